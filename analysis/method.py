@@ -1,0 +1,46 @@
+"""What one method makes of the data: numbers, or the reason why it has none."""
+
+from dataclasses import dataclass, fields
+
+from analysis.quantity import Quantity
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """A method that does not apply. It is false in an `if`."""
+
+    reason: str
+
+    def __bool__(self) -> bool:
+        return False
+
+    def to_json(self) -> dict[str, object]:
+        return {"refused": self.reason}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodResult:
+    """What the method does not measure is None. A subclass adds what is its own."""
+
+    method: str
+    gain: Quantity | None = None
+    crosstalk: Quantity | None = None
+    dark_counts: Quantity | None = None
+    modes: Quantity | None = None
+    pedestal: Quantity | None = None
+    afterpulse: Quantity | None = None
+    gain_electrons: Quantity | None = None
+    dark_rate_hz: Quantity | None = None
+    chi2_ndf: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def quantities(self) -> dict[str, Quantity]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, Quantity)}
+
+    def to_json(self) -> dict[str, object]:
+        document: dict[str, object] = {"method": self.method}
+        document |= {name: quantity.to_json() for name, quantity in self.quantities().items()}
+        if self.chi2_ndf is not None:
+            document["chi2_ndf"] = float(self.chi2_ndf)
+        return document

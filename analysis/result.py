@@ -1,0 +1,64 @@
+"""What every result can do: give tables, figures and JSON, and print itself."""
+
+import html
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from analysis.figure import Figure
+from analysis.quantity import Quantity
+
+Cell = Quantity | str | int | float | None
+
+
+def cell_text(cell: Cell) -> str:
+    if cell is None:
+        return "-"
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        lines = [self.header, *(tuple(map(cell_text, row)) for row in self.rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, tuple("-" * width for width in widths))
+        body = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join([self.title, *body, *self.notes])
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: tuple[Cell, ...]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell_text(c))}</{tag}>" for c in cells) + "</tr>"
+
+        body = row("th", self.header) + "".join(row("td", cells) for cells in self.rows)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return f"<table><caption>{html.escape(self.title)}</caption>{body}</table>{notes}"
+
+
+class Result(ABC):
+    """A subclass is a frozen dataclass with `repr=False`, and can be pickled."""
+
+    warnings: tuple[str, ...]
+
+    @abstractmethod
+    def tables(self) -> tuple[Table, ...]:
+        """The summary comes first."""
+
+    @abstractmethod
+    def figures(self) -> dict[str, Figure]:
+        """By short names that serve as file names."""
+
+    @abstractmethod
+    def to_json(self) -> dict[str, object]:
+        """Plain Python values, with no NaN."""
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self.tables()[0]), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
+        return self.tables()[0]._repr_html_() + warnings

@@ -1,0 +1,1 @@
+"""Bench files, plans, the engine, run files and other programs' files."""

@@ -1,0 +1,1 @@
+"""One small interface for each role (`roles`), and one file for each instrument (`table`)."""

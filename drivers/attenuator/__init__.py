@@ -1,0 +1,1 @@
+"""Rotators and filter wheels."""

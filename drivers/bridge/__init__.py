@@ -1,0 +1,1 @@
+"""VME bridges."""

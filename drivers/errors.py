@@ -1,0 +1,18 @@
+"""What a driver raises. No library's own exception leaves a driver."""
+
+
+class InstrumentError(Exception):
+    """An instrument failed or refused. The message names it, the cause and the remedy."""
+
+    def __init__(self, instrument: str, cause: str, remedy: str) -> None:
+        super().__init__(instrument, cause, remedy)
+        self.instrument = instrument
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return f"{self.instrument}: {self.cause.rstrip('.')}. {self.remedy}"
+
+
+class LinkError(InstrumentError):
+    """No reply, a garbled one or a lost connection: the same call may work later."""

@@ -1,0 +1,173 @@
+"""The interface of each role on the bench.
+
+Every driver keeps these rules:
+
+- Its constructor connects and identifies, and changes no output: nothing moves, no voltage changes.
+- Every wait has a timeout. What is safe to repeat is retried inside the driver, on a fresh connection
+  if need be, and a call after a failure connects again. Only `InstrumentError` comes out.
+- One thread uses it at a time.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Setting = str | int | float | bool
+
+
+class Instrument(Protocol):
+    identity: str
+    """Maker, model, serial number and firmware, as the instrument gives them."""
+
+    def settings(self) -> dict[str, Setting]:
+        """The present settings, for the run file. Units are in the keys."""
+
+    def close(self) -> None:
+        """Let go of the connection, and leave the outputs as they are. It never raises."""
+
+
+class Bridge(Instrument, Protocol):
+    """Carries A32 VME cycles. Built as `Driver(address, **options)`."""
+
+    def read16(self, address: int) -> int: ...
+
+    def write16(self, address: int, value: int) -> None: ...
+
+    def read_block(self, address: int, max_words: int) -> NDArray[np.uint32]:
+        """The words that came from one fixed address before the bus error that ends the data."""
+
+
+@dataclass(frozen=True)
+class Readout:
+    """The shots that a QDC held."""
+
+    values: NDArray[np.uint16]
+    """One row for each shot, one column for each input. A value above `top_channel` is an overflow."""
+    missed: int = 0
+    """Gates since the last readout that left no shot, because the QDC was busy or the event was corrupt."""
+    corrupt_words: int = 0
+
+
+class Qdc(Instrument, Protocol):
+    """Integrates the charge in each gate. Built as `Driver(bridge, base_address, **options)`."""
+
+    inputs: int
+    top_channel: int
+    """The largest valid value."""
+    picocoulombs_per_channel: float
+
+    def set_up(self) -> None:
+        """Reset it, so that it keeps every input of every gate."""
+
+    def discard(self) -> int:
+        """Drop all that was taken so far. Returns the gates that no `read` has accounted for."""
+
+    def read(self) -> Readout:
+        """What has come since the last call, maybe nothing. It does not wait long for a gate."""
+
+
+@dataclass(frozen=True)
+class BiasReading:
+    volts: float
+    amps: float
+    over_current: bool = False
+    """The supply is in compliance, or has tripped."""
+
+
+class Bias(Instrument, Protocol):
+    """A supply's bare commands. Built as `Driver(address, **options)`.
+
+    Ramps, and the refusal of values past the bench's limits, are the same for all: `daq.bias_guard`.
+    """
+
+    min_volts: float
+    """The lowest level: negative for a bipolar source, above zero for a module that cannot ramp from 0 V."""
+    max_volts: float
+    current_step_amps: float
+    """The resolution of the current read-back."""
+
+    def apply_limits(self, limit_volts: float, limit_amps: float, ramp_volts_per_s: float) -> None:
+        """Set the range and those limits that the supply has, and read them back.
+
+        `limit_volts` carries the sign of the bias. A live output keeps its level.
+        """
+
+    def level(self) -> float:
+        """The set point, asked of the supply."""
+
+    def set_level(self, volts: float) -> None:
+        """One step to a new set point. It raises if the supply did not take it."""
+
+    def is_on(self) -> bool: ...
+
+    def switch(self, on: bool) -> None:
+        """Turn the output on or off, and read that back."""
+
+    def measure(self) -> BiasReading:
+        """Voltage and current. With the output off both are zero, and it stays off."""
+
+
+class Rotator(Instrument, Protocol):
+    """Built as `Driver(address, **options)`."""
+
+    def angle_deg(self) -> float: ...
+
+    def move_to(self, angle_deg: float) -> float:
+        """Home if that is needed, move, and wait for the end. Returns the angle read back, 0 to 360."""
+
+
+class Wheel(Instrument, Protocol):
+    """Built as `Driver(address, **options)`. Slots count from 1."""
+
+    slots: int
+
+    def slot(self) -> int: ...
+
+    def move_to(self, slot: int) -> int:
+        """Move, and wait for the end. Returns the slot read back."""
+
+
+@dataclass(frozen=True)
+class ScopeSetup:
+    """What to record. Voltages are as at the scope's input, with their sign."""
+
+    channel: int = 1
+    low_volts: float = -0.35
+    high_volts: float = 0.05
+    start_ns: float = -100.0
+    """The first sample, counted from the trigger."""
+    length_ns: float = 500.0
+    samples: int = 500
+    trigger_channel: int | None = None
+    """The input that triggers. With None the scope runs freely, and records start at random times."""
+    trigger_volts: float = 0.0
+    trigger_slope: Literal["rising", "falling"] = "rising"
+
+
+@dataclass(frozen=True)
+class Capture:
+    """Records of equal length."""
+
+    volts: NDArray[np.float32]
+    """One row for each record."""
+    start_ns: float
+    interval_ns: float
+    clipped: NDArray[np.bool_]
+    """For each record, whether a sample lies at the edge of the range."""
+
+
+class Scope(Instrument, Protocol):
+    """Built as `Driver(address, **options)`."""
+
+    has_counter: bool
+
+    def set_up(self, setup: ScopeSetup) -> ScopeSetup:
+        """Returns the set-up as read back: scopes round, to a range and a length that cover those asked."""
+
+    def capture(self, records: int, timeout_s: float) -> Capture:
+        """Up to `records` records, in segments where it can; none if nothing triggered in time."""
+
+    def count_rate(self, threshold_volts: float) -> tuple[float, float]:
+        """The rate in Hz at which the signal crosses a threshold away from zero, and the seconds counted."""

@@ -1,0 +1,1 @@
+"""Emulators of rotators and filter wheels."""

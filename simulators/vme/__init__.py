@@ -1,0 +1,1 @@
+"""Emulators of the VME crate and of the bridges to it."""
