@@ -1,0 +1,45 @@
+"""What all VME bridges have in common."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InstrumentError, LinkError
+
+ATTEMPTS = 3
+GAP = np.array([0x07000000], np.uint32)
+"""Stands where words may be missing, so that halves of two events never join. Its type is a reserved one."""
+
+Reply = TypeVar("Reply")
+
+
+class BusError(InstrumentError):
+    """No board answered a single cycle."""
+
+    @classmethod
+    def at(cls, bridge: str, address: int) -> "BusError":
+        return cls(
+            bridge,
+            f"no board answers at VME address {address:#010x}",
+            "Check that the crate is on, and that base_address matches the board's rotary switches.",
+        )
+
+
+def retried(cycle: Callable[[], Reply]) -> Reply:
+    """For a cycle that is safe to repeat, and that connects again after a failure."""
+    for _ in range(ATTEMPTS - 1):
+        try:
+            return cycle()
+        except LinkError:
+            continue
+    return cycle()
+
+
+def retried_block(read: Callable[[], NDArray[np.uint32]]) -> NDArray[np.uint32]:
+    """For a link that cannot send a block again: the board has given up the words of a failed read."""
+    try:
+        return read()
+    except LinkError:
+        return np.concatenate([GAP, retried(read)])
