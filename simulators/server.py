@@ -1,10 +1,13 @@
 """The loopback server under every emulator, and the faults that a link can have."""
 
 import contextlib
+import select
 import socket
 import threading
 import time
+import traceback
 from collections import deque
+from collections.abc import Callable
 from typing import Literal
 
 from simulators.world import World
@@ -18,6 +21,7 @@ class LoopbackEmulator:
     """Serves one instrument on a free loopback port, from `start` until `close`.
 
     A subclass writes `receive`, which runs under the world's lock and answers with `send`.
+    Like an instrument, it does one thing at a time, and its replies never overtake each other.
     """
 
     address_form = "socket://127.0.0.1:{port}"
@@ -31,7 +35,9 @@ class LoopbackEmulator:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port: int = self._listener.getsockname()[1]
         self._client: socket.socket | None = None
+        self._held_back: dict[socket.socket, bytearray] = {}
         self._closed = False
+        self._started = False
 
     @property
     def address(self) -> str:
@@ -52,48 +58,94 @@ class LoopbackEmulator:
         client = self._client
         if client is None or self.silent or not reply:
             return
+        if client in self._held_back:
+            self._held_back[client] += reply
+            return
         fault = self.faults.popleft() if self.faults and self.faults[0] != "lose-command" else None
         with contextlib.suppress(OSError):
             if fault is None:
                 client.sendall(reply)
+            elif fault == "late":
+                self._held_back[client] = bytearray(reply)
+                self.later(LATE_S, lambda: self._release(client))
             else:
                 _send_badly(client, reply, fault)
 
+    def later(self, seconds: float, action: Callable[[], None]) -> None:
+        """Do something under the world's lock after a while, unless closed by then."""
+
+        def act() -> None:
+            with self.world.lock:
+                if not self._closed:
+                    action()
+
+        timer = threading.Timer(seconds, act)
+        timer.daemon = True
+        timer.start()
+
     def start(self) -> None:
-        threading.Thread(target=self._accept, name=type(self).__name__, daemon=True).start()
+        self._started = True
+        threading.Thread(target=self._serve, name=type(self).__name__, daemon=True).start()
 
     def close(self) -> None:
+        if self._closed:
+            return
         self._closed = True
-        for link in (self._listener, self._client):
-            if link is not None:
-                _hang_up(link)
-        self._listener.close()
+        if not self._started:
+            self._listener.close()
+            return
+        with contextlib.suppress(OSError):
+            socket.create_connection(("127.0.0.1", self.port), timeout=1).close()  # Wakes the server.
+        if self._client is not None:
+            _hang_up(self._client)
 
-    def _accept(self) -> None:
+    def _release(self, client: socket.socket) -> None:
+        with contextlib.suppress(OSError):
+            client.sendall(self._held_back.pop(client))
+
+    def _serve(self) -> None:
+        pending: dict[socket.socket, bytearray] = {}
         while not self._closed:
-            try:
-                client, _ = self._listener.accept()
-            except OSError:
-                return
-            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            threading.Thread(target=self._serve, args=(client,), daemon=True).start()
+            ready = select.select([self._listener, *pending], [], [])[0]
+            # The oldest first: what was sent before a client connected again is carried out before.
+            client = next((client for client in pending if client in ready), None)
+            if client is None:
+                with contextlib.suppress(OSError):
+                    pending[self._accept()] = bytearray()
+            elif not self._read(client, pending[client]):
+                del pending[client]
+                client.close()
+        for link in (self._listener, *pending):
+            link.close()
 
-    def _serve(self, client: socket.socket) -> None:
-        pending = bytearray()
-        with client, contextlib.suppress(OSError):
-            with self.world.lock:
+    def _accept(self) -> socket.socket:
+        client, _ = self._listener.accept()
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with self.world.lock:
+            if not self._closed:
                 self._client = client
                 self.connected()
-            while not self._closed and (data := client.recv(65536)):
-                if self.silent:
-                    continue
+        return client
+
+    def _read(self, client: socket.socket, pending: bytearray) -> bool:
+        """Returns whether the client is still there."""
+        try:
+            data = client.recv(65536)
+            if not data or self.silent or self._closed:
+                return bool(data)
+            with self.world.lock:
                 if self.faults and self.faults[0] == "lose-command":
                     self.faults.popleft()
-                    continue
-                pending += data
-                with self.world.lock:
+                else:
+                    pending += data
                     self._client = client
                     self.receive(pending)
+        except OSError:
+            return False
+        except Exception:  # A fault in an emulator costs one connection, not the bench.
+            traceback.print_exc()
+            return False
+        return True
 
 
 class VisaEmulator(LoopbackEmulator):
@@ -115,12 +167,5 @@ def _send_badly(client: socket.socket, reply: bytes, fault: Fault) -> None:
         client.sendall(reply[:half])
         time.sleep(0.005)
         client.sendall(reply[half:])
-    elif fault == "late":
-
-        def send_now() -> None:
-            with contextlib.suppress(OSError):
-                client.sendall(reply)
-
-        threading.Timer(LATE_S, send_now).start()
     elif fault == "disconnect":
         _hang_up(client)

@@ -1,0 +1,162 @@
+"""What serial and VISA links share: retries, and getting back in step after a fault."""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+from drivers.errors import InstrumentError, LinkError
+
+T = TypeVar("T")
+
+ATTEMPTS = 3
+SUPPLY_LOG = logging.getLogger("sipmlab.supply")
+"""Gets every command to a supply, and its reply, at DEBUG level."""
+
+
+class Link:
+    """A connection that is dropped on any fault, and opened again by the next exchange.
+
+    Each opening ends with the driver's greeting, which asks for the identity and reads past all else.
+    Instruments answer in order, so after it no old reply can answer a new question.
+    """
+
+    def __init__(self, instrument: str, address: str, timeout_s: float, log: logging.Logger | None) -> None:
+        self.name = f"{instrument} at {address}"
+        self.address = address
+        if not isinstance(address, str) or not address.strip():
+            raise InstrumentError(instrument, f"its address is {address!r}", "Give its address as text.")
+        if not isinstance(timeout_s, int | float) or not 0 < timeout_s < math.inf:
+            raise self.refusal(f"timeout_s is {timeout_s!r}", "Give a number of seconds above zero.")
+        self.timeout_s = timeout_s
+        self._log = log
+        self._greet: Callable[[], object] = lambda: None
+        self._in_step = False
+        self._in_exchange = False
+
+    def connect(self, greet: Callable[[], T]) -> T:
+        """Open the link for the first time, and return what `greet` does."""
+        try:
+            greeting = self.retry(greet)
+        except BaseException:
+            self.close()
+            raise
+        self._greet = greet
+        return greeting
+
+    def retry(self, exchange: Callable[[], T], attempts: int = ATTEMPTS) -> T:
+        """Run an exchange that is safe to repeat. Inside another, it is a part of that one."""
+        if self._in_exchange:
+            return exchange()
+        for _ in range(attempts - 1):
+            try:
+                return self._attempt(exchange)
+            except LinkError:
+                continue
+        return self._attempt(exchange)
+
+    def close(self) -> None:
+        self._in_step = False
+        self._close()
+
+    def refusal(self, cause: str, remedy: str) -> InstrumentError:
+        return InstrumentError(self.name, cause, remedy)
+
+    def garbled(self, reply: object) -> LinkError:
+        return LinkError(
+            self.name,
+            f"its reply {reply!r:.80} makes no sense",
+            "Check the model and the link's settings, such as the baud rate, and try a shorter cable.",
+        )
+
+    def wrong_model(self, identity: str) -> InstrumentError:
+        return self.refusal(
+            f"wrong model: it calls itself {identity!r:.100}",
+            "Correct the driver or the address in the bench file.",
+        )
+
+    def text(self, reply: bytes) -> str:
+        if not reply.isascii() or not (text := reply.decode().strip()).isprintable():
+            raise self.garbled(reply)
+        return text
+
+    def number(self, reply: str) -> float:
+        try:
+            value = float(reply)
+        except ValueError:
+            raise self.garbled(reply) from None
+        if not math.isfinite(value) or "_" in reply:
+            raise self.garbled(reply)
+        return value
+
+    def _attempt(self, exchange: Callable[[], T]) -> T:
+        try:
+            self._in_exchange = True
+            in_step, self._in_step = self._in_step, False  # So it stays if Ctrl-C cuts the exchange short.
+            if not in_step:
+                self._close()
+                self._open()
+                self._greet()
+            result = exchange()
+            self._in_step = True
+            return result
+        except InstrumentError as error:
+            self._record("failed:", error.cause)
+            raise
+        finally:
+            self._in_exchange = False
+
+    def _record(self, what: str, message: object) -> None:
+        if self._log:
+            self._log.debug("%s %s %r", self.name, what, message)
+
+    def _silent(self, seconds: float, partial: bytes = b"") -> LinkError:
+        if partial:
+            return self.garbled(partial)
+        return LinkError(
+            self.name,
+            f"it is silent: no reply in {seconds:.3g} s",
+            "Check its power and cable, its address, and the link's settings, such as the baud rate.",
+        )
+
+    def _lost(self, error: BaseException) -> LinkError:
+        """Names the remedy for what the system or a library raised. Libraries keep little but the text."""
+        text = str(error).lower()
+        for signs, cause, remedy in _FAULTS:
+            if any(sign in text for sign in signs):
+                return LinkError(self.name, cause, remedy)
+        return LinkError(
+            self.name, f"the connection failed ({error})", "Check its power and cable, and its address."
+        )
+
+    def _open(self) -> None:
+        raise NotImplementedError
+
+    def _close(self) -> None:
+        """Never raises, and may be called when closed."""
+        raise NotImplementedError
+
+
+_FAULTS = (
+    (
+        # Windows says "Access is denied" of a COM port that is in use.
+        ("exclusively lock", "resource busy", "access is denied", "rsrc_busy", "rsrc_locked"),
+        "the port is in use",
+        "Close the other program that has it open.",
+    ),
+    (
+        ("permission denied", "insufficient permissions"),
+        "you have no permission to open the port",
+        "On Linux, join the port's group (sudo usermod -aG dialout $USER) or add a udev rule; log in again.",
+    ),
+    (
+        ("no such file", "filenotfounderror", "rsrc_nfound", "no device found"),
+        "there is no such port",
+        "Plug it in and check the address: `python -m serial.tools.list_ports` lists the serial ports.",
+    ),
+    (
+        ("refused",),
+        "nothing answers there",
+        "Switch it on, and check the host and the port in its address.",
+    ),
+)

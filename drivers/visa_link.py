@@ -1,0 +1,230 @@
+"""An IEEE 488.2 instrument through pyvisa: on GPIB, USB, VXI-11, a raw socket or RS-232."""
+
+import contextlib
+import logging
+import re
+import signal
+import socket
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import pyvisa
+from pyvisa.constants import ResourceAttribute, StatusCode
+
+from drivers.errors import InstrumentError
+from drivers.link import Link
+
+T = TypeVar("T")
+
+IDENTITY = re.compile(r"(?:\*IDN )?([A-Za-z][^,;]*,[^,;]+,[^,;]*,.*)")
+BLOCK_START = re.compile(rb"#([1-9])")
+LONGEST_BLOCK_PREFIX = 64
+LONGEST_LINE = 65536
+CHUNK_BYTES = 65536
+
+
+class VisaLink(Link):
+    """Each call is retried by itself. Calls that must be repeated together go inside one `retry`."""
+
+    def __init__(
+        self,
+        instrument: str,
+        address: str,
+        timeout_s: float,
+        log: logging.Logger | None = None,
+        *,
+        visa_library: str | None = None,
+        baud_rate: int = 9600,
+    ) -> None:
+        super().__init__(instrument, address, timeout_s, log)
+        self._is_socket = address.upper().endswith("::SOCKET")
+        self._is_serial = address.upper().startswith("ASRL")
+        # With "" pyvisa takes the system's VISA where there is one, and else its own.
+        self._library = visa_library or ("@py" if self._is_socket else "")
+        self._baud_rate = baud_rate
+        self._resource: Any = None
+        self._wait_s = timeout_s
+        self._identity = ""
+
+    def identify(self, model: str) -> str:
+        """Connect, and return the reply to *IDN?, in which the regular expression `model` must be found."""
+
+        def greet() -> str:
+            self.write("*IDN?")
+            deadline = time.monotonic() + self.timeout_s
+            while not (found := IDENTITY.fullmatch(line := self._read_line().decode("latin-1").strip())):
+                if time.monotonic() > deadline:
+                    raise self.garbled(line)
+            identity = self.text(found[1].encode("latin-1"))
+            if not re.search(model, identity, re.IGNORECASE):
+                raise self.wrong_model(identity)
+            return identity
+
+        self._identity = self.connect(greet)
+        return self._identity
+
+    def write(self, command: str) -> None:
+        def send() -> None:
+            self._record("<-", command)
+            with self._guarded():
+                self._resource.write_raw(command.encode() + (b"\r" if self._is_serial else b"\n"))
+
+        self.retry(send)
+
+    def query(self, command: str) -> str:
+        return self.query_as(command, str)
+
+    def query_number(self, command: str) -> float:
+        return self.query_as(command, self.number)
+
+    def query_as(self, command: str, parse: Callable[[str], T]) -> T:
+        """A reply on which `parse` raises ValueError or LookupError is garbled, and is asked for again."""
+
+        def exchange() -> T:
+            self.write(command)
+            reply = self.text(self._read_line())
+            if reply == self._identity and command != "*IDN?":  # The answer to a greeting that timed out.
+                raise self.garbled(reply)
+            try:
+                return parse(reply)
+            except (ValueError, LookupError, OverflowError):
+                raise self.garbled(reply) from None
+
+        return self.retry(exchange)
+
+    def query_block(self, command: str) -> bytes:
+        """The data of a definite-length block. Text may come before it, and a line end after it."""
+
+        def exchange() -> bytes:
+            self.write(command)
+            with self._guarded():
+                self._end_reads_at_line_feed(False)
+                block = self._counted_block() if self._is_socket or self._is_serial else self._whole_block()
+                self._end_reads_at_line_feed(True)
+            return block
+
+        return self.retry(exchange)
+
+    @contextlib.contextmanager
+    def waiting(self, timeout_s: float) -> Iterator[None]:
+        """Another timeout, for replies that are known to be slow."""
+        usual, self._wait_s = self._wait_s, timeout_s
+        try:
+            yield
+        finally:
+            self._wait_s = usual
+
+    def _read_line(self) -> bytes:
+        """The next line that is not empty, so that the line end after a block does no harm."""
+        deadline = time.monotonic() + self._wait_s
+        with self._guarded():
+            while not (line := self._read_to_line_end().strip(b"\r\n\0 ")):
+                if time.monotonic() > deadline:
+                    raise self._silent(self._wait_s)
+        self._record("->", line.decode("latin-1"))
+        return line
+
+    def _read_to_line_end(self) -> bytes:
+        if not self._is_serial:
+            return self._resource.read_bytes(LONGEST_LINE, break_on_termchar=True)
+        # On RS-232 the front panel chooses between CR, LF and both.
+        line = b""
+        while not line.endswith((b"\r", b"\n")) and len(line) < LONGEST_LINE:
+            line += self._resource.read_bytes(1)
+        return line
+
+    def _counted_block(self) -> bytes:
+        """On a stream nothing marks the end of a message, and the data can hold any byte."""
+        head = b""
+        while not (start := BLOCK_START.search(head)):
+            if len(head) > LONGEST_BLOCK_PREFIX or head.lstrip().endswith(b"\n"):
+                raise self.garbled(head)
+            head += self._resource.read_bytes(1)
+        digits = self._resource.read_bytes(int(start[1]))
+        if not digits.isdigit():
+            raise self.garbled(head + digits)
+        return self._resource.read_bytes(int(digits), chunk_size=CHUNK_BYTES)
+
+    def _whole_block(self) -> bytes:
+        message = self._resource.read_raw(CHUNK_BYTES)
+        if start := BLOCK_START.search(message, 0, LONGEST_BLOCK_PREFIX):
+            first = start.end() + int(start[1])
+            digits = message[start.end() : first]
+            if digits.isdigit() and len(message) >= first + int(digits):
+                return message[first : first + int(digits)]
+        raise self.garbled(message[:LONGEST_BLOCK_PREFIX])
+
+    def _end_reads_at_line_feed(self, enabled: bool) -> None:
+        self._resource.set_visa_attribute(ResourceAttribute.termchar_enabled, enabled)
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            self._resource.timeout = max(1, round(self._wait_s * 1000))
+            yield
+        except InstrumentError:
+            raise
+        except Exception as error:  # The backends raise anything, down to a bare Exception.
+            if getattr(error, "error_code", None) == StatusCode.error_timeout:
+                raise self._silent(self._wait_s) from error
+            raise self._lost(error) from error
+
+    def _open(self) -> None:
+        interrupt_handler = signal.getsignal(signal.SIGINT)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # pyvisa-py warns of backends that we do not need.
+                self._resource = self._open_resource()
+        finally:
+            # A failed USB connection can leave the vendor's library holding Ctrl-C.
+            with contextlib.suppress(ValueError, TypeError):
+                if not self._is_socket:
+                    signal.signal(signal.SIGINT, interrupt_handler)
+        with self._guarded():
+            self._resource.read_termination = "\n"
+            if self._is_serial:
+                self._resource.baud_rate = self._baud_rate
+            elif self._is_socket:
+                self._send_without_delay()
+            else:
+                with contextlib.suppress(pyvisa.VisaIOError, NotImplementedError):
+                    self._resource.clear()  # Drops a query that is still pending. Outputs stay as they are.
+
+    def _open_resource(self) -> Any:
+        try:
+            # The manager is shared by the whole process: closing it would close every instrument.
+            manager = pyvisa.ResourceManager(self._library)
+        except Exception as error:
+            raise self._no_backend(error) from error
+        try:
+            return manager.open_resource(self.address, open_timeout=max(1, round(self.timeout_s * 1000)))
+        except Exception as error:
+            if re.search("inv_rsrc_name|could not parse", str(error), re.IGNORECASE):
+                raise self.refusal(
+                    "that is no VISA address",
+                    "Give one such as GPIB0::24::INSTR, ASRL3::INSTR or TCPIP::192.168.1.5::INSTR.",
+                ) from error
+            if re.search("please install|no backend|no class registered", str(error), re.IGNORECASE):
+                raise self._no_backend(error) from error
+            raise self._lost(error) from error
+
+    def _no_backend(self, error: Exception) -> InstrumentError:
+        reason = str(error).strip().partition("\n")[0]
+        return self.refusal(
+            f"no VISA backend can open it ({reason})",
+            "Install a system VISA (NI, Keysight or R&S) or what pyvisa-py lacks: `pyvisa-info` says what.",
+        )
+
+    def _send_without_delay(self) -> None:
+        """Else a query waits 40 ms behind a command. pyvisa-py cannot set VI_ATTR_TCPIP_NODELAY."""
+        with contextlib.suppress(AttributeError, KeyError):
+            session = self._resource.visalib.sessions[self._resource.session]
+            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with contextlib.suppress(Exception):
+                resource.close()
