@@ -1,8 +1,20 @@
 """What one method makes of the data: numbers, or the reason why it has none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Literal, ParamSpec, TypeVar
 
+import numpy as np
+
+from analysis.errors import NotApplicable
 from analysis.quantity import Quantity
+
+METHOD_TITLES = {
+    "model1": "Model I",
+    "model1_corrected": "Model I corrected",
+    "model2": "Model II",
+    "full_fit": "Full fit",
+}
 
 
 @dataclass(frozen=True)
@@ -11,11 +23,26 @@ class Refusal:
 
     reason: str
 
-    def __bool__(self) -> bool:
+    def __bool__(self) -> Literal[False]:
         return False
 
     def to_json(self) -> dict[str, object]:
         return {"refused": self.reason}
+
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def attempt(method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | Refusal:
+    """The method's result, or its reason for having none."""
+    try:
+        with np.errstate(all="ignore"):
+            return method(*args, **kwargs)
+    except NotApplicable as error:
+        return Refusal(str(error))
+    except np.linalg.LinAlgError:
+        return Refusal("The data do not determine its parameters.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +60,8 @@ class MethodResult:
     dark_rate_hz: Quantity | None = None
     chi2_ndf: float | None = None
     warnings: tuple[str, ...] = ()
+    why: str = ""
+    """Set on the recommended result: why it is this method."""
 
     def quantities(self) -> dict[str, Quantity]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -40,6 +69,8 @@ class MethodResult:
 
     def to_json(self) -> dict[str, object]:
         document: dict[str, object] = {"method": self.method}
+        if self.why:
+            document["why"] = self.why
         document |= {name: quantity.to_json() for name, quantity in self.quantities().items()}
         if self.chi2_ndf is not None:
             document["chi2_ndf"] = float(self.chi2_ndf)

@@ -1,6 +1,7 @@
 """What every result can do: give tables, figures and JSON, and print itself."""
 
 import html
+import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -8,6 +9,13 @@ from analysis.figure import Figure
 from analysis.quantity import Quantity
 
 Cell = Quantity | str | int | float | None
+
+COLUMNS = 100
+
+
+def _wrapped(text: str) -> str:
+    lines = text.splitlines()
+    return "\n".join(textwrap.fill(s, COLUMNS, subsequent_indent="  ", break_on_hyphens=False) for s in lines)
 
 
 def cell_text(cell: Cell) -> str:
@@ -28,7 +36,7 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, tuple("-" * width for width in widths))
         body = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n".join([self.title, *body, *self.notes])
+        return "\n".join([self.title, *body, *map(_wrapped, self.notes)])
 
     def _repr_html_(self) -> str:
         def row(tag: str, cells: tuple[Cell, ...]) -> str:
@@ -57,7 +65,7 @@ class Result(ABC):
         """Plain Python values, with no NaN."""
 
     def __repr__(self) -> str:
-        return "\n".join([str(self.tables()[0]), *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([str(self.tables()[0]), *(_wrapped(f"Warning: {text}") for text in self.warnings)])
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)

@@ -1,0 +1,110 @@
+"""Model I as the paper gives it: F and S against the mean, with no allowance for noise."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.distributions import Floats
+from analysis.errors import NotApplicable
+from analysis.least_squares import fit_linear, widening
+from analysis.model1.result import ModelOne, modes_from_inverse
+from analysis.model1.roots import choose_root, first_order_roots
+from analysis.moments import Moments
+from analysis.options import Light
+from analysis.quantity import Quantity
+
+CLEAR_OF_ZERO = 10
+"""F and S divide by the mean, so a point counts only if that lies this many errors above the zero."""
+B, C, X_DC, INVERSE_MODES, A, CHI2_FANO, CHI2_SYMMETRY = range(7)
+
+
+def _fit_coherent(data: Floats, errors: Floats) -> Floats:
+    """F and S are constants."""
+    level = np.ones((len(data), 1))
+    fano, symmetry = (fit_linear(level, data[:, i], errors[:, i]) for i in (1, 2))
+    return np.array([fano.values[0], symmetry.values[0], 0, 0, 0, fano.chi2, symmetry.chi2])
+
+
+def _fit_thermal(data: Floats, errors: Floats, modes: float | None) -> Floats:
+    """First x_dc and B from F, then A and C from S.
+
+    F = x̄/μ + (B − 2 x_dc/μ) + (x_dc²/μ)/x̄ is linear in its three coefficients, so it needs no start values.
+    """
+    mean, fano, symmetry = data.T
+    columns = [np.ones_like(mean), *([] if modes else [mean])]
+    target = fano - mean / modes if modes else fano
+    first = fit_linear(np.stack([*columns, 1 / mean], axis=1), target, errors[:, 1])
+    at_low_light = first.values[-1]
+    if at_low_light < 0:
+        first, at_low_light = fit_linear(np.stack(columns, axis=1), target, errors[:, 1]), 0.0
+    inverse_modes = 1 / modes if modes else first.values[1]
+    dark_charge = math.sqrt(at_low_light / inverse_modes) if inverse_modes > 0 else 0.0
+    b = first.values[0] + 2 * dark_charge * inverse_modes
+    light = mean - dark_charge
+    design = np.stack([np.ones_like(mean), light**3 / mean], axis=1)
+    second = fit_linear(design, symmetry - 3 * b * inverse_modes * light**2 / mean, errors[:, 2])
+    c, a = second.values
+    return np.array([b, c, dark_charge, inverse_modes, a, first.chi2, second.chi2])
+
+
+def fit_published(
+    points: Sequence[Moments],
+    zero: Quantity | None,
+    light: Light,
+    modes: float | None = None,
+    spacing: float | None = None,
+) -> ModelOne:
+    """`modes` fixes μ. The peak `spacing`, where it is known, chooses between the two roots."""
+    if zero is None:
+        raise NotApplicable("There is no dark run or pedestal peak to give the zero. Take a dark run.")
+    thermal = light == "thermal"
+    parameters = (2 if modes else 3, 2) if thermal else (1, 1)
+    points = [p for p in points if p.mean - zero.value > CLEAR_OF_ZERO * math.sqrt(p.covariance[0, 0])]
+    if len(points) <= parameters[0]:
+        raise NotApplicable(
+            f"It needs {parameters[0] + 1} lit points or more for {light} light, and has {len(points)}."
+        )
+    data, covariances = map(np.array, zip(*(p.ratios(zero.value) for p in points), strict=True))
+    errors = np.sqrt(np.abs(np.diagonal(covariances, axis1=1, axis2=2)))
+
+    def fit(values: Floats) -> Floats:
+        return _fit_thermal(values, errors, modes) if thermal else _fit_coherent(values, errors)
+
+    best = fit(data)
+    # Each independent error is moved by ±1σ and both steps are redone, which carries every correlation.
+    shifts = [data * np.outer((zero.error or 0) / data[:, 0], [-1, 1, 1])]
+    for index, (covariance, error) in enumerate(zip(covariances, errors, strict=True)):
+        variances, directions = np.linalg.eigh(covariance / error / error[:, None])
+        for direction in (directions * np.sqrt(np.maximum(variances, 0))).T:
+            shifts.append(np.zeros_like(data))
+            shifts[-1][index] = direction * error
+    changes = np.array([(fit(data + shift) - fit(data - shift)) / 2 for shift in shifts])
+    chi2, ndf = best[CHI2_FANO] + best[CHI2_SYMMETRY], 2 * len(points) - sum(parameters)
+    covariance = changes.T @ changes * widening(chi2, ndf) ** 2
+    error = np.sqrt(np.diag(covariance))
+
+    root, other = choose_root(first_order_roots(best[B], best[C], covariance[:2, :2]), spacing)
+    names = {"B": B, "C": C} | ({"x_dc": X_DC, "A": A} if thermal else {})
+    dark_counts = fitted_modes = None
+    if thermal:
+        dark_counts = root.avalanches(best[X_DC], covariance[:3, :3])
+        if not best[X_DC]:
+            dark_counts = Quantity(0, None, "F shows none")
+        fitted_modes = modes_from_inverse(best[INVERSE_MODES], error[INVERSE_MODES])
+    return ModelOne(
+        method="model1",
+        gain=root.gain,
+        crosstalk=root.crosstalk,
+        dark_counts=dark_counts,
+        modes=Quantity(modes, None, "fixed") if thermal and modes else fitted_modes,
+        pedestal=zero,
+        chi2_ndf=chi2 / ndf,
+        root=root,
+        other_root=other,
+        coefficients={name: Quantity(best[i], error[i]) for name, i in names.items()},
+        covariance=covariance[:3, :3],
+        dark_charge=best[X_DC],
+        inverse_modes=best[INVERSE_MODES],
+        curvature=best[A],
+    )

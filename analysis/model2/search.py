@@ -1,0 +1,93 @@
+"""Finds a spectrum's row of evenly spaced peaks, with no start values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.distributions import Floats
+from analysis.errors import NotApplicable
+from analysis.spectrum import Spectrum
+
+MOST_BINS = 4096
+FAINT, CLEAR = 2.5, 4.0
+"""Significances of a peak or a valley: enough to continue a row, and enough to start one."""
+CLOSEST_BINS = 2.8
+
+
+class Row(NamedTuple):
+    positions: Floats
+    spacing: float
+    significance: float
+
+
+def filled_range(spectrum: Spectrum) -> tuple[int, int]:
+    """The bins that hold the spectrum, without the odd shot far away."""
+    total = np.cumsum(spectrum.counts)
+    low, high = np.searchsorted(total, total[-1] * np.array([1e-4, 1 - 1e-4]) + [2, -2])
+    filled, margin = np.flatnonzero(spectrum.counts), abs(high - low) // 4 + 3
+    start, stop = max(min(low, high) - margin, filled[0] - 3, 0), min(max(low, high) + margin, filled[-1] + 3)
+    return int(start), int(min(stop + 1, len(total)))
+
+
+def rebinned(spectrum: Spectrum, start: int, stop: int, factor: int) -> tuple[Floats, Floats]:
+    """Centres and counts of bins `factor` times as wide."""
+    size = (stop - start) // factor
+    counts = spectrum.counts[start : start + size * factor].reshape(size, factor).sum(axis=1)
+    centres = spectrum.first + spectrum.width * (start + (factor - 1) / 2 + factor * np.arange(size))
+    return centres, counts.astype(np.float64)
+
+
+def adc_step(spectrum: Spectrum) -> int:
+    """In bins. It is above 1 where the bins are finer than the ADC, so that most stay empty."""
+    filled = np.flatnonzero(spectrum.counts)
+    return int(np.gcd.reduce(np.diff(filled))) if len(filled) > 20 else 1
+
+
+def _row_at_scale(x: Floats, counts: Floats, scale: float) -> Row | None:
+    """Peaks and valleys are where the smoothed second derivative is significant, so shoulders count too."""
+    reach = int(4 * scale + 1)
+    w = np.arange(-reach, reach + 1) / scale
+    bell = np.exp(-0.5 * w**2)
+    kernel = bell * (np.sum(bell * w**2) / bell.sum() - w**2)
+    padded = np.pad(counts, reach, mode="edge")
+    response = np.convolve(padded, kernel, "valid")
+    z = response / np.sqrt(np.convolve(padded, kernel**2, "valid") + 1)
+    marked = np.flatnonzero(np.abs(z) > FAINT)
+    if not len(marked):
+        return None
+    stretches = np.split(marked, np.flatnonzero(np.diff(z[marked] > 0)) + 1)
+    stretches = stretches[int(z[marked[0]] < 0) :]
+    if len(stretches) < 3:
+        return None
+    heights = np.array([np.abs(z[stretch]).max() for stretch in stretches])
+    positions = np.array([response[top] ** 2 @ x[top] / np.sum(response[top] ** 2) for top in stretches[::2]])
+    gaps = np.diff(positions)
+    clearness = np.minimum(np.minimum(heights[:-2:2], heights[1:-1:2]), heights[2::2])
+    best = int(clearness.argmax())
+    alike = np.abs(gaps / gaps[best] - 1) < 0.3
+    spacing = float(np.median(gaps[alike]))
+    if clearness[best] < CLEAR or spacing < CLOSEST_BINS * (x[1] - x[0]):
+        return None
+    breaks = np.flatnonzero(np.abs(gaps / spacing - 1) > 0.3)
+    first, last = breaks[breaks < best].max(initial=-1) + 1, breaks[breaks > best].min(initial=len(gaps))
+    return Row(positions[first : last + 1], spacing, float(np.linalg.norm(clearness[first:last])))
+
+
+def find_row(spectrum: Spectrum) -> Row:
+    start, stop = filled_range(spectrum)
+    step = adc_step(spectrum)
+    factor = step * -(-(stop - start) // (MOST_BINS * step))
+    rows: list[Row | None] = []
+    scales: tuple[float, ...] = (0.7, 1.0, 1.4, 2.0, 2.8)
+    while (stop - start) // factor >= 8:
+        x, counts = rebinned(spectrum, start, stop, factor)
+        rows += [_row_at_scale(x, counts, scale) for scale in scales]
+        factor, scales = 2 * factor, (2.0, 2.8)
+    found = [row for row in rows if row]
+    if not found:
+        raise NotApplicable("it shows no resolved peaks")
+    # Uneven ADC channels make a fine row of their own, and two far humps a coarse pair.
+    widest = max((row.spacing for row in found if len(row.positions) > 2), default=0.0)
+    if widest:
+        found = [row for row in found if 0.4 * widest < row.spacing < 1.3 * widest]
+    return max(found, key=lambda row: row.significance)
