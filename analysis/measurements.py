@@ -17,6 +17,12 @@ class Staircase:
     seconds: NDArray[np.float64] | None = None
     """The counting time at each threshold, where it is known."""
     bias_volts: float | None = None
+    fall_ns: float | None = None
+    """The time constant of a pulse's fall, which sets the pile-up."""
+    dead_time_ns: float | None = None
+    """How long the counter is blind after a count."""
+    same_pulses: bool = False
+    """Every threshold saw the same stretch of signal, so more thresholds add no statistics."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,65 @@
+"""What a threshold counter makes of dark pulses that fall exponentially and come at random times."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import NotApplicable
+
+Array = NDArray[np.float64]
+
+SIZES = np.arange(1, 41)[:, None]
+"""Cells in one pulse."""
+MOST_LOST = 0.3
+UNKNOWN_DEAD_TIME_NS = 30.0
+"""The error of a dead time that is not given, and so taken as zero."""
+
+
+def _size_probabilities(crosstalk: float) -> Array:
+    """A chain of crosstalk. Pulses above two cells weigh little here, so the law hardly matters."""
+    chance = min(max(crosstalk, 0.0), 0.8)
+    return (1 - chance) * chance ** (SIZES - 1)
+
+
+def _above_s(cells: Array, fall_s: float) -> Array:
+    """How long a pulse of each size stays above each threshold."""
+    return fall_s * np.log(np.maximum(SIZES / cells, 1.0))
+
+
+def _live_fraction(cells: Array, rate_hz: float, crosstalk: float, fall_s: float, dead_s: float) -> Array:
+    """The part of all pulses that a threshold below one cell counts.
+
+    A pulse is lost while the one before is still above the threshold, or the counter still dead.
+    """
+    sizes, above = _size_probabilities(crosstalk), _above_s(cells, fall_s)
+    covered = rate_hz * (sizes * above).sum(axis=0)
+    dead = rate_hz * (sizes * np.maximum(dead_s - above, 0)).sum(axis=0)
+    return np.exp(-covered) / (1 + dead)
+
+
+def undo_first(rates_hz: Array, cells: Array, crosstalk: float, fall_s: float, dead_s: float) -> Array:
+    """The dark rate that each reading on the first plateau stands for."""
+    true = rates_hz
+    for _ in range(30):
+        live = _live_fraction(cells, float(true.mean()), crosstalk, fall_s, dead_s)
+        if live.mean() < 1 - MOST_LOST:
+            raise NotApplicable(
+                f"at {rates_hz.mean():.3g} Hz over {MOST_LOST:.0%} of the pulses are lost to pile-up and "
+                "dead time. Lower the bias, cool the sensor or shorten the pulses."
+            )
+        true = rates_hz / live
+    return true
+
+
+def undo_second(rates_hz: Array, cells: Array, rate_hz: float, fall_s: float, dead_s: float) -> Array:
+    """The crosstalk that each reading on the second plateau stands for.
+
+    A pulse of one cell also counts here when it rides on a tail higher than the threshold less one cell.
+    """
+    crosstalk = rates_hz / rate_hz
+    for _ in range(10):
+        sizes = _size_probabilities(float(crosstalk.mean()))
+        blind = np.where(SIZES > 1, np.maximum(_above_s(cells, fall_s), dead_s), 0.0)
+        lost = rate_hz * (sizes * blind).sum(axis=0)
+        lifted = rate_hz * (sizes * np.maximum(_above_s(cells - 1, fall_s) - blind, 0)).sum(axis=0)
+        crosstalk = (rates_hz / rate_hz * (1 + lost) - lifted) / (1 - np.minimum(lifted, 0.5))
+    return crosstalk
