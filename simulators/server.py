@@ -112,7 +112,7 @@ class LoopbackEmulator:
             if client is None:
                 with contextlib.suppress(OSError):
                     pending[self._accept()] = bytearray()
-            elif not self._read(client, pending[client]):
+            elif not self._serve_client(client, pending[client]):
                 del pending[client]
                 client.close()
         for link in (self._listener, *pending):
@@ -127,7 +127,7 @@ class LoopbackEmulator:
                 self.connected()
         return client
 
-    def _read(self, client: socket.socket, pending: bytearray) -> bool:
+    def _serve_client(self, client: socket.socket, pending: bytearray) -> bool:
         """Returns whether the client is still there."""
         try:
             data = client.recv(65536)

@@ -1,0 +1,163 @@
+"""CAEN A7585D, A7585DU and DT5485P bias modules. Nothing is written to their calibration or flash."""
+
+import math
+import time
+from enum import IntEnum
+
+from drivers.bias.limits import check_level, check_limits, warn_of_loose_limit
+from drivers.link import SUPPLY_LOG
+from drivers.roles import BiasReading, Setting
+from drivers.serial_link import SerialLink
+
+RAMPS_VOLTS_PER_S = (0.1, 10_000.0)
+MAX_MILLIAMPS = 10.0
+LAST_DIGIT = 1e-3
+"""Of a register as it is printed."""
+ARRIVED_VOLTS = 0.02
+POLL_S = 0.005
+
+
+class Register(IntEnum):
+    HV_ENABLE = 0
+    MODE = 1
+    V_TARGET = 2
+    RAMP_SPEED = 3
+    MAX_V = 4
+    MAX_I = 5
+    VOUT = 231
+    IOUT = 232
+    COMPLIANCE_V = 249
+    COMPLIANCE_I = 250
+    FW_VERSION = 252
+    SERIAL_NUMBER = 254
+
+
+class A7585:
+    min_volts = 20.0
+    max_volts = 85.0
+    current_step_amps = LAST_DIGIT * 1e-3
+
+    def __init__(self, address: str, *, timeout_s: float = 2.0) -> None:
+        self._link = SerialLink("CAEN A7585", address, timeout_s, SUPPLY_LOG, baudrate=115200)
+        self._limit_amps = math.inf
+        self._limit_volts = self._cap_volts = self.max_volts
+        self.identity = self._link.connect(self._greet)
+
+    def settings(self) -> dict[str, Setting]:
+        return {
+            "output_on": self.is_on(),
+            "level_volts": self.level(),
+            "limit_volts": self._get(Register.MAX_V),
+            "limit_amps": self._get(Register.MAX_I) * 1e-3,
+            "ramp_volts_per_s": self._get(Register.RAMP_SPEED),
+        }
+
+    def close(self) -> None:
+        self._link.close()
+
+    def apply_limits(self, limit_volts: float, limit_amps: float, ramp_volts_per_s: float) -> None:
+        check_limits(self._link, self, limit_volts, limit_amps, ramp_volts_per_s)
+        level = self.level() if self.is_on() else self.min_volts
+        slowest, fastest = RAMPS_VOLTS_PER_S
+        self._set(Register.RAMP_SPEED, min(max(ramp_volts_per_s, slowest), fastest))
+        self._set(Register.V_TARGET, level)
+        self._set(Register.MODE, 0)
+        self._set(Register.MAX_I, min(limit_amps * 1e3, MAX_MILLIAMPS))
+        if (held_amps := self._get(Register.MAX_I) * 1e-3) > limit_amps * 1.001:
+            warn_of_loose_limit(self._link, limit_amps, held_amps)
+        self._limit_volts, self._limit_amps = min(limit_volts, self.max_volts), limit_amps
+        self._cap(max(self._limit_volts, level))  # A cap below a live output would cut it with no ramp.
+
+    def level(self) -> float:
+        """In the analogue and temperature modes, and under the cap, the output is not the set point."""
+        if self.is_on() and (self._get(Register.MODE) or self._get(Register.COMPLIANCE_V)):
+            return min(max(self._get(Register.VOUT), self.min_volts), self.max_volts)
+        return self._get(Register.V_TARGET)
+
+    def set_level(self, volts: float) -> None:
+        check_level(self._link, self, volts)
+        self._set(Register.V_TARGET, volts)
+        self._await_ramp(volts)
+        if volts <= self._limit_volts < self._cap_volts:
+            self._cap(self._limit_volts)
+
+    def is_on(self) -> bool:
+        return bool(self._get(Register.HV_ENABLE)) and not self._get(Register.COMPLIANCE_I)
+
+    def switch(self, on: bool) -> None:
+        if not on:
+            self._set(Register.HV_ENABLE, 0)
+            return
+        if self._get(Register.MAX_V) > self._cap_volts + LAST_DIGIT:
+            raise self._link.refusal("it has lost its limits", "Its power was cut: connect again.")
+        if self._get(Register.COMPLIANCE_I):
+            self._set(Register.HV_ENABLE, 0)
+        self._set(Register.HV_ENABLE, 1)
+        self._await_ramp(self._get(Register.V_TARGET))
+
+    def measure(self) -> BiasReading:
+        volts, amps = self._get(Register.VOUT), self._get(Register.IOUT) * 1e-3
+        tripped = bool(self._get(Register.COMPLIANCE_I))
+        if tripped or not self._get(Register.HV_ENABLE):
+            return BiasReading(0.0, 0.0, tripped)
+        return BiasReading(volts, amps, amps - self.current_step_amps > self._limit_amps)
+
+    def _cap(self, volts: float) -> None:
+        self._set(Register.MAX_V, volts)
+        self._cap_volts = volts
+
+    def _await_ramp(self, level: float) -> None:
+        """It ramps by itself, from 0 V when switched on. The monitor may never quite agree."""
+        distance = abs(self._get(Register.VOUT) - level)
+        if distance <= ARRIVED_VOLTS:
+            return
+        arrival = time.monotonic() + distance / max(self._get(Register.RAMP_SPEED), RAMPS_VOLTS_PER_S[0])
+        while self.is_on() and time.monotonic() < arrival:
+            if abs(self._get(Register.VOUT) - level) <= ARRIVED_VOLTS:
+                return
+            time.sleep(POLL_S)
+
+    def _greet(self) -> str:
+        # AT ends any half-sent line, and gets ERROR by design.
+        self._link.ask(b"AT\r\n")
+        deadline = self._link.deadline()
+        self._link.read_until(b"\n", deadline)
+        self._link.write(b"AT+CGMI\r\n")
+        while b"CAEN" not in self._link.read_until(b"\n", deadline):
+            pass
+        model = self._ask("AT+CGMM")
+        if model in ("CAEN", "ERROR"):
+            raise self._link.garbled(model)
+        if not any(name in model for name in ("7585", "5485")):
+            raise self._link.wrong_model(f"CAEN {model}")
+        self._link.write(b"AT+MACHINE\r\n")
+        return f"CAEN,{model},{self._get(Register.SERIAL_NUMBER):.0f},{self._get(Register.FW_VERSION):g}"
+
+    def _ask(self, command: str) -> str:
+        self._link.ask(command.encode() + b"\r\n")
+        deadline = self._link.deadline()
+        while not (reply := self._link.text(self._link.read_until(b"\n", deadline))):
+            pass
+        return reply
+
+    def _get(self, register: Register) -> float:
+        def exchange() -> float:
+            reply = self._ask(f"AT+GET,{register:d}")
+            if not reply.startswith("OK="):
+                raise self._link.garbled(reply)
+            return self._link.number({"true": "1", "false": "0"}.get(reply[3:], reply[3:]))
+
+        return self._link.retry(exchange)
+
+    def _set(self, register: Register, value: float) -> None:
+        def exchange() -> float:
+            # ERROR may as well mean a spoilt command, or a module that restarted out of machine mode.
+            if (reply := self._ask(f"AT+SET,{register:d},{f'{value:.6f}'.rstrip('0').rstrip('.')}")) != "OK":
+                raise self._link.garbled(reply)
+            return self._get(register)
+
+        if abs((found := self._link.retry(exchange)) - value) > LAST_DIGIT:
+            raise self._link.refusal(
+                f"{register.name} was set to {value:g}, but reads back {found:g}",
+                "Check the limits against what it can give, and the load for a short.",
+            )

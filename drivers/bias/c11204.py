@@ -1,0 +1,185 @@
+"""Hamamatsu C11204-01 and -02 bias modules.
+
+They turn their output on at power-up, have no ramp and no current limit to set, and do not say
+which model they are. HRE and HST are never sent: one turns the output on, the other writes to flash.
+"""
+
+import math
+import re
+import time
+from enum import IntFlag
+
+from drivers.bias.limits import check_level, check_limits, warn_of_loose_limit
+from drivers.errors import InstrumentError, LinkError
+from drivers.link import SUPPLY_LOG
+from drivers.roles import BiasReading, Setting
+from drivers.serial_link import SerialLink
+
+VOLTS_PER_COUNT = 1.812e-3
+AMPS_PER_COUNT = {"01": 4.980e-6, "02": 5.194e-6}
+TRIP_AMPS = 3e-3
+MONITOR_TOLERANCE_VOLTS = 0.5
+POLL_S = 0.005
+REPLY = re.compile(rb"(\x02([a-z]{3})((?:[0-9A-Fa-f]{4})*)\x03)([0-9A-Fa-f]{2})\Z")
+WORDS_RETURNED = {"HPO": 5, "HRT": 6}
+ERRORS = {
+    1: "a UART fault",
+    2: "a timeout",
+    3: "bad syntax",
+    4: "a bad checksum",
+    5: "an unknown command",
+    6: "data that is not hex",
+    7: "data of the wrong length",
+}
+
+
+class Status(IntFlag):
+    OUTPUT_ON = 1 << 0
+    TRIPPED = 1 << 1
+    CURRENT_OUT_OF_SPEC = 1 << 2
+    TEMPERATURE_CORRECTION = 1 << 6
+
+
+class C11204:
+    max_volts = 90.0
+
+    def __init__(
+        self, address: str, *, timeout_s: float = 2.0, variant: str = "01", min_volts: float = 20.0
+    ) -> None:
+        self._link = SerialLink(
+            "Hamamatsu C11204", address, timeout_s, SUPPLY_LOG, baudrate=38400, parity="E"
+        )
+        if variant not in AMPS_PER_COUNT or not (isinstance(min_volts, int | float) and 20 <= min_volts < 90):
+            raise self._link.refusal(
+                f"its options are variant = {variant!r} and min_volts = {min_volts!r}",
+                'Give a variant of "01" or "02", and min_volts from 20 to 90.',
+            )
+        self.min_volts = float(min_volts)
+        self.current_step_amps = AMPS_PER_COUNT[variant]
+        self.identity = f"Hamamatsu,C11204-{variant}"
+        self._level: float | None = None
+        self._limit_volts, self._limit_amps = self.max_volts, math.inf
+        # No other exchange uses HRT, so its reply marks the end of all old ones.
+        self._link.connect(lambda: self._command("HRT", skip_others=True))
+
+    def settings(self) -> dict[str, Setting]:
+        status, _, _ = self._poll()
+        return {
+            "output_on": Status.OUTPUT_ON in status,
+            "level_volts": self.level(),
+            "limit_amps": TRIP_AMPS,
+            "temperature_correction": Status.TEMPERATURE_CORRECTION in status,
+            "power_up_volts": self._command("HRT")[4] * VOLTS_PER_COUNT,
+        }
+
+    def close(self) -> None:
+        self._link.close()
+
+    def apply_limits(self, limit_volts: float, limit_amps: float, ramp_volts_per_s: float) -> None:
+        check_limits(self._link, self, limit_volts, limit_amps, ramp_volts_per_s)
+        if limit_amps < TRIP_AMPS:
+            warn_of_loose_limit(self._link, limit_amps, TRIP_AMPS)
+        self._limit_volts, self._limit_amps = limit_volts, limit_amps
+        status, volts, _ = self._poll()
+        if Status.OUTPUT_ON not in status:
+            self._send_level(self.min_volts)
+        elif Status.TEMPERATURE_CORRECTION in status:
+            self._send_level(volts)  # The corrected voltage becomes the set point, so nothing jumps.
+        if Status.TEMPERATURE_CORRECTION in status:
+            self._command("HCM", "0")
+
+    def level(self) -> float:
+        """No command is known to give the set point: it is the last one sent, if the monitor agrees."""
+        status, volts, _ = self._poll()
+        if Status.OUTPUT_ON not in status:
+            return self._level or self.min_volts
+        if self._level is None or abs(volts - self._level) > MONITOR_TOLERANCE_VOLTS:
+            return min(max(volts, self.min_volts), self.max_volts)
+        return self._level
+
+    def set_level(self, volts: float) -> None:
+        check_level(self._link, self, volts)
+        self._send_level(volts)
+        self._await_output(volts)
+
+    def is_on(self) -> bool:
+        return Status.OUTPUT_ON in self._poll()[0]
+
+    def switch(self, on: bool) -> None:
+        if not on:
+            self._command("HOF")
+            self._await_switch(on)
+        elif not self.is_on():
+            level = self._level or self.min_volts
+            self._send_level(level)  # It would come on at whatever level it had before.
+            try:
+                self._command("HON")
+                self._await_switch(on)
+                self._await_output(level)
+            except InstrumentError:
+                self._command("HOF")
+                raise
+
+    def measure(self) -> BiasReading:
+        status, volts, amps = self._poll()
+        tripped = bool(status & (Status.TRIPPED | Status.CURRENT_OUT_OF_SPEC))
+        if Status.OUTPUT_ON not in status:
+            return BiasReading(0.0, 0.0, tripped)
+        return BiasReading(volts, amps, tripped or amps - self.current_step_amps > self._limit_amps)
+
+    def _send_level(self, volts: float) -> None:
+        counts = round(volts / VOLTS_PER_COUNT)
+        if volts <= self._limit_volts < counts * VOLTS_PER_COUNT:
+            counts -= 1
+        self._command("HBV", f"{counts:04X}")
+        self._level = volts
+
+    def _await_switch(self, on: bool) -> None:
+        deadline = self._link.deadline()
+        while self.is_on() != on:
+            if time.monotonic() > deadline:
+                raise self._link.refusal(
+                    f"its output did not go {'on' if on else 'off'}",
+                    "If it has tripped, find the cause and power it off and on. It then comes up live.",
+                )
+            time.sleep(POLL_S)
+
+    def _await_output(self, level: float) -> None:
+        """It acknowledges any level, so only the monitor shows one that it cannot give."""
+        deadline = self._link.deadline(2)
+        while True:
+            overdue = time.monotonic() > deadline
+            status, volts, _ = self._poll()
+            if Status.OUTPUT_ON not in status or abs(volts - level) <= MONITOR_TOLERANCE_VOLTS:
+                return
+            if overdue:
+                raise self._link.refusal(
+                    f"it was asked for {level:g} V, but gives {volts:.2f} V",
+                    "Check the load. If this unit cannot go so low, give its floor as the option min_volts.",
+                )
+            time.sleep(POLL_S)
+
+    def _poll(self) -> tuple[Status, float, float]:
+        status, _, volts, amps, _ = self._command("HPO")
+        return Status(status), volts * VOLTS_PER_COUNT, amps * self.current_step_amps
+
+    def _command(self, letters: str, data: str = "", skip_others: bool = False) -> list[int]:
+        def exchange() -> list[int]:
+            body = b"\x02" + (letters + data).encode() + b"\x03"
+            self._link.ask(body + b"%02X\r" % (sum(body) & 0xFF))
+            deadline, expected = self._link.deadline(), letters.lower().encode()
+            frame = self._link.read_until(b"\r", deadline)
+            while skip_others and b"\x02" + expected not in frame:
+                frame = self._link.read_until(b"\r", deadline)
+            found = REPLY.search(frame)
+            if not found or int(found[4], 16) != sum(found[1]) & 0xFF:
+                raise self._link.garbled(frame)
+            words = [int(found[3][at : at + 4], 16) for at in range(0, len(found[3]), 4)]
+            if found[2] == b"hxx" and words:
+                cause = f"it answered {letters} with {ERRORS.get(words[0], f'error {words[0]}')}"
+                raise LinkError(self._link.name, cause, "Check the cable, and that the link has even parity.")
+            if found[2] != expected or len(words) != WORDS_RETURNED.get(letters, 0):
+                raise self._link.garbled(frame)
+            return words
+
+        return self._link.retry(exchange)

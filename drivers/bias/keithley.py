@@ -1,0 +1,214 @@
+"""What Keithley's SCPI sources share.
+
+*RST, :MEAS? and :CONF are never sent: they drop a live output, or turn it on with the default limit.
+"""
+
+import math
+from collections.abc import Sequence
+
+from drivers.bias.limits import check_level, check_limits
+from drivers.errors import InstrumentError
+from drivers.link import SUPPLY_LOG
+from drivers.roles import BiasReading, Setting
+from drivers.visa_link import VisaLink
+
+NO_VALUE = 9.9e37
+COMPLIANCE_BIT = 1 << 14
+HELD_DOWN_VOLTS = 1.0
+"""An output this far under its set point is held there by a limit."""
+
+
+class Keithley:
+    name: str
+    model: str
+    """A regular expression for the reply to *IDN?."""
+    output_header = ":OUTP"
+    limit_header: str
+    reading_set_up: Sequence[str]
+    """Commands that shape the reading, and leave the output alone."""
+    ranges_volts: Sequence[float]
+    max_volts: float
+    current_step_amps: float
+    step_of_range = 2.5e-5
+
+    def __init__(
+        self, address: str, *, timeout_s: float = 2.0, visa_library: str | None = None, baud_rate: int = 9600
+    ) -> None:
+        self._link = VisaLink(
+            self.name, address, timeout_s, SUPPLY_LOG, visa_library=visa_library, baud_rate=baud_rate
+        )
+        self.identity = self._link.identify(self.model)
+        self._asked_amps = self._held_amps = math.inf
+        self._readings_set_up = False
+        try:
+            self._recognise()
+            self._range_volts = self._link.query_number(":SOUR:VOLT:RANG?")
+        except BaseException:
+            self.close()
+            raise
+        self.min_volts = -self.max_volts
+
+    def settings(self) -> dict[str, Setting]:
+        return {
+            "output_on": self.is_on(),
+            "level_volts": self.level(),
+            "range_volts": self._link.query_number(":SOUR:VOLT:RANG?"),
+            "limit_amps": self._link.query_number(f"{self.limit_header}?"),
+        }
+
+    def close(self) -> None:
+        self._link.close()
+
+    def apply_limits(self, limit_volts: float, limit_amps: float, ramp_volts_per_s: float) -> None:
+        check_limits(self._link, self, limit_volts, limit_amps, ramp_volts_per_s)
+        live = self.is_on()
+        self._source_voltage(live)
+        self._set_up_readings()
+        if live:
+            level = self._take_over()
+        else:
+            level = 0.0
+            self.set_level(level)  # An old set point may lie outside the new range.
+        reach_volts = max(abs(limit_volts), abs(level))
+        # The current first: a high range refuses a high limit that is left from before.
+        self._limit_current(limit_amps)
+        self._choose_range(reach_volts, live)
+        self._limit_voltage(reach_volts)
+
+    def level(self) -> float:
+        return self._link.query_number(":SOUR:VOLT?")
+
+    def set_level(self, volts: float) -> None:
+        check_level(self._link, self, volts)
+        self._command(f":SOUR:VOLT {volts:.6f}")
+        if abs((level := self.level()) - volts) > self.step_of_range * self._range_volts + 1e-6:
+            raise self._not_taken(f"{volts:g} V", f"{level:g} V")
+
+    def is_on(self) -> bool:
+        return self._flag(f"{self.output_header}?")
+
+    def switch(self, on: bool) -> None:
+        if on and self._link.query_number(f"{self.limit_header}?") > self._held_amps:
+            raise self._link.refusal(
+                "its current limit has risen since it was set",
+                "It was reset or changed at its panel: connect again.",
+            )
+        self._command(f"{self.output_header} {int(on)}")
+        if self.is_on() != on:
+            raise self._not_taken(*(("on", "off") if on else ("off", "on")))
+
+    def measure(self) -> BiasReading:
+        def exchange() -> BiasReading:
+            if not self.is_on():  # :READ? would get no reply, and can hang the unit.
+                return BiasReading(0.0, 0.0)
+            if not self._readings_set_up:
+                self._set_up_readings()
+            self._readings_set_up = False  # If the reading fails, someone may have changed its form.
+            volts, amps = self._read()
+            self._readings_set_up = True
+            if abs(volts) >= NO_VALUE:
+                volts = self.level()
+            if abs(amps) >= NO_VALUE:  # An overflow: at least the limit flows.
+                limit = self._link.query_number(f"{self.limit_header}?")
+                return BiasReading(volts, math.copysign(limit, volts), over_current=True)
+            return BiasReading(volts, amps, self._in_compliance() or abs(amps) > self._asked_amps)
+
+        return self._link.retry(exchange)
+
+    def _recognise(self) -> None:
+        """Adapt to the exact model."""
+
+    def _source_voltage(self, live: bool) -> None:
+        if self._link.query_as(":SOUR:FUNC?", lambda reply: reply.upper().startswith("VOLT")):
+            return
+        if live:
+            raise self._link.refusal(
+                "its output is on as a current source", "Turn it down and off at its panel."
+            )
+        self._command(":SOUR:FUNC VOLT")
+
+    def _set_up_readings(self) -> None:
+        for command in self.reading_set_up:
+            self._command(command)
+        self._readings_set_up = True
+
+    def _take_over(self) -> float:
+        """If an old limit holds the output down, it must not jump when that limit is lifted."""
+        level, volts = self.level(), self.measure().volts
+        if abs(volts) < abs(level) - HELD_DOWN_VOLTS:
+            self.set_level(volts)
+            return volts
+        return level
+
+    def _limit_current(self, limit_amps: float) -> None:
+        wanted = self._nearest_limit(limit_amps)
+        self._command(f"{self.limit_header} {wanted:.6E}")
+        held = self._link.query_number(f"{self.limit_header}?")
+        if not 0.9 * wanted <= held <= 1.001 * wanted:
+            raise self._not_taken(f"a limit of {wanted:g} A", f"{held:g} A")
+        self._asked_amps, self._held_amps = limit_amps, held
+
+    def _nearest_limit(self, limit_amps: float) -> float:
+        return limit_amps
+
+    def _choose_range(self, reach_volts: float, live: bool) -> None:
+        wanted = next((top for top in self.ranges_volts if top >= reach_volts), self.ranges_volts[-1])
+        present = self._link.query_number(":SOUR:VOLT:RANG?")
+        if not (live and present >= wanted):  # A change of range can make a live output glitch.
+            self._command(f":SOUR:VOLT:RANG {wanted:g}")
+            present = self._link.query_number(":SOUR:VOLT:RANG?")
+        if present < wanted:
+            raise self._not_taken(f"the {wanted:g} V range", f"{present:g} V")
+        self._range_volts = present
+
+    def _limit_voltage(self, reach_volts: float) -> None:
+        """Set the over-voltage protection, where there is one."""
+
+    def _read(self) -> tuple[float, float]:
+        """Volts and amps."""
+        raise NotImplementedError
+
+    def _read_pair(self, query: str) -> tuple[float, float]:
+        def parse(reply: str) -> tuple[float, float]:
+            volts, amps = map(self._link.number, reply.split(","))
+            return volts, amps
+
+        return self._link.query_as(query, parse)
+
+    def _in_compliance(self) -> bool:
+        return bool(int(self._link.query_number(":STAT:MEAS:COND?")) & COMPLIANCE_BIT)
+
+    def _flag(self, query: str) -> bool:
+        return self._link.query_as(query, {"0": False, "1": True}.__getitem__)
+
+    def _command(self, command: str) -> None:
+        """Setters never reply, so the error queue's answer stands in for one."""
+        sent = False
+
+        def exchange() -> None:
+            nonlocal sent
+            if sent:  # After an error the rest of the line is dropped, which looks like silence.
+                self._raise_error(command, ":SYST:ERR?")
+            sent = True
+            self._raise_error(command, f"*CLS;{command};:SYST:ERR?")
+
+        self._link.retry(exchange)
+
+    def _raise_error(self, command: str, query: str) -> None:
+        def parse(reply: str) -> tuple[int, str]:
+            code, text = reply.split(",", 1)
+            return int(code), text.strip('" ')
+
+        code, text = self._link.query_as(query, parse)
+        if code:
+            interlock = code == 802 or "interlock" in text.lower()
+            raise self._link.refusal(
+                f"it refused {command} with error {code} ({text})",
+                "Close its interlock." if interlock else "Check the limits against what this model can give.",
+            )
+
+    def _not_taken(self, asked: str, found: str) -> InstrumentError:
+        return self._link.refusal(
+            f"it was asked for {asked}, but reads back {found}",
+            "Check its panel for a message, its interlock, and that no one else is using it.",
+        )

@@ -1,0 +1,47 @@
+"""Keithley 2400 and 2410 SourceMeters."""
+
+from drivers.bias.keithley import Keithley
+
+
+class Keithley2400(Keithley):
+    name = "Keithley 2400"
+    model = r"KEITHLEY.*MODEL 24(00|01|10)"
+    limit_header = ":SENS:CURR:PROT"
+    reading_set_up = (
+        ":SOUR:CLE:AUTO 0",  # Else :READ? switches the output.
+        ":SOUR:VOLT:MODE FIX",  # Else :READ? runs a sweep.
+        ":ARM:COUN 1",
+        ":TRIG:COUN 1",
+        ":SENS:FUNC:CONC 1",
+        ':SENS:FUNC:OFF "RES"',
+        ':SENS:FUNC "VOLT","CURR"',
+        ":SENS:CURR:RANG:AUTO 1",  # A fixed range would act as a lower limit.
+        ":SENS:CURR:NPLC 1",
+        ":FORM:ELEM VOLT,CURR",
+    )
+    ranges_volts: tuple[float, ...] = (0.2, 2, 20, 200)
+    protection_volts: tuple[int, ...] = (20, 40, 60, 80, 100, 120, 160)
+    max_volts = 210.0
+    current_step_amps = 1e-11
+
+    def _recognise(self) -> None:
+        model = self.identity.upper().split(",")[1]
+        if "2410" in model:
+            self.ranges_volts, self.max_volts, self.step_of_range = (0.2, 2, 20, 1000), 1100.0, 5e-5
+            self.protection_volts = (20, 40, 100, 200, 300, 400, 500)
+        elif "2401" in model or "LV" in model:
+            self.ranges_volts, self.max_volts, self.protection_volts = (0.2, 2, 20), 21.0, ()
+
+    def _choose_range(self, reach_volts: float, live: bool) -> None:
+        self._command(":SOUR:VOLT:RANG:AUTO 0")
+        super()._choose_range(reach_volts, live)
+
+    def _limit_voltage(self, reach_volts: float) -> None:
+        step = next((step for step in self.protection_volts if step >= reach_volts), None)
+        if self.protection_volts:
+            self._command(f":SOUR:VOLT:PROT {step or 'NONE'}")
+        if step and abs((held := self._link.query_number(":SOUR:VOLT:PROT?")) - step) > 0.1 * step:
+            raise self._not_taken(f"protection at {step} V", f"{held:g} V")
+
+    def _read(self) -> tuple[float, float]:
+        return self._read_pair(":READ?")

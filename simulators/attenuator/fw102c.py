@@ -1,0 +1,79 @@
+"""Thorlabs FW102C and FW212C filter wheels."""
+
+import math
+
+from simulators.attenuator.stage import StageEmulator
+from simulators.world import World
+
+CHOICES = {"pcount": (6, 12), "speed": (0, 1), "trig": (0, 1), "sensors": (0, 1), "baud": (0, 1)}
+
+
+class Fw102cEmulator(StageEmulator):
+    slots = 6
+
+    def __init__(self, world: World) -> None:
+        if len(world.densities) < self.slots:
+            world.change(densities=(*world.densities, *[math.inf] * (self.slots - len(world.densities))))
+        super().__init__(world, position=1)
+        self.values = {"pcount": self.slots, "speed": 1, "trig": 0, "sensors": 1, "baud": 1}
+        self.prompt = b"> "
+        self._lines: list[str] = []
+
+    @property
+    def slot(self) -> int:
+        return (round(self.position) - 1) % self.slots + 1
+
+    def show_position(self) -> None:
+        self.world.change(slot=self.slot)
+
+    def connected(self) -> None:
+        self._lines.clear()
+
+    def receive(self, pending: bytearray) -> None:
+        *lines, rest = pending.decode("latin-1").split("\r")
+        del pending[: len(pending) - len(rest)]
+        self._lines += lines
+        self._work()
+
+    def _work(self) -> None:
+        """It reads no command while it turns."""
+        while self._lines and not self.moving:
+            line = self._lines.pop(0)
+            echo = line.encode("latin-1") + b"\r"
+            name, _, value = line.strip("\n").partition("=")
+            if name == "pos" and value in map(str, range(1, self.values["pcount"] + 1)):
+                self.send(echo)
+                self._turn(int(value))
+            else:
+                self.send(echo + self._answer(name, value).encode() + self.prompt)
+
+    def _answer(self, name: str, value: str) -> str:
+        readable = self.values | {
+            "pos": self.slot,
+            "*idn": "THORLABS FW102C/FW212C Filter Wheel version 1.04",
+        }
+        if name.endswith("?") and name[:-1] in readable and not value:
+            return f"{readable[name[:-1]]}\r"
+        if value in map(str, CHOICES.get(name, ())):
+            self.values[name] = int(value)
+        elif name in (*CHOICES, "pos"):
+            return "Command error CMD_ARG_INVALID\n\r"
+        elif name != "save":
+            return "Command error CMD_NOT_DEFINED\n\r"
+        return ""
+
+    def _turn(self, slot: int) -> None:
+        half = self.slots // 2
+        steps = (slot - self.slot + half) % self.slots - half  # The shorter way, past whatever is on it.
+        seconds = abs(steps) * (1.0 if self.values["speed"] else 2.0)
+        if self.takes_stall():
+            steps = int(steps / 2)
+        self.travel(round(self.position) + steps, seconds, self._arrived)
+
+    def _arrived(self) -> None:
+        self.send(self.prompt)
+        self._work()
+
+
+class Fw212cEmulator(Fw102cEmulator):
+    slots = 12

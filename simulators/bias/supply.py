@@ -1,0 +1,51 @@
+"""A supply's output stage, and the sensor as its load."""
+
+import math
+
+from simulators.server import LoopbackEmulator
+from simulators.world import World
+
+RELATIVE_NOISE = 1e-3
+
+
+class SupplyEmulator(LoopbackEmulator):
+    noise_amps = 1e-13
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self.history: list[tuple[float, bool, float]] = []
+        """Seconds, whether on, and volts, at each change. A sag under the current limit is not in it."""
+        self._rng = world.generator("supply")
+
+    def leave_on(self, volts: float) -> None:
+        """Put it in the state in which another program might have left it."""
+        raise NotImplementedError
+
+    def drive(self, on: bool, volts: float, compliance_amps: float = math.inf) -> bool:
+        """Set the output. Returns whether the current limit holds it down."""
+        volts = volts if on else 0.0
+        if not self.history or self.history[-1][1:] != (on, volts):
+            self.history.append((self.world.now(), on, volts))
+        held_down = abs(self.load_amps(volts)) > compliance_amps
+        if held_down:
+            low, high = 0.0, volts
+            for _ in range(40):
+                middle = (low + high) / 2
+                low, high = (low, middle) if abs(self.load_amps(middle)) > compliance_amps else (middle, high)
+            volts = low
+        if volts != self.world.bias_volts:
+            self.world.change(bias_volts=volts)
+        return held_down
+
+    def load_amps(self, volts: float) -> float:
+        """What the sensor would draw."""
+        with self.world.lock:
+            present, self.world.bias_volts = self.world.bias_volts, volts
+            try:
+                return self.world.current_amps()
+            finally:
+                self.world.bias_volts = present
+
+    def measured_amps(self) -> float:
+        amps = self.world.current_amps()
+        return amps + self._rng.normal(0, math.hypot(RELATIVE_NOISE * amps, self.noise_amps))
