@@ -1,0 +1,114 @@
+"""The two forms in which files hold a spectrum: a histogram, or single shots."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.spectrum import Spectrum
+from daq.errors import FileError
+from daq.foreign import limits
+from daq.foreign.shapes import grid_of
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    source: str
+    spectrum: Spectrum
+    underflows: int | None = None
+    """They become the overflows if the signal is negative."""
+
+    @property
+    def name(self) -> str:
+        return self.spectrum.name
+
+    @property
+    def unit(self) -> str:
+        return self.spectrum.unit
+
+    def described(self, **facts: Any) -> "Histogram":
+        return replace(self, spectrum=replace(self.spectrum, **facts))
+
+
+@dataclass(frozen=True, eq=False)
+class Shots:
+    source: str
+    name: str
+    values: NDArray[np.float64]
+    """In the order taken."""
+    unit: str | None = None
+    full_scale: float | None = None
+    """The largest valid value, where the converter is known. Anything above it is an overflow."""
+    bias_volts: float | None = None
+    gate_ns: float | None = None
+
+    def described(self, **facts: Any) -> "Shots":
+        return replace(self, **facts)
+
+
+Charges = Histogram | Shots
+
+
+def histogram_of(
+    source: str,
+    name: str,
+    centres: NDArray[np.float64],
+    counts: NDArray[np.float64],
+    unit: str | None,
+    notes: list[str],
+) -> Spectrum:
+    """From bins in any order, of which the empty ones may be left out."""
+    wrong = ~((counts >= 0) & (counts < 2**53) & (np.abs(counts - np.rint(counts)) < 1e-6))
+    if wrong.any():
+        raise FileError(
+            f"{source}: the bin at {centres[wrong][0]:g} holds {counts[wrong][0]:g}, which is not a number "
+            "of "
+            "counts. Give the raw histogram, not a scaled or subtracted one; for single shots give "
+            "--contents shots."
+        )
+    if not counts.any():
+        raise FileError(f"{source}: every bin is empty. Check that the acquisition ran, and on this channel.")
+    if counts.sum() >= 2**53:
+        raise FileError(
+            f"{source}: {counts.sum():g} is too many for a number of shots. Choose another --column."
+        )
+    order = np.argsort(centres, kind="stable")
+    centres, counts = centres[order], np.rint(counts[order]).astype(np.int64)
+    if (twice := np.diff(centres) == 0).any():
+        raise FileError(
+            f"{source}: the bin at {centres[1:][twice][0]:g} is listed twice. Keep one histogram in a file, "
+            "with enough digits to tell its bins apart; for single shots give --contents shots."
+        )
+    if len(centres) < 2:
+        raise FileError(f"{source}: it has one bin only. Give the whole histogram.")
+    grid = grid_of(centres)
+    if grid is None or np.mean(np.diff(grid[2]) == 1) < 0.2:
+        raise FileError(
+            f"{source}: its bins are not equally wide. Give equal bins or single shots, "
+            "or name the column of the bins with --axis."
+        )
+    first, width, indices = grid
+    limits.check_size(source, int(indices[-1]) + 1, limits.BINS, "bins")
+    if (holes := (np.diff(indices) > 1) & (np.minimum(counts[1:], counts[:-1]) >= 20)).any():
+        notes.append(
+            f"{source}: the bin after {centres[:-1][holes][0]:g} is not listed and was taken as empty, "
+            "though its neighbours are full. Check that no row was lost."
+        )
+    full = np.zeros(indices[-1] + 1, dtype=np.int64)
+    full[indices] = counts
+    return Spectrum(full, first, width, name, unit or ("ch" if width == round(width) else "a.u."))
+
+
+def histogram_from_edges(
+    source: str,
+    name: str,
+    edges: NDArray[np.float64],
+    counts: NDArray[np.float64],
+    unit: str | None,
+    notes: list[str],
+) -> Spectrum:
+    widths = np.diff(edges)
+    if not (np.isfinite(edges).all() and widths.size and np.allclose(widths, widths[0], rtol=0.02, atol=0)):
+        raise FileError(f"{source}: its bins are not equally wide. Give equal bins, or single shots.")
+    return histogram_of(source, name, edges[:-1] + widths / 2, counts, unit, notes)

@@ -1,0 +1,100 @@
+"""File names, column names and what they tell."""
+
+import fnmatch
+import glob
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from daq.errors import FileError
+
+_UNIT = r"(?:[fpnuµμmkM]?(?:V[·*. ]?[pnuµμ]?s|Wb|Hz|eV|C|V|A|s)|cps|p\.?e\.?|a\.u\.)"
+
+
+def natural_order(name: object) -> list[tuple[float, str]]:
+    """A sorting key that puts 2 before 10, and 54 V before 54.5 V."""
+    pieces = re.findall(r"([0-9]+(?:\.[0-9]+)?)|([^0-9]+)", str(name))
+    return [(float(digits), "") if digits else (-1.0, text.casefold()) for digits, text in pieces]
+
+
+def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """The paths, with wildcards filled in, since Windows shells leave that to the program."""
+    paths: list[Path] = []
+    for pattern in patterns:
+        text = os.path.expanduser(pattern)  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+        if os.path.lexists(text) or not re.search(r"[*?[]", text):
+            paths.append(Path(text))
+            continue
+        # A folder may have brackets in its name, so they are taken literally first.
+        for attempt in (text.replace("[", "[[]"), text):
+            if found := glob.glob(attempt, recursive=True):  # noqa: PTH207
+                break
+        else:
+            raise FileError(f"{text}: no file matches. Check the folder and the spelling.")
+        paths += map(Path, sorted(found, key=natural_order))
+    return paths
+
+
+def bias_from_name(name: str) -> float | None:
+    """The one voltage in a name such as `54.5v`, `run_54,5 V`, `54p5V` or `54V5`."""
+    found = re.findall(
+        r"(?<![0-9.])([0-9]{1,3})(?:[.,p]([0-9]+))?[ _]?v(?:olts?)?([0-9]{0,2})(?![a-z0-9])", name.lower()
+    )
+    found += [
+        (*pair, "") for pair in re.findall(r"(?<![0-9])([0-9]{2})_([0-9]{1,2})v(?![a-z0-9])", name.lower())
+    ]
+    volts = {float(f"{whole}.{before or after or 0}") for whole, before, after in found}
+    # No SiPM works below 10 V: such a number is a light source's drive.
+    volts = {value for value in volts if value >= 10}
+    return volts.pop() if len(volts) == 1 else None
+
+
+def words_of(header: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header).casefold()))
+
+
+def unit_of(header: str) -> str | None:
+    """The unit in `Charge (pC)`, `area [V·s]`, `Thr mV` or `rate_kHz`."""
+    if match := re.search(rf"(?:^|[\s_/(\[])({_UNIT})[)\]]?\s*$", header):
+        return match[1]
+    match = re.search(r"[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]\s*$", header)
+    return match[1] if match else None
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(name[:40] for name in names[:12])
+    return shown + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def choose(source: str, names: Sequence[str], wanted: str | int, flag: str) -> list[int]:
+    """The places of the names that a flag asks for: by name, number from 1, list or wildcard."""
+    folded = [name.strip().casefold() for name in names]
+    bare = [re.sub(r"\s*[(\[].*", "", name).rpartition("/")[2] for name in folded]
+
+    def places(text: str) -> list[int]:
+        for known in (folded, bare):
+            if found := [i for i, name in enumerate(known) if name and name == text.lstrip("/")]:
+                return found
+        if re.fullmatch(r"[0-9]{1,9}", text):
+            return [int(text) - 1] if 1 <= int(text) <= len(names) else []
+        return [i for i, name in enumerate(folded) if text == "all" or fnmatch.fnmatchcase(name, text)]
+
+    text = str(wanted).strip().casefold()
+    groups = [places(text)] if places(text) else [places(part.strip()) for part in text.split(",")]
+    if not all(groups):
+        choices = listed([name or str(i + 1) for i, name in enumerate(names)])
+        raise FileError(f"{source}: --{flag} {wanted} names nothing in it. Choose from: {choices}.")
+    return list(dict.fromkeys(place for group in groups for place in group))
+
+
+def choose_objects(path: Path, names: Sequence[str], wanted: str | None, what: str) -> list[tuple[str, str]]:
+    """The wanted objects of a file, each with the name for its results."""
+    if not names:
+        raise FileError(f"{path}: it holds no {what} of numbers. Check that this is the right file.")
+    if wanted is None and len(names) > 1:
+        raise FileError(
+            f"{path}: it holds several {what}: {listed(names)}. Name one with --object, or give --object all."
+        )
+    chosen = [names[i] for i in ([0] if wanted is None else choose(str(path), names, wanted, "object"))]
+    return [(name, path.stem if len(chosen) == 1 else f"{path.stem}:{name}") for name in chosen]
