@@ -1,0 +1,136 @@
+"""Fisher scoring within bounds, damped as by Levenberg and Marquardt."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import NotApplicable
+from analysis.full_fit.likelihood import Evaluation, Problem, evaluate
+from analysis.full_fit.parameters import SHARED, Array, Constraints, P
+
+Mask = NDArray[np.bool_]
+
+CLOSE = 0.01
+"""The cost that may be left to gain: a tenth of an error, in all parameters together."""
+RIDGE = 1e-11
+"""Keeps a direction that the data do not bound from making the information singular."""
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    problem: Problem
+    free: Mask
+    at: Evaluation
+    converged: bool
+
+    @property
+    def values(self) -> Array:
+        return self.at.values
+
+    @property
+    def cost(self) -> float:
+        return self.at.cost
+
+
+def inverse(information: Array, chosen: Mask, damping: float = RIDGE) -> Array:
+    """Of the chosen rows and columns, and zero elsewhere. Any mix of units is safe."""
+    pick = np.ix_(chosen, chosen)
+    scale = np.sqrt(np.maximum(information.diagonal()[chosen], 1e-150))
+    scales = np.outer(scale, scale)
+    matrix = information[pick] / scales
+    np.fill_diagonal(matrix, 1 + damping)
+    result = np.zeros_like(information)
+    result[pick] = np.linalg.inv(matrix) / scales
+    return result
+
+
+def bounded_step(at: Evaluation, free: Mask, limits: Constraints, damping: float = RIDGE) -> Array:
+    """The best step of the quadratic model within the limits, by an active set."""
+    least, most = limits.lower - at.values, limits.upper - at.values
+    diagonal = at.information.diagonal()
+    free = free & (diagonal > 0)
+    step = np.zeros(len(free))
+    held = free & (((least >= 0) & (at.score <= 0)) | ((most <= 0) & (at.score >= 0)))
+    for _ in range(2 * len(free)):
+        force = at.score - at.information @ step - damping * diagonal * step
+        move = inverse(at.information, free & ~held, damping) @ force
+        room = np.divide(
+            np.where(move > 0, most, least) - step, move, np.full(len(free), 2.0), where=move != 0
+        )
+        first = room.argmin()
+        if room[first] < 1:
+            step += max(room[first], 0) * move
+            step[first], held[first] = most[first] if move[first] > 0 else least[first], True
+            continue
+        step += move
+        force = at.score - at.information @ step - damping * diagonal * step
+        inward = held * np.where(step <= least, force, -force) / np.sqrt(np.where(free, diagonal, 1))
+        if inward.max() < 1e-6:
+            break
+        held[inward.argmax()] = False
+    return step
+
+
+def gain_of(at: Evaluation, step: Array) -> float:
+    """By how much the quadratic model expects the cost to fall."""
+    return float(step @ (2 * at.score - at.information @ step))
+
+
+def _trusted(values: Array, limits: Constraints) -> Constraints:
+    """No step changes a scale by more than a factor, since the model's size follows the scales."""
+    lower, upper = limits.lower.copy(), limits.upper.copy()
+    for place, factor in ((P.gain, 1.5), (P.noise_variance, 4)):
+        lower[place] = max(lower[place], values[place] / factor)
+        upper[place] = min(upper[place], values[place] * factor)
+    return Constraints(lower, upper, limits.centre, limits.precision)
+
+
+def minimise(
+    problem: Problem,
+    values: Array,
+    free: Mask,
+    close: float = CLOSE,
+    most_steps: int = 60,
+    watched: Collection[int] = (),
+) -> Minimum:
+    """The `watched` parameters get derivatives even if they are not free."""
+    limits = problem.constraints
+    free = free & limits.open
+    places = [place for place in range(SHARED) if free[place] or place in watched]
+    at = evaluate(problem, limits.clip(values), places)
+    bins = sum(np.count_nonzero(block.counts) for block in problem.blocks)
+    damping, failures = RIDGE, 0
+    for _ in range(most_steps):
+        trusted = _trusted(at.values, limits)
+        enough = close * max(at.cost / bins, 1)
+        step = bounded_step(at, free, trusted)
+        if gain_of(at, step) < enough:
+            return Minimum(problem, free, at, True)
+        if damping > RIDGE:
+            step = bounded_step(at, free, trusted, damping)
+        hoped = gain_of(at, step)
+        try:
+            tried = evaluate(problem, _stepped(at.values, step, limits), places)
+            gained = at.cost - tried.cost
+        except NotApplicable:  # The step led to a model too large to compute.
+            gained = -np.inf
+        if gained > 0:
+            at = tried
+        if gained > 0.6 * hoped:
+            damping = max(damping / 10, RIDGE)
+        elif not gained > 0.2 * hoped:
+            failures += 1
+            # Just enough damping to halve a step in this direction.
+            softness = step @ at.information @ step / max(step**2 @ at.information.diagonal(), 1e-300)
+            damping = max(4 * damping, softness)
+        if failures and hoped < enough and gained < enough:
+            return Minimum(problem, free, at, True)
+    return Minimum(problem, free, at, False)
+
+
+def _stepped(values: Array, step: Array, limits: Constraints) -> Array:
+    """A step onto a limit lands exactly on it."""
+    moved = np.where(step <= limits.lower - values, limits.lower, values + step)
+    return np.where(step >= limits.upper - values, limits.upper, moved)

@@ -1,0 +1,196 @@
+"""Finds the right minimum: the right comb among the starts, and the right pedestal among its teeth."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from analysis.errors import NotApplicable
+from analysis.full_fit.binning import BINS_PER_NOISE, Window, blocks_of
+from analysis.full_fit.cells import fired_by_light
+from analysis.full_fit.charge import cells_in_range
+from analysis.full_fit.goodness import goodness_of
+from analysis.full_fit.likelihood import Problem, evaluate
+from analysis.full_fit.parameters import SHARED, Array, P, constraints_for, limits_of
+from analysis.full_fit.scoring import Minimum, minimise
+from analysis.full_fit.spacing import Comb
+from analysis.full_fit.start import combs_of, cumulants, starts, with_light
+from analysis.full_fit.terms import ALWAYS_THERE, first_terms, fit_with, settle_terms, switched
+from analysis.options import FitOptions
+
+VISIBLE = 6.0
+"""Peaks that stand this many standard deviations out of the counting noise are resolved."""
+PLAIN_PEDESTAL = 200
+"""With so many shots in the first peak, one more peak below it could not hide."""
+RIVAL = 9.0
+"""Another pedestal is still possible if its cost is higher by less."""
+MOST_TEETH = 60
+
+
+@dataclass(frozen=True)
+class Scan:
+    """What is to be fitted. The dark run, if there is one, is the last window."""
+
+    windows: tuple[Window, ...]
+    options: FitOptions
+
+    @property
+    def has_dark(self) -> bool:
+        return self.windows[-1].is_dark
+
+    @property
+    def lit(self) -> int:
+        return len(self.windows) - self.has_dark
+
+    @property
+    def required(self) -> tuple[P, ...]:
+        return (P.inverse_modes,) if self.options.light == "thermal" else ()
+
+    @cached_property
+    def moments(self) -> Array:
+        return np.array([cumulants(window) for window in self.windows])
+
+    @cached_property
+    def combs(self) -> list[Comb]:
+        return combs_of(self.windows)
+
+    def problem(self, values: Array, merge: bool = True) -> Problem:
+        """With bins and priors that suit a sensor near `values`."""
+        width = max(window.spectrum.width for window in self.windows)
+        constraints = constraints_for(self.options, self.lit, self.has_dark, values[P.gain], width)
+        blocks = blocks_of(self.windows, constraints.clip(values), merge)
+        return Problem(blocks, self.options.crosstalk_law, constraints)
+
+
+def fired_counts(minimum: Minimum) -> list[Array]:
+    """For each spectrum, the shots expected with 0, 1, 2... cells, dark counts taken as light."""
+    values, rows = minimum.values, []
+    for block in minimum.problem.blocks:
+        means = values[SHARED + block.rows] + values[P.dark_counts]
+        cells = fired_by_light(values, means, minimum.problem.law, cells_in_range(values, block.grid))
+        rows += list(cells.by_light.clip(0) * block.counts.sum(axis=1, keepdims=True))
+    return rows
+
+
+def visibility(minimum: Minimum) -> float:
+    """How far the comb of the peaks after the pedestal stands out of the counting noise."""
+    values, total = minimum.values, 0.0
+    for shots in fired_counts(minimum):
+        cells = np.arange(1, len(shots))
+        variances = values[P.noise_variance] + cells * values[P.gain_variance]
+        variances += minimum.problem.blocks[0].grid.width ** 2 / 12
+        contrast = np.exp(-2 * math.pi**2 * variances / values[P.gain] ** 2)
+        contrast *= (1 - values[P.afterpulse]) ** cells
+        total += 2 * (shots[1:] @ contrast) ** 2 / max(shots[1:].sum(), 1)
+    return math.sqrt(total)
+
+
+def refined(scan: Scan, values: Array) -> Minimum:
+    """The fit with the supported terms, on bins that suit its result."""
+    for _ in range(3):
+        problem = scan.problem(values)
+        minimum = fit_with(problem, values, first_terms(problem, values, scan.required))
+        minimum = settle_terms(minimum, scan.required)
+        noise = math.sqrt(minimum.values[P.noise_variance])
+        coarse = any(
+            block.grid.width
+            > max(1.3 * noise / BINS_PER_NOISE, 1.5 * scan.windows[block.rows[0]].spectrum.width)
+            for block in problem.blocks
+        )
+        if not coarse and abs(math.log(minimum.values[P.gain] / values[P.gain])) < 0.25:
+            break
+        values = minimum.values
+    return minimum
+
+
+def _rough(scan: Scan, values: Array) -> Minimum:
+    problem = scan.problem(values)
+    free = first_terms(problem, values, scan.required)
+    free[P.inverse_modes] = True
+    return minimise(problem, values, free, close=3.0, most_steps=15)
+
+
+def _cheapest(scan: Scan, minima: Sequence[Minimum]) -> Minimum:
+    """Compared on the same bins."""
+    if len(minima) == 1:
+        return minima[0]
+    all_values = np.array([minimum.values for minimum in minima])
+    shared = all_values.min(axis=0)
+    shared[P.gain] = all_values[:, P.gain].max()
+    blocks = scan.problem(shared).blocks
+    return min(minima, key=lambda one: evaluate(replace(one.problem, blocks=blocks), one.values).cost)
+
+
+def best_start(scan: Scan) -> Array:
+    minima, refusal = [], None
+    for values in starts(scan.windows, scan.moments, scan.combs, *limits_of(scan.options)):
+        try:
+            minima.append(_rough(scan, values))
+        except NotApplicable as error:
+            refusal = error
+            continue
+        if goodness_of(minima[-1]).chi2_ndf < 3 and visibility(minima[-1]) > 2 * VISIBLE:
+            break
+    if refusal and not minima:
+        raise refusal
+    return _cheapest(scan, minima).values
+
+
+def _pedestal_is_plain(scan: Scan, minimum: Minimum, excess: float) -> bool:
+    values = minimum.values
+    if not minimum.free[P.pedestal] or visibility(minimum) < VISIBLE:
+        return True
+    if scan.has_dark and not values[P.dark_shift] and values[P.dark_counts] < 1:
+        return excess < 2
+    lit = [shots[0] for shots in fired_counts(minimum)][: scan.lit or 1]
+    uncut = min(window.centres[0] for window in scan.windows) < values[P.pedestal] - values[P.gain]
+    return uncut and excess < 2 and sum(lit) > PLAIN_PEDESTAL
+
+
+def _next_tooth(scan: Scan, last: Minimum, direction: int) -> Minimum | None:
+    values = last.values.copy()
+    step = direction * values[P.gain]
+    values[P.pedestal] += step
+    limits = last.problem.constraints
+    if scan.has_dark and values[P.dark_counts] < 1 and limits.open[P.dark_shift]:
+        values[P.dark_shift] -= step
+    elif scan.has_dark:
+        values[P.dark_counts] = max(values[P.dark_counts] - direction, 0.05)
+    if not limits.lower[P.pedestal] <= values[P.pedestal] <= limits.upper[P.pedestal]:
+        return None
+    try:
+        values = with_light(values, scan.windows, scan.moments)
+        return minimise(last.problem, values, last.free, close=0.1, most_steps=25)
+    except NotApplicable:
+        return None
+
+
+def right_pedestal(scan: Scan, minimum: Minimum) -> tuple[Minimum, list[tuple[float, Array]]]:
+    """The fit with the best tooth of the comb as its pedestal, and the weights and values of its rivals."""
+    if _pedestal_is_plain(scan, minimum, goodness_of(minimum).excess):
+        return minimum, []
+    free = minimum.free.copy()
+    for term in (*ALWAYS_THERE, P.dark_shift):
+        free = switched(free, term, True)
+    first = minimise(minimum.problem, minimum.values, free, close=0.1)
+    teeth = [first]
+
+    def price(tooth: Minimum) -> float:
+        """A dark run is taken to show the pedestal, unless the lit spectra clearly deny it."""
+        moved = abs(tooth.values[P.dark_shift]) > tooth.values[P.gain] / 2
+        return tooth.cost + moved * 3 * RIVAL * goodness_of(tooth).excess
+
+    for direction in (-1, 1):
+        last: Minimum | None = first
+        while last and len(teeth) < MOST_TEETH and (last := _next_tooth(scan, last, direction)):
+            teeth.append(last)
+            best = min(teeth, key=price)
+            if price(last) > price(best) + RIVAL * goodness_of(best).excess:
+                break
+    best = min(teeth, key=price)
+    excess = goodness_of(best).excess
+    rises = [((price(tooth) - price(best)) / excess, tooth.values) for tooth in teeth if tooth is not best]
+    rivals = [(math.exp(-rise / 2), values - best.values) for rise, values in rises if rise < RIVAL]
+    return minimum if best is first else refined(scan, best.values), rivals

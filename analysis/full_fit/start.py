@@ -1,0 +1,162 @@
+"""Start values from the comb of peaks or, where there is none, from the cumulants."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from analysis.full_fit.binning import STRAYS, Window
+from analysis.full_fit.parameters import SHARED, Array, P, neutral_values
+from analysis.full_fit.spacing import Comb, find_combs
+
+USUAL_CROSSTALK = 0.12
+USUAL_SPREAD = 0.04
+
+
+def cumulants(window: Window) -> tuple[float, float, float]:
+    """The first three. Overflows count as if they lay in the last bin."""
+    weights = window.counts.astype(float)
+    weights[-1] += window.above or 0
+    weights /= weights.sum()
+    centres = window.centres
+    mean = weights @ centres
+    offsets = centres - mean
+    squares = weights * offsets * offsets
+    return mean, squares.sum(), squares @ offsets
+
+
+def _tallest_peak(window: Window) -> tuple[float, float]:
+    """Its position, and its width from the left flank, which neither afterpulses nor dark pulses reach."""
+    edges = window.quantile(np.linspace(0, 1, 101))
+    densest = np.argmin(edges[20:] - edges[:-20])
+    below = (densest + 10) / 100
+    top, flank = window.quantile(np.array([below, below / 5]))
+    return top, max((top - flank) / ndtri(0.9), 0.3 * window.spectrum.width)
+
+
+def _slopes(x: Array, y: Array, weights: Array, curved: bool) -> tuple[float, float]:
+    """y = a x + b x², with b from 0 up. One level of light cannot tell them apart."""
+    if curved and np.sum(x > 0.03 * x.max()) > 1 and x[x > 0.03 * x.max()].min() < 0.7 * x.max():
+        a, b = np.linalg.lstsq(np.column_stack([x, x * x]) * weights[:, None], y * weights)[0]
+        if a > 0 and b > 0:
+            return a, b
+    return (weights**2 * x) @ y / max((weights**2 * x) @ x, 1e-300), 0.0
+
+
+def with_light(values: Array, windows: Sequence[Window], moments: Array) -> Array:
+    """The same sensor, with the mean photon numbers that the spectra's means ask for."""
+    is_dark = np.array([window.is_dark for window in windows])
+    cells = (moments[:, 0] - values[P.pedestal]) / values[P.gain]
+    inverse_cells = values[P.inverse_cells]
+    if inverse_cells:
+        cells = -np.log1p(-np.minimum(cells * inverse_cells, 0.95)) / inverse_cells
+    primaries = cells * max(1 + math.log1p(-values[P.crosstalk]), 0.1) * (1 - values[P.afterpulse] / 2)
+    means = np.maximum(primaries - values[P.dark_counts], 0.01)
+    return np.concatenate([values[:SHARED], np.where(is_dark, 0, means)])
+
+
+def _completed(values: Array, windows: Sequence[Window], moments: Array, lower: Array, upper: Array) -> Array:
+    """Adds crosstalk, modes and light to a pedestal, a gain and the widths."""
+    values[:SHARED] = values[:SHARED].clip(lower, upper)
+    is_dark = np.array([window.is_dark for window in windows])
+    gain = values[P.gain]
+    cells = np.maximum((moments[:, 0] - values[P.pedestal] - values[P.dark_shift] * is_dark) / gain, 1e-3)
+    variance = (moments[:, 1] - values[P.noise_variance]) / gain**2
+    thermal = upper[P.inverse_modes] > 0
+    fano, bunching = _slopes(cells, variance, gain**2 / moments[:, 1], thermal)
+    if thermal and not bunching and fano > 1.6 and cells.max() > 1:
+        fano, bunching = 1.6, (fano - 1.6) / cells.max()
+    branching = np.clip(1 - max(fano, 1) ** -0.5, 0.02, 0.7)
+    values[P.crosstalk] = -math.expm1(-branching)
+    values[P.inverse_modes] = min(bunching, 2) if bunching > 0.015 else 0
+    primaries = cells * (1 - branching)
+    values[P.dark_counts] = (
+        max(primaries[is_dark][0], 0.01) if is_dark.any() else min(primaries.min() / 2, 0.1)
+    )
+    values[:SHARED] = values[:SHARED].clip(lower, upper)
+    return with_light(values, windows, moments)
+
+
+def _first_peak(comb: Comb, windows: Sequence[Window]) -> float:
+    """The lowest tooth of the comb that holds more than strays."""
+    lowest = math.inf
+    for window in windows:
+        shots = window.counts.sum()
+        few = min(max(STRAYS + 0.5, 1e-4 * shots) / shots, 0.05)
+        lowest = min(lowest, float(window.quantile(few)))
+    return comb.nearest(lowest + min(2 * comb.peak_width, 0.4 * comb.spacing))
+
+
+def _from_comb(comb: Comb, windows: Sequence[Window], moments: Array) -> Array:
+    values = neutral_values(len(windows))
+    lit = [window for window in windows if not window.is_dark] or windows
+    pedestal, noise = _first_peak(comb, lit), 0.85 * comb.peak_width
+    dimmest = len(windows) - 1 if windows[-1].is_dark else int(moments[:, 0].argmin())
+    top, flank = _tallest_peak(windows[dimmest])
+    if flank < 1.3 * comb.peak_width:  # Otherwise the flank holds further peaks.
+        noise = min(flank, comb.peak_width)
+        if windows[dimmest].is_dark:
+            pedestal = comb.nearest(top)
+            if abs(top - pedestal) > 0.7 * comb.peak_width:
+                values[P.dark_shift] = top - pedestal
+    cells = max((moments[:, 0].mean() - pedestal) / comb.spacing, 1)
+    values[[P.pedestal, P.noise_variance, P.gain]] = pedestal, noise**2, comb.spacing
+    values[P.gain_variance] = np.clip((comb.peak_width**2 - noise**2) / cells, 0, (0.15 * comb.spacing) ** 2)
+    return values
+
+
+def _from_cumulants(windows: Sequence[Window], moments: Array, thermal: bool) -> Array:
+    values = neutral_values(len(windows))
+    dimmest = int(moments[:, 0].argmin())
+    mean, variance, _ = moments[dimmest]
+    pedestal, noise = _tallest_peak(windows[dimmest])
+    noise = min(noise, math.sqrt(variance))
+    # Lit spectra are counted from the dimmest, since cumulants add. One alone is counted from its peak.
+    steps = moments - moments[dimmest]
+    if steps[:, 0].max() < 0.3 * noise:
+        steps = moments - [min(pedestal, mean - 0.05 * noise), noise**2, 0]
+    whole = np.array([(window.above or 0) < 0.01 * window.spectrum.shots for window in windows])
+    weights = np.where(whole, 1, 1e-3) / moments[:, 1]
+    fano, _ = _slopes(steps[:, 0], steps[:, 1], weights, thermal)
+    gain = max(fano * (1 + math.log1p(-USUAL_CROSSTALK)) ** 2, 0.1 * noise)
+    if gain < 2.5 * noise:  # The tallest peak is then the blend of the first few.
+        offset = np.clip(
+            moments[dimmest, 2] / (1.3 * max(fano, gain) ** 2), 0.02 * gain, 0.5 * variance / gain
+        )
+        offset = min(offset, 0.5 * gain) if windows[dimmest].is_dark else offset
+        pedestal, noise = mean - offset, math.sqrt(max(variance - offset * fano, variance / 4))
+    values[[P.pedestal, P.noise_variance, P.gain]] = pedestal, noise**2, gain
+    values[P.gain_variance] = (USUAL_SPREAD * gain) ** 2
+    return values
+
+
+def _distinct(combs: list[Comb], span: float) -> list[Comb]:
+    """Without overtones, and without periods too long to repeat."""
+    kept = []
+    for rank, comb in enumerate(combs):
+        ratios = np.array([better.spacing / comb.spacing for better in combs[:rank]])
+        overtone = np.any((abs(ratios - ratios.round()) < 0.06 * ratios) & (ratios > 1.5) & (ratios < 4.5))
+        if not overtone and span > comb.spacing:
+            kept.append(comb)
+    return kept
+
+
+def combs_of(windows: Sequence[Window]) -> list[Comb]:
+    """The lit spectra come first, since the dark run's pedestal may have moved."""
+    for chosen in ([window for window in windows if not window.is_dark], windows[-1:]):
+        if chosen:
+            ends = np.array([window.quantile(np.array([1e-4, 1 - 1e-4])) for window in chosen])
+            if combs := _distinct(find_combs(chosen), float(np.ptp(ends))):
+                return combs
+    return []
+
+
+def starts(
+    windows: Sequence[Window], moments: Array, combs: Sequence[Comb], lower: Array, upper: Array
+) -> Iterator[Array]:
+    """The likeliest first. The dark run, if there is one, is the last window."""
+    for comb in combs:
+        yield _completed(_from_comb(comb, windows, moments), windows, moments, lower, upper)
+    values = _from_cumulants(windows, moments, upper[P.inverse_modes] > 0)
+    yield _completed(values, windows, moments, lower, upper)

@@ -1,0 +1,212 @@
+"""From a minimum to the result: what it may claim, and what it must warn of."""
+
+import math
+
+import numpy as np
+
+from analysis.errors import NotApplicable
+from analysis.full_fit.binning import Window
+from analysis.full_fit.goodness import Goodness, goodness_of, pearson, together
+from analysis.full_fit.likelihood import evaluate
+from analysis.full_fit.parameters import NAMES, SHARED, Array, P
+from analysis.full_fit.result import FullFit, SpectrumFit
+from analysis.full_fit.scoring import Minimum, inverse
+from analysis.full_fit.search import VISIBLE, Scan, visibility
+from analysis.full_fit.terms import THRESHOLDS
+from analysis.full_fit.uncertainty import covariance_of, own_shifts, profile_interval, quantity_of, uncertain
+from analysis.quantity import Quantity
+
+VAGUEST_GAIN = 0.25
+"""A gain with a larger relative error is no measurement."""
+MOST_MODES = 100
+"""Light with more modes is called coherent, with a jitter."""
+BLIND_TO_MODES = 0.05
+"""With a larger error on 1/μ, the data cannot rule out thermal light."""
+HOPELESS = 0.25
+"""The share of the shots that a fit may misplace."""
+
+
+def _by_bin(scan: Scan, values: Array) -> tuple[list[Array], list[Goodness], float]:
+    """Expected counts and χ² in the spectra's own bins, and the share of the shots that the model misplaces."""
+    problem = scan.problem(values, merge=False)
+    found, misplaced = {}, 0.0
+    for block, rows in zip(problem.blocks, evaluate(problem, values).expected, strict=True):
+        for row, first, counts, expected in zip(
+            block.rows, block.grid.firsts, block.counts, rows, strict=True
+        ):
+            spectrum = scan.windows[row].spectrum
+            fitted = np.flatnonzero(expected[:-1])
+            whole = np.zeros(len(spectrum.counts))
+            whole[fitted + round((first - spectrum.first) / spectrum.width)] = expected[fitted]
+            found[row] = whole, pearson(counts, expected)
+        misplaced += (abs(block.counts - rows) - 2 * np.sqrt(rows) - 1).clip(0).sum() / 2
+    expectations, parts = zip(*(found[row] for row in sorted(found)), strict=True)
+    return list(expectations), list(parts), misplaced / sum(block.counts.sum() for block in problem.blocks)
+
+
+def _check(scan: Scan, minimum: Minimum, gain: Quantity, resolved: bool) -> None:
+    if not minimum.free[P.gain] or resolved:
+        return
+    if len(scan.windows) < (2 if scan.options.light == "coherent" and scan.has_dark else 3):
+        raise NotApplicable(
+            "no peaks show, and without them the gain needs a dark run and at least two levels of light. "
+            "Add those, take a dimmer spectrum, or fix the gain"
+        )
+    if not gain.error or gain.error > VAGUEST_GAIN * gain.value:
+        raise NotApplicable("no peaks show, and the statistics do not fix the gain. Take more shots")
+
+
+def _mean_photons(minimum: Minimum, covariance: Array, row: int, with_dark: bool) -> Quantity:
+    places = [SHARED + row, P.dark_counts] if with_dark else [SHARED + row]
+    error = math.sqrt(max(covariance[np.ix_(places, places)].sum(), 0))
+    return Quantity(minimum.values[places].sum(), error, "dark counts included" if with_dark else "")
+
+
+def _light_warnings(scan: Scan, minimum: Minimum, excess: float) -> list[str]:
+    at = minimum.at
+    if not scan.lit or minimum.free[P.inverse_modes] or at.values[P.inverse_modes]:
+        return []
+    chosen = uncertain(minimum) & ~((at.values <= minimum.problem.constraints.lower) & (at.score < 0))
+    chosen[P.inverse_modes] = True
+    covariance = inverse(at.information, chosen)
+    error = math.sqrt(covariance[P.inverse_modes, P.inverse_modes] * excess)
+    bunching = float(covariance[P.inverse_modes] @ at.score)
+    if bunching > 5 * error:
+        return [
+            "The light varies more than coherent light does: it is thermal, or the source is unstable. "
+            "The crosstalk then comes out too high."
+        ]
+    if scan.options.light is None and "modes" not in scan.options.fixed and error > BLIND_TO_MODES:
+        modes = 1 / (max(bunching, 0) + 2 * error)
+        what = f"thermal light of more than {modes:.0f} modes" if modes >= 1.5 else "thermal light"
+        return [f"The light is taken as coherent, but these data cannot rule out {what}. Say which it is."]
+    return []
+
+
+def _limit_warnings(scan: Scan, minimum: Minimum) -> list[str]:
+    limits, warnings = minimum.problem.constraints, []
+    for name, entry in NAMES.items():
+        value = minimum.values[entry.place]
+        at_top, at_bottom = value >= limits.upper[entry.place], value <= limits.lower[entry.place]
+        pressed = (at_top or at_bottom) and name in scan.options.bounds and value != 0
+        if limits.open[entry.place] and (
+            pressed or (at_top and name in ("crosstalk", "afterpulse", "modes"))
+        ):
+            warnings.append(f"The fit has run into the limit of {name}, at {entry.outward(value):g}.")
+    return warnings
+
+
+def _parts(
+    scan: Scan, minimum: Minimum, excess: float, photons: list[Quantity | None]
+) -> tuple[list[SpectrumFit], float]:
+    expectations, goodness, misplaced = _by_bin(scan, minimum.values)
+    pedestal, gain, variance, light = (
+        own_shifts(minimum, place, excess) for place in (P.pedestal, P.gain, P.inverse_modes, None)
+    )
+
+    def part(row: int, window: Window) -> SpectrumFit:
+        moved = window.is_dark and minimum.free[P.dark_shift]
+        return SpectrumFit(
+            spectrum=window.spectrum,
+            mean_photons=None if window.is_dark else photons[row],
+            expected=expectations[row],
+            goodness=goodness[row],
+            pedestal_shift=None if moved else pedestal[row],
+            gain_shift=gain[row],
+            excess_variance=variance[row],
+            excess_dark_counts=light[row] if window.is_dark else None,
+        )
+
+    return [part(row, window) for row, window in enumerate(scan.windows)], misplaced
+
+
+def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]], has_pedestal: bool) -> FullFit:
+    values, options, is_open = minimum.values, scan.options, minimum.problem.constraints.open
+    excess = goodness_of(minimum).excess
+    covariance = covariance_of(minimum, excess, rivals)
+
+    def quantity(name: str) -> Quantity:
+        return quantity_of(name, values, covariance, is_open)
+
+    def if_kept(name: str) -> Quantity | None:
+        place = NAMES[name].place
+        return quantity(name) if values[place] or name in options.fixed else None
+
+    resolved = visibility(minimum) >= VISIBLE
+    _check(scan, minimum, quantity("gain"), resolved)
+    bunching = values[P.inverse_modes]
+    thermal = options.light == "thermal" or bunching > 1 / MOST_MODES
+    # Coherent light and dark counts differ only in the pulses that the gate cuts.
+    blended = not (scan.has_dark or thermal) and bool(is_open[P.dark_counts])
+    photons = [
+        _mean_photons(minimum, covariance, row, blended) if has_pedestal else None for row in range(scan.lit)
+    ]
+    parts, misplaced = _parts(scan, minimum, excess, photons)
+    if misplaced > HOPELESS:
+        raise NotApplicable(
+            f"the model does not describe these spectra: it misplaces {misplaced:.0%} of the shots. "
+            "Check that they come from one sensor at one bias, and that the signal goes to the right"
+        )
+    goodness = together([part.goodness for part in parts], int(minimum.free.sum()))
+
+    warnings = _limit_warnings(scan, minimum)
+    jitter = None
+    if not has_pedestal:
+        warnings.append(
+            "There is no true pedestal: the spectrum looks self-triggered, so it gives no light level. "
+            "If the first peak is the pedestal, fix the pedestal there."
+        )
+    elif bunching and not thermal:
+        error = math.sqrt(covariance[P.inverse_modes, P.inverse_modes] / bunching) / 2
+        jitter = Quantity(math.sqrt(bunching), error or None, "" if error else "fixed")
+        warnings.append(f"The light, or the gain, varies by {jitter.value:.1%} from shot to shot.")
+    else:
+        warnings += _light_warnings(scan, minimum, excess)
+    if excess > 1:
+        warnings.append(
+            f"The full fit is poor (χ²/ndf = {goodness.chi2_ndf:.2f}), "
+            f"so its errors are widened by at least {math.sqrt(excess):.2f}."
+        )
+    if not resolved and is_open[P.gain]:
+        warnings.append("The peaks are not resolved, so the gain rests on the statistics of the light alone.")
+    if rivals and has_pedestal:
+        warnings.append(
+            "The pedestal does not show, and may lie whole cells from where the fit puts it. "
+            "The errors allow for that. Add a dark run or a dim spectrum."
+        )
+    if not minimum.converged:
+        warnings.append("The full fit has not quite converged, so its errors are rough.")
+
+    names = [place.name for place in P] + [f"mean_photons[{row}]" for row in range(scan.lit)]
+    chosen = np.flatnonzero(uncertain(minimum))
+    centre = minimum.problem.constraints.centre
+    return FullFit(
+        gain=quantity("gain"),
+        crosstalk=quantity("crosstalk"),
+        dark_counts=quantity("dark_counts") if has_pedestal and not blended else None,
+        modes=quantity("modes") if thermal and has_pedestal else None,
+        pedestal=quantity("pedestal") if has_pedestal else None,
+        afterpulse=if_kept("afterpulse"),
+        noise=quantity("noise"),
+        gain_spread=quantity("gain_spread"),
+        cells=if_kept("cells"),
+        dark_shift=if_kept("dark_shift"),
+        intensity_jitter=jitter,
+        chi2_ndf=goodness.chi2_ndf,
+        warnings=tuple(warnings),
+        light="thermal" if thermal else "coherent",
+        crosstalk_law=options.crosstalk_law,
+        terms=tuple(
+            n for n, e in NAMES.items() if e.place in THRESHOLDS and values[e.place] != centre[e.place]
+        ),
+        has_pedestal=has_pedestal,
+        resolved=resolved,
+        goodness=goodness,
+        widening=math.sqrt(excess),
+        intervals={name: profile_interval(minimum, name, covariance, excess) for name in options.profile},
+        spectra=tuple(parts[: scan.lit]),
+        dark=parts[-1] if scan.has_dark else None,
+        parameters=dict(zip(names, map(float, values), strict=False)),
+        parameter_names=tuple(names[place] for place in chosen),
+        covariance=covariance[np.ix_(chosen, chosen)],
+    )

@@ -1,0 +1,139 @@
+"""Covariance and profile intervals."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.full_fit.likelihood import Evaluation
+from analysis.full_fit.parameters import NAMES, SHARED, Array, P
+from analysis.full_fit.scoring import Mask, Minimum, inverse, minimise
+from analysis.full_fit.terms import ALWAYS_THERE, THRESHOLDS, evidence
+from analysis.quantity import Quantity
+
+HINT = 4.0
+"""A dropped term with this much evidence adds the shift that it would cause to the errors."""
+
+
+def uncertain(minimum: Minimum) -> Mask:
+    """The free parameters, and the dropped terms that every sensor has."""
+    chosen = minimum.free.copy()
+    chosen[list(ALWAYS_THERE)] = True
+    return chosen & minimum.problem.constraints.open & (minimum.at.information.diagonal() > 0)
+
+
+def _at_limits(minimum: Minimum, chosen: Mask) -> Array:
+    """The information, raised for each parameter that presses against a limit.
+
+    If its unbounded best value lies z errors beyond, the cost rises by 1 within √(z² + 1) − z errors.
+    """
+    at, limits = minimum.at, minimum.problem.constraints
+    information = at.information.copy()
+    pressed = ((at.values <= limits.lower) & (at.score < 0)) | ((at.values >= limits.upper) & (at.score > 0))
+    for place in np.flatnonzero(chosen & pressed):
+        others = chosen & ~pressed
+        others[place] = True
+        variance = inverse(at.information, others)[place, place]
+        z = abs(at.score[place]) * math.sqrt(variance)
+        information[place, place] += ((math.hypot(z, 1) + z) ** 2 - 1) / variance
+    return information
+
+
+def _scatter(at: Evaluation, covariance: Array) -> Array:
+    """The variances that follow from how much the spectra disagree with each other."""
+    spectra = len(at.scores)
+    scores = np.zeros((spectra, len(at.values)))
+    scores[:, list(at.places)] = at.scores[:, :-1]
+    scores[np.arange(spectra), SHARED + np.arange(spectra)] = at.scores[:, -1]
+    return ((scores - scores.mean(axis=0)) @ covariance).var(axis=0) * spectra**2 / (spectra - 1)
+
+
+def covariance_of(minimum: Minimum, excess: float, rivals: list[tuple[float, Array]]) -> Array:
+    """For all values. `excess` is χ²/ndf of a poor fit; `rivals` are weights and shifts of other minima."""
+    chosen = uncertain(minimum)
+    plain = inverse(_at_limits(minimum, chosen), chosen)
+    covariance = plain * excess
+    if excess > 1 and len(minimum.at.scores) > 2:
+        ratio = _scatter(minimum.at, plain) / np.where(chosen, covariance.diagonal(), 1)
+        factors = np.sqrt(np.maximum(ratio, 1))
+        covariance *= np.outer(factors, factors)
+    for term in THRESHOLDS:
+        if minimum.problem.constraints.open[term] and not chosen[term] and term in minimum.at.places:
+            fall, shift = evidence(minimum, term)
+            if fall > HINT * excess:
+                covariance += np.outer(shift * chosen, shift * chosen)
+    total = 1 + sum(weight for weight, _ in rivals)
+    for weight, shift in rivals:
+        covariance += weight / total * np.outer(shift * chosen, shift * chosen)
+    return covariance
+
+
+def quantity_of(name: str, values: Array, covariance: Array, is_open: Mask) -> Quantity:
+    """As the user knows the parameter. A width or a count gets half of its interval as its error."""
+    entry = NAMES[name]
+    inner, error = values[entry.place], math.sqrt(max(covariance[entry.place, entry.place], 0))
+    value = entry.outward(inner)
+    if not is_open[entry.place]:
+        return Quantity(value, None, "fixed")
+    if not error:
+        return Quantity(value, None, "the data do not bound its error")
+    if entry.place in (P.inverse_modes, P.inverse_cells) and inner <= error:
+        return Quantity(value, None, f"the data say only that it is above {1 / (inner + error):.3g}")
+    if entry.place in (P.noise_variance, P.gain_variance) and inner <= error:
+        return Quantity(value, max(math.sqrt(inner + error) - value, value / 2))
+    return Quantity(value, (entry.outward(inner + error) - entry.outward(inner - error)) / 2)
+
+
+def profile_interval(minimum: Minimum, name: str, covariance: Array, excess: float) -> tuple[float, float]:
+    """Where −2 ln L, at its best over all else, has risen by 1 (by χ²/ndf for a poor fit), or a limit."""
+    entry, limits = NAMES[name], minimum.problem.constraints
+    free = uncertain(minimum)
+    free[entry.place] = True
+    best = minimise(minimum.problem, minimum.values, free, close=1e-3)
+    centre = best.values[entry.place]
+    error = math.sqrt(covariance[entry.place, entry.place])
+    error = error or math.sqrt(inverse(best.at.information, best.free)[entry.place, entry.place])
+    ends = []
+    for limit in (limits.lower[entry.place], limits.upper[entry.place]):
+        room, values = abs(limit - centre), best.values
+        distance, inside, outside = min(error, room), (0.0, 0.0), None
+        for _ in range(12 if room and error else 0):
+            held = limits.holding(entry.place, centre + math.copysign(distance, limit - centre))
+            tried = minimise(replace(minimum.problem, constraints=held), values, free, close=1e-3)
+            values, rise = tried.values, math.sqrt(max(tried.cost - best.cost, 0) / excess)
+            if abs(rise - 1) < 0.01 or (rise < 1 and distance >= room):
+                break
+            inside, outside = ((distance, rise), outside) if rise < 1 else (inside, (distance, rise))
+            if outside:
+                distance = float(np.interp(1, [inside[1], outside[1]], [inside[0], outside[0]]))
+            else:
+                distance = min(distance / max(rise, 0.25), room)
+        ends.append(entry.outward(centre + math.copysign(distance, limit - centre)))
+    return min(ends), max(ends)
+
+
+def own_shifts(minimum: Minimum, place: int | None, excess: float) -> list[Quantity | None]:
+    """By how much each spectrum would move a shared parameter, if it had its own: one scoring step.
+
+    With `place` None, it is the spectrum's own mean photon number. None where nothing else can tell.
+    """
+    at = minimum.at
+    if place is not None and place not in at.places:
+        return [None] * len(at.scores)
+    column = -1 if place is None else at.places.index(place)
+    limits = minimum.problem.constraints
+    covariance = inverse(
+        at.information, minimum.free & (at.values > limits.lower) & (at.values < limits.upper)
+    )
+    links = np.zeros((len(at.scores), len(at.values)))
+    links[:, list(at.places)] = at.informations[:, column, :-1]
+    links[:, SHARED:] = np.diag(at.informations[:, column, -1])
+    alone = at.informations[:, column, column]
+    left = alone - np.einsum("sp,sp->s", links @ covariance, links)
+    scores = at.scores[:, column] - links @ covariance @ at.score
+    return [
+        Quantity(score / information, math.sqrt(excess / information))
+        if information > 1e-5 * whole > 0
+        else None
+        for score, information, whole in zip(scores, left, alone, strict=True)
+    ]
