@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daq.errors import FileError
 from daq.foreign.charges import Charges, Histogram, Shots, histogram_from_edges, histogram_of
-from daq.foreign.names import listed, unit_of, words_of
+from daq.foreign.names import ERROR_WORDS, TIME_WORDS, listed, unit_of, words_of
 from daq.foreign.options import Contents, ReadOptions
 from daq.foreign.shapes import contents_of, is_axis, is_monotonic, is_whole
 from daq.foreign.sheet import Sheet
@@ -27,27 +27,13 @@ _COUNTS = {
 }
 _CHARGE = {"charge", "adc", "qdc", "energy", "area", "integral", "amplitude", "height", "q", "qlong"}
 _BINS = {"channel", "channels", "chan", "ch", "bin", "bins", "x", "centre", "center", "centres", "centers"}
-_SERIAL = {
-    "event",
-    "evt",
-    "shot",
-    "index",
-    "idx",
-    "row",
-    "entry",
-    "id",
-    "trigger",
-    "time",
-    "timestamp",
-    "timetag",
-}
+_SERIAL = {"event", "evt", "shot", "index", "idx", "row", "entry", "id", "trigger"} | TIME_WORDS
 _LOW_EDGE = {"low", "lower", "left", "edge", "edges", "lo", "xlow", "from"}
-_ERROR = {"error", "errors", "err", "sigma", "uncertainty", "fit"}
 
 
 def charges_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[Charges]:
     options = replace(options, contents=options.contents or sheet.contents)
-    counted = [c for c in sheet.named(_COUNTS) if not words_of(sheet.headers[c]) & (_CHARGE | _ERROR)]
+    counted = [c for c in sheet.named(_COUNTS) if not words_of(sheet.headers[c]) & (_CHARGE | ERROR_WORDS)]
     wanted = list(sheet.wanted) or ([] if options.column is None else sheet.chosen(options.column, "column"))
     axis = _find_axis(sheet, options, counted, wanted, notes)
     if not wanted:
@@ -100,6 +86,12 @@ def _find_column(
     filled = [column for column in sheet.filled() if column != axis]
     if len(counted) == 1 and options.contents != "shots":
         return counted[0]
+    if filled and set(filled) <= set(sheet.named(_SERIAL)) - set(sheet.named(_CHARGE)):
+        raise FileError(
+            f"{sheet.source}: it has times or serial numbers ({sheet.labels(filled)}), but no charges or "
+            "counts. "
+            "If a column holds those, name it with --column."
+        )
     if len(sheet.headers) == 1 or not filled:
         if spoilt := [column for column in sheet.faults if column != axis]:
             return spoilt[0]
@@ -109,7 +101,7 @@ def _find_column(
     varied = [
         c
         for c in filled[:256]
-        if not is_monotonic(sheet.numbers(c)) and c not in sheet.named(_SERIAL | _ERROR)
+        if not is_monotonic(sheet.numbers(c)) and c not in sheet.named(_SERIAL | ERROR_WORDS)
     ]
     varied = [column for column in varied if column != _channel_column(sheet)]
     charged = [column for column in varied if column in sheet.named(_CHARGE)]
@@ -142,7 +134,7 @@ def _contents(sheet: Sheet, axis: int | None, column: int, counted: bool) -> Con
         axis is None
         and len(values) > 2
         and is_monotonic(values)
-        and np.ptp(np.diff(values)) <= 1e-3 * abs(values[1] - values[0])
+        and np.ptp(np.diff(values)) <= 0.02 * abs(values[1] - values[0])
     ):
         problem = "is the same in every row" if values[0] == values[-1] else "only counts up or down"
         raise FileError(
@@ -157,11 +149,10 @@ def _contents(sheet: Sheet, axis: int | None, column: int, counted: bool) -> Con
         counted or (axis is not None and not serial and not _is_serial(sheet.numbers(axis)))
     ):
         looks = None if is_whole(values) else looks
-    elif looks is None and is_whole(values) and values.min() >= 0:
-        if counted or (axis in sheet.named(_BINS) and not serial):
-            looks = "counts"
-        elif serial or (axis is None and column in sheet.named(_CHARGE)):
-            looks = "shots"
+    elif looks is None and is_whole(values) and (counted or (axis in sheet.named(_BINS) and not serial)):
+        looks = "counts"
+    elif looks is None and (serial or (axis is None and column in sheet.named(_CHARGE))):
+        looks = "shots"
     if looks is None:
         raise FileError(
             f"{sheet.source}: the numbers in column {sheet.label(column)} may be a histogram's counts or "
@@ -192,6 +183,10 @@ def _histogram(sheet: Sheet, axis: int | None, column: int, name: str, notes: li
         ]:
             axis = spoilt[0]
         else:
+            if sheet.has_empty_lines:
+                notes.append(
+                    f"{sheet.source}: the empty lines between its counts were skipped, not taken as bins."
+                )
             centres = present.astype(np.float64)
             return Histogram(
                 sheet.source, histogram_of(sheet.source, name, centres, counts[present], None, notes)

@@ -9,6 +9,10 @@ from pathlib import Path
 
 from daq.errors import FileError
 
+ERROR_WORDS = {"error", "errors", "err", "sigma", "std", "stdev", "uncertainty", "fit"}
+TIME_WORDS = {"time", "t", "second", "seconds", "timestamp", "timetag"}
+
+_PREFIXES = dict(zip("fpnuµμmkM", (1e-15, 1e-12, 1e-9, 1e-6, 1e-6, 1e-6, 1e-3, 1e3, 1e6), strict=True))
 _UNIT = r"(?:[fpnuµμmkM]?(?:V[·*. ]?[pnuµμ]?s|Wb|Hz|eV|C|V|A|s)|cps|p\.?e\.?|a\.u\.)"
 
 
@@ -60,6 +64,12 @@ def unit_of(header: str) -> str | None:
         return match[1]
     match = re.search(r"[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]\s*$", header)
     return match[1] if match else None
+
+
+def scale_of(text: str | None, base: str) -> float | None:
+    """What one of a unit such as nA is in its base unit, if the text names such a unit."""
+    match = re.search(rf"(?<![^\W_])([{''.join(_PREFIXES)}]?){base}(?![^\W_])", text or "")
+    return _PREFIXES.get(match[1], 1.0) if match else None
 
 
 def listed(names: Sequence[str]) -> str:

@@ -10,24 +10,27 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
-from daq.foreign import curves
 from daq.foreign.arrays import from_object
 from daq.foreign.binning import bin_shots
 from daq.foreign.caen import header_settings
 from daq.foreign.charges import Charges, Histogram, Shots
 from daq.foreign.columns import charges_of
-from daq.foreign.curves import Kind
 from daq.foreign.formats import Item, open_file
+from daq.foreign.iv import is_iv, iv_of
 from daq.foreign.options import ReadOptions
 from daq.foreign.polarity import is_negative, turned
 from daq.foreign.sheet import Sheet
+from daq.foreign.staircase import is_staircase, staircases_of
+from daq.foreign.trace import is_trace, waveforms_of
 
+Kind = Literal["spectrum", "staircase", "iv", "scope"]
 FilePath = str | os.PathLike[str]
 
 _DESCRIPTIONS = {
@@ -51,9 +54,12 @@ def _noting(notes: list[str] | None) -> Iterator[list[str]]:
 
 
 def _kind(item: Item) -> Kind | None:
-    if isinstance(item, Sheet):
-        return curves.kind_of_sheet(item)
-    return "scope" if isinstance(item, Waveforms) else "spectrum"
+    """None for a table, unless its names or its numbers plainly rule out a spectrum."""
+    if not isinstance(item, Sheet):
+        return "scope" if isinstance(item, Waveforms) else "spectrum"
+    if item.contents or len(item.headers) < 2 or len(item.values) < 4 or len(item.filled()) < 2:
+        return None
+    return "scope" if is_trace(item) else "staircase" if is_staircase(item) else "iv" if is_iv(item) else None
 
 
 def _wrong_kind(source: object, found: Kind, wanted: Kind) -> FileError:
@@ -118,7 +124,7 @@ def _charges(source: object, place: int, options: ReadOptions, notes: list[str])
         if not isinstance(item, Sheet):
             charges.append(item)
             continue
-        if not options.contents and (kind := curves.kind_of_sheet(item)):
+        if not options.contents and (kind := _kind(item)):
             raise _wrong_kind(item.source, kind, "spectrum")
         bias_volts, gate_ns = header_settings(item.preamble, options.channel)
         charges += [
@@ -181,15 +187,13 @@ def read_staircases(
     options = options or ReadOptions()
     with _noting(notes) as found:
         sheets = _sheets(path, open_file(Path(path), options, found), "staircase", options)
-        return [staircase for sheet in sheets for staircase in curves.staircases_of(sheet, options, found)]
+        return [staircase for sheet in sheets for staircase in staircases_of(sheet, options, found)]
 
 
 def read_iv(path: FilePath, options: ReadOptions | None = None, notes: list[str] | None = None) -> IvCurve:
     options = options or ReadOptions()
     with _noting(notes) as found:
-        return curves.iv_of(
-            _sheets(path, open_file(Path(path), options, found), "iv", options)[0], options, found
-        )
+        return iv_of(_sheets(path, open_file(Path(path), options, found), "iv", options)[0], options, found)
 
 
 def read_waveforms(
@@ -200,4 +204,4 @@ def read_waveforms(
         items = open_file(Path(path), options, found)
         if isinstance(items[0], Waveforms):
             return items[0]
-        return curves.waveforms_of(_sheets(path, items, "scope", options)[0], options)
+        return waveforms_of(_sheets(path, items, "scope", options)[0], options)

@@ -67,7 +67,7 @@ def contents_of(values: NDArray[np.float64]) -> Contents | None:
         return None
     smooth, counts = smoothness(values), is_whole(values) and values.min() >= 0
     if is_monotonic(values):
-        return None if counts else "shots"
+        return None  # Sorted shots, or times, or half a histogram.
     if smooth > 0.5 and np.abs(values).min() <= 0.05 * values.max() and values.min() >= -0.05 * values.max():
         return "counts"
     if not counts:

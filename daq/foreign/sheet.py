@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.errors import FileError
-from daq.foreign.names import choose, listed, words_of
+from daq.foreign.names import choose, listed, scale_of, unit_of, words_of
 from daq.foreign.options import Contents
 
 
@@ -24,6 +24,7 @@ class Sheet:
     """The text above the numbers."""
     faults: dict[int, str] = field(default_factory=dict)
     """For a column, its first cell that is neither a number nor empty. That matters only if it is used."""
+    has_empty_lines: bool = False
     contents: Contents | None = None
     """Where the format leaves no doubt."""
     wanted: tuple[int, ...] = ()
@@ -41,6 +42,10 @@ class Sheet:
 
     def named(self, words: set[str]) -> list[int]:
         return [column for column, header in enumerate(self.headers) if words_of(header) & words]
+
+    def scale(self, column: int, base: str) -> float | None:
+        """What the column's numbers must be multiplied by to be in the base unit, if its header says."""
+        return scale_of(unit_of(self.headers[column]), base)
 
     def chosen(self, wanted: str | int, flag: str) -> list[int]:
         return choose(self.source, self.headers, wanted, flag)

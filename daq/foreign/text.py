@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 
@@ -50,9 +51,11 @@ def parse_text(
     headers = table.find_headers(above)
     limits.check_size(source, text.count("\n") * table.width, limits.NUMBERS, "cells")
     values = table.read(text, start, end, len(above) + 1)
-    if not values.size:
+    if np.isnan(values).all():
         raise _no_table(source)
-    return Sheet(source, name, values, headers, "\n".join(above), table.faults)
+    return Sheet(
+        source, name, values, headers, "\n".join(above), table.faults, text.find("\n\n", start, end) >= 0
+    )
 
 
 def _no_table(source: str) -> FileError:
@@ -109,18 +112,20 @@ class _Table:
             if words and not numbers and re.search(r"[^\W\d]{2}", line) and not self._is_spoilt_row(line):
                 self._note_skipped([(number, above[number]) for _, number in run])
                 run = []
+            elif not run and not numbers and all(cell in ("", "-") for cell in self.dialect.cells(line)):
+                continue  # A row of units, for columns that have none.
             elif run or not words or self._is_spoilt_row(line):
                 run.append((position, len(above) - 1))
         if not run:
             raise _no_table(self.source)
         first = self.dialect.cells(above[run[0][1]])
-        if len(run) > 1 and len(first) > 1 and first == ["", *map(str, range(len(first) - 1))]:
+        if run[0][1] == 0 and len(run) > 1 and first[1:] and first == ["", *map(str, range(len(first) - 1))]:
             del run[0]  # The header that pandas writes for columns with no names.
         return run[0][0], above[: run[0][1]]
 
     def _is_spoilt_row(self, line: str) -> bool:
         """Whether its text stands where a number was meant: `#REF!`, `ca. 12`, `1O5`."""
-        cells = self.dialect.cells(line)
+        cells = [line.strip(' \t"')] if self.width == 1 else self.dialect.cells(line)
         words = [cells[c] for c in self.core if c < len(cells) and self.dialect.number(cells[c]) is None]
         spoilt = r"#[A-Z/0]+[!?]?|#+|([<>~≈]|ca\.?|approx\.?|about)\s*[-+]?[\d.,]+|\d+[OoIl]\d*"
         return len(words) == 1 and bool(re.fullmatch(spoilt, words[0]))
@@ -156,7 +161,10 @@ class _Table:
         if len(rows) == 2 and rows[0]:
             if all(not cell or cell == "-" or cell[0] in "([" or _is_unit(cell) for cell in names):
                 units = (cell.strip("()[]-") for cell in names)
-                names = [f"{a} ({unit})" if unit else a for a, unit in zip(rows[0], units, strict=False)]
+                names = [
+                    f"{name} ({unit})" if unit and unit != unit_of(name) else name
+                    for name, unit in zip(rows[0], units, strict=False)
+                ]
             elif (
                 not is_comment(lines[-1][1])
                 and all(self._tally(lines[-1][1]))
@@ -172,14 +180,14 @@ class _Table:
 
     def _header_cells(self, line: str) -> list[str]:
         """The names in a line, if it has one for each column of numbers."""
-        line = re.sub(r"^\s*(#+|//|%|!) *", "", line)
-        if self.width == 1:
+        line = re.sub(r"^\s*(#+|//|%|!) *", "", unicodedata.normalize("NFKC", line))
+        if self.width == 1 and self.dialect.separator == SPACES:
             return [line.strip(' \t"')]
         cells = self.dialect.cells(line)
         if self.dialect.separator != SPACES and (
             len(cells) > max(self.core) or cells[-1].upper() == "SAMPLES"
         ):
-            return cells if sum(map(bool, cells)) > 1 or not cells[0] else []
+            return cells if sum(map(bool, cells)) >= min(len(self.core), 2) or not cells[0] else []
         for attempt in (
             cells,
             *(re.split(by, line.strip()) for by in (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![\s(\[])")),
@@ -197,8 +205,6 @@ class _Table:
             block = text[start:stop]
             part = self._read_regular(block, line_number)
             part = self._read_by_cell(block, line_number) if part is None else part
-            if (empty := np.isnan(part).all(axis=1)).any():
-                part = part[~empty]
             values[rows : rows + len(part)] = part
             rows, start, line_number = rows + len(part), stop + 1, line_number + block.count("\n") + 1
         return values[:rows]
@@ -230,7 +236,7 @@ class _Table:
             )
         except (ValueError, TypeError):
             return None
-        if numbers.shape[1] != len(used):
+        if numbers.shape[1] != len(used) or np.isnan(numbers).all(axis=1).any():
             return None
         if not words:
             return numbers

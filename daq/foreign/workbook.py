@@ -29,7 +29,7 @@ def read_workbook(path: Path, wanted: str | None, decimal: str | None, notes: li
                 f"{source}: it is empty. If it holds formulas, open and save it in a spreadsheet."
             )
         # A cell that is a number has a point here, whatever the spreadsheet shows.
-        mark = (decimal or None) if re.search(r"\d,\d", pages[title]) else "."
+        mark = decimal or (None if re.search(r"\d,\d", pages[title]) else ".")
         sheets.append(parse_text(source, name, pages[title], notes, "\t", mark))
     return sheets
 
