@@ -62,8 +62,8 @@ def moments_of(spectrum: Spectrum) -> Moments:
     return Moments(cumulants, shots)
 
 
-def main_peak(dark: Spectrum) -> tuple[Quantity, float]:
-    """The position and the width of a dark run's main peak, from a Gaussian on its top and its low side."""
+def main_peak(dark: Spectrum) -> Quantity:
+    """The position of a dark run's main peak, from a Gaussian on its top and its low side."""
     counts = dark.counts.astype(np.float64)
     low, middle = np.searchsorted(np.cumsum(counts), counts.sum() * np.array([0.03, 0.25]))
     sigma = max((middle - low) / 1.5, 0.5)
@@ -87,5 +87,4 @@ def main_peak(dark: Spectrum) -> tuple[Quantity, float]:
         lower, upper = np.array([0.1, top - sigma - 1, 0.25]), np.array([np.inf, top + sigma + 1, 4 * sigma])
         solution = fit_nonlinear(evaluate, values, lower, upper)
         values = solution.values
-    position = Quantity(dark.first + dark.width * values[1], dark.width * min(solution.errors[1], values[2]))
-    return position, dark.width * float(values[2])
+    return Quantity(dark.first + dark.width * values[1], dark.width * min(solution.errors[1], values[2]))

@@ -1,9 +1,12 @@
 """What every result can do: give tables, figures and JSON, and print itself."""
 
 import html
+import math
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from analysis.figure import Figure
 from analysis.quantity import Quantity
@@ -16,6 +19,17 @@ COLUMNS = 100
 def _wrapped(text: str) -> str:
     lines = text.splitlines()
     return "\n".join(textwrap.fill(s, COLUMNS, subsequent_indent="  ", break_on_hyphens=False) for s in lines)
+
+
+def finite(document: Any) -> Any:
+    """A JSON document of plain Python values, with null for each NaN or infinity."""
+    if isinstance(document, Mapping):
+        return {key: finite(value) for key, value in document.items()}
+    if isinstance(document, list | tuple):
+        return [finite(value) for value in document]
+    if isinstance(document, float):
+        return float(document) if math.isfinite(document) else None
+    return document
 
 
 def cell_text(cell: Cell) -> str:

@@ -1,6 +1,5 @@
 """What can be learnt from one spectrum whatever the options, so that a live analysis learns it only once."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,11 +28,10 @@ def _same_shots(one: Spectrum, other: Spectrum) -> bool:
     return alike and np.array_equal(one.counts, other.counts)
 
 
-def survey(spectrum: Spectrum, known: Iterable[Survey] = ()) -> Survey | Refusal:
+def survey(spectrum: Spectrum, earlier: Survey | None = None) -> Survey | Refusal:
     """A refusal's reason is a clause that can follow the spectrum's name."""
-    for earlier in known:
-        if earlier.name == spectrum.name and _same_shots(earlier.spectrum, spectrum):
-            return replace(earlier, spectrum=spectrum)
+    if earlier and _same_shots(earlier.spectrum, spectrum):
+        return replace(earlier, spectrum=spectrum)
     inside = int(spectrum.counts.sum())
     if inside < FEWEST_SHOTS:
         return Refusal(f"it has {inside} shots in range, and the analysis needs {FEWEST_SHOTS}")

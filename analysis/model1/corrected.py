@@ -66,7 +66,7 @@ def _fit_cumulants(
 
 
 def _expected_covariances(points: Sequence[Moments], reference: int, p: Floats) -> Floats:
-    """From the fitted model. A point's own higher moments rise and fall with its κ3, and would bias the fit."""
+    """From the fitted model. A point's own higher moments move with its κ3, and would bias the fit."""
     ratio = float(np.clip(p[C] / p[B] ** 2, 1, 2.2))
     root = branching_root(p[B], ratio * p[B] ** 2, np.zeros((2, 2)))
     sizes = coefficients(cascade(circle(LONGEST_CASCADE), root.crosstalk.value, "branching"))
@@ -122,7 +122,7 @@ def _fit_scan(
     cells: int | None,
     dark_charge: float,
 ) -> tuple[Solution, int]:
-    """The coefficients, with their errors widened if the fit is poor; and the degrees of freedom."""
+    """The coefficients, and the degrees of freedom."""
     measured = np.array([point.cumulants[:3] for point in points])
     base, x = measured[reference], measured[:, 0] - measured[reference, 0]
     if not np.abs(x).max() > 10 * math.sqrt(max(point.covariance[0, 0] for point in points)):
@@ -143,17 +143,14 @@ def _fit_scan(
             root = branching_root(p[B], np.clip(p[C], 0.9 * p[B] ** 2, 2.2 * p[B] ** 2), np.zeros((2, 2)))
             dark = dark_charge / root.charge
             data = measured + _lost_to_saturation(data[:, 0] - p[ORIGIN], root, p[INVERSE_MODES], dark, cells)
-    ndf = 2 * len(points) + 1 - len(free)
-    return solution._replace(covariance=solution.covariance * widening(solution.chi2, ndf) ** 2), ndf
+    return solution, 2 * len(points) + 1 - len(free)
 
 
-def excess_noise(lit: Sequence[Moments], dark: Moments | None) -> Quantity:
-    """1/μ = g² − 1, from the bend of the cumulants against the mean. It needs no peaks and no zero."""
-    points = [*lit, *([dark] if dark else [])]
+def fit_bend(points: Sequence[Moments]) -> Solution:
+    """The coefficients with 1/μ free, for any light. That is g² − 1, less 1/N on a sensor of N cells."""
     if len(points) < 3:
         raise NotApplicable("It takes three spectra to see a bend.")
-    solution, _ = _fit_scan(points, int(np.argmin([point.mean for point in points])), None, None, 0)
-    return Quantity(solution.values[INVERSE_MODES], solution.errors[INVERSE_MODES])
+    return _fit_scan(points, int(np.argmin([point.mean for point in points])), None, None, 0)[0]
 
 
 def fit_corrected(
@@ -176,6 +173,7 @@ def fit_corrected(
     known = (1 / modes if modes else None) if thermal else 0.0
     floor = points[reference].mean - zero.value if zero else 0.0
     solution, ndf = _fit_scan(points, reference, known, cells, max(floor, 0))
+    solution = solution._replace(covariance=solution.covariance * widening(solution.chi2, ndf) ** 2)
     p, error, covariance = solution.values, solution.errors, solution.covariance[:3, :3].copy()
     root, other = _roots(p[B], p[C], covariance[:2, :2], spacing)
 

@@ -92,6 +92,8 @@ def _with_enough_peaks(point: Survey, needed: int, light: Light) -> Peaks | Refu
 
 
 def _refusal(reasons: Mapping[str, Refusal]) -> NotApplicable:
+    if not reasons:
+        return NotApplicable("There is no lit point to analyse.")
     first, *others = reasons
     if not others:
         return NotApplicable(f"{first}: {reasons[first].reason}.")

@@ -1,0 +1,1 @@
+"""Whether the data can be trusted, and which method to believe."""

@@ -1,0 +1,149 @@
+"""Whether the spectra of a scan, and its dark run, come from one steady sensor."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.full_fit import FullFit
+from analysis.judgement.finding import ALARM, Finding, significance
+from analysis.quantity import Quantity
+from analysis.survey import Survey
+
+MISMATCH = "the dark run does not match the lit points"
+RETAKE = "Take it again with the same settings."
+GROSS_GAIN = 0.08
+"""Relative. The spacing of Model II's peaks can be off by half of this where they overlap."""
+HARMLESS_SHIFT = 0.02
+"""In gains: by how much a point's peaks may stand apart from the others' before it is left out."""
+DARK_SHIFT = 0.1
+"""In gains. A dark run is often older than the scan, and a smaller shift does no harm."""
+
+
+def odd_gains(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
+    """Spectra whose peak spacing is so far from the others' that no common fit should start from them."""
+    gains = {point.name: point.peaks.gain() for point in lit if point.peaks and len(point.peaks) > 2}
+    if not gains:
+        return []
+    usual = sorted(gains.values(), key=float)[len(gains) // 2]
+
+    def apart(gain: Quantity, tolerance: float) -> bool:
+        error = math.hypot(gain.error or math.inf, usual.error or math.inf)
+        return abs(gain.value - usual.value) > tolerance * usual.value + 3 * error
+
+    def spacing(gain: Quantity) -> str:
+        return f"Its peaks are {gain.value:.4g} {lit[0].spectrum.unit} apart, against {usual.value:.4g}."
+
+    odd = {name: gain for name, gain in gains.items() if apart(gain, GROSS_GAIN)}
+    doubts = {"gain": float(np.std([gain.value for gain in gains.values()]))}
+    remedy = "Check that all points were taken at one bias."
+    findings = [
+        Finding(
+            f"gain drift between points. {spacing(gain)} {remedy}", name, 2 * len(odd) < len(gains), doubts
+        )
+        for name, gain in odd.items()
+    ]
+    # Pulses that the gate cuts pull a dark run's first peak inwards.
+    if dark and dark.peaks and apart(dark.peaks.gain(), 2 * GROSS_GAIN):
+        findings.append(Finding(f"{MISMATCH}. {spacing(dark.peaks.gain())} {RETAKE}", dark.name, True))
+    return findings
+
+
+def bright_dark(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
+    """Light can only add to the variance, wherever the pedestal lies."""
+    if not dark or not lit:
+        return []
+    dimmest = min(lit, key=lambda point: point.moments.cumulants[1])
+    excess = dark.moments.cumulants[1] - 1.1 * dimmest.moments.cumulants[1]
+    if not excess > ALARM * math.sqrt(abs(dark.moments.covariance[1, 1] + dimmest.moments.covariance[1, 1])):
+        return []
+    text = f"{MISMATCH}. It is wider than {dimmest.name}, so it saw light, or more dark counts or noise."
+    return [Finding(f"{text} {RETAKE}", dark.name, True)]
+
+
+def _from_median(shifts: Sequence[Quantity | None]) -> list[Quantity | None]:
+    """One odd point pulls the fit, and so makes all the others seem shifted the other way."""
+    known = [shift for shift in shifts if shift and shift.error]
+    if len(known) < 3:
+        return list(shifts)
+    middle = float(np.median([shift.value for shift in known]))
+    error = float(np.median([shift.error or 0 for shift in known])) * 1.25 / math.sqrt(len(known))
+    return [Quantity(s.value - middle, math.hypot(s.error, error)) if s and s.error else None for s in shifts]
+
+
+def _stands_alone(shift: Quantity, shifts: Sequence[Quantity | None]) -> bool:
+    """Whether it lies far outside the scatter of the others. If not, leaving it out would cure nothing."""
+    others = [abs(other.value) for other in shifts if other and other is not shift]
+    return len(others) > 1 and abs(shift.value) > 1.5 * ALARM * float(np.median(others))
+
+
+def drift_between(fit: FullFit) -> list[Finding]:
+    """From how far each point alone would pull the full fit's pedestal and gain."""
+    parts, gain = fit.spectra, fit.gain.value
+    if len(parts) < 2 or not fit.resolved:
+        return []
+    pedestals = _from_median([part.pedestal_shift for part in parts])
+    gains = _from_median([part.gain_shift for part in parts])
+    share = len(parts) ** -0.5
+    findings = []
+    for part, pedestal, spacing in zip(parts, pedestals, gains, strict=True):
+        if spacing and significance(spacing) > max(ALARM, significance(pedestal)):
+            text = (
+                f"gain drift between points. Its gain is {100 * spacing.value / gain:+.2g} % off. "
+                "Check the bias and the temperature."
+            )
+            moved = abs(spacing.value) * max(part.mean_photons.value if part.mean_photons else 1, 1)
+            leave_out = moved > HARMLESS_SHIFT * gain and _stands_alone(spacing, gains)
+            findings.append(Finding(text, part.name, leave_out, {"gain": abs(spacing.value) * share}))
+        elif pedestal and significance(pedestal) > ALARM:
+            text = (
+                f"pedestal drift between points. Its pedestal is {pedestal.value:+.2g} {part.spectrum.unit} "
+                "off. Let the electronics settle."
+            )
+            leave_out = abs(pedestal.value) > HARMLESS_SHIFT * gain and _stands_alone(pedestal, pedestals)
+            # A pedestal that moves along with the light looks like another gain.
+            doubts = dict.fromkeys(("pedestal", "gain"), abs(pedestal.value) * share)
+            findings.append(Finding(text, part.name, leave_out, doubts))
+    return findings
+
+
+def unsteady_light(fit: FullFit) -> list[Finding]:
+    """Points whose light varies more, from shot to shot, than that of the others."""
+    excesses = _from_median([part.excess_variance for part in fit.spectra]) if len(fit.spectra) > 2 else []
+    findings = []
+    for part, excess in zip(fit.spectra, excesses, strict=False):
+        if excess and excess.value > 0.005 and significance(excess) > ALARM:
+            text = (
+                f"light drift. Its light varies by {100 * math.sqrt(excess.value):.0f} % r.m.s. more than "
+                "the other points' does. Let the source settle."
+            )
+            findings.append(Finding(text, part.name, True, {"crosstalk": excess.value}))
+    return findings
+
+
+def dark_has_moved(fit: FullFit) -> bool:
+    shift = fit.dark_shift
+    return bool(shift and significance(shift) > ALARM and abs(shift.value) > DARK_SHIFT * fit.gain.value)
+
+
+def dark_mismatch(fit: FullFit) -> list[Finding]:
+    dark, gain = fit.dark, fit.gain.value
+    if not dark or not fit.spectra:
+        return []
+
+    def finding(what: str, leave_out: bool) -> list[Finding]:
+        return [Finding(f"{MISMATCH}. {what} {RETAKE}", dark.name, leave_out)]
+
+    if (shift := dark.gain_shift) and significance(shift) > ALARM and abs(shift.value) > 0.05 * gain:
+        return finding(f"Its gain is {100 * shift.value / gain:+.0f} % off.", True)
+    counts = fit.dark_counts.value if fit.dark_counts else 0.0
+    if (excess := dark.excess_dark_counts) and significance(excess) > ALARM:
+        what = f"It has {abs(excess.value):.2g} counts a gate {'more' if excess.value > 0 else 'fewer'}."
+        return finding(what, abs(excess.value) > 0.25 * counts)
+    if dark.chi2_ndf > 5 + 10 * float(np.median([part.chi2_ndf for part in fit.spectra])):
+        return finding("Its peaks have another shape or width.", True)
+    if fit.dark_shift and significance(fit.dark_shift) > ALARM:
+        what = f"Its pedestal is {fit.dark_shift.value:+.2g} {dark.spectrum.unit} off."
+        without = ", and Models I and II do without it" if dark_has_moved(fit) else ""
+        return finding(f"{what} The full fit allows for that{without}.", False)
+    return []

@@ -1,0 +1,88 @@
+"""Drift of the pedestal, the gain or the light within a point, from its stretches of time."""
+
+import math
+
+import numpy as np
+
+from analysis.distributions import Floats
+from analysis.judgement.finding import ALARM, Finding
+from analysis.least_squares import chi2_excess
+from analysis.survey import Survey
+
+FEWEST_SHOTS = 50
+HARMLESS_SHIFT = 0.01
+"""In gains. Peaks that wander by less are only a little wider for it."""
+
+
+def _wander(parts: Floats, values: Floats, weights: Floats | float = 1.0) -> float:
+    """The r.m.s. change between the stretches in the mean of a value given for each bin; 0 if chance."""
+    counts = parts * weights
+    shots = counts.sum(axis=1)
+    if shots.min() < FEWEST_SHOTS / 2:
+        counts, shots = counts[shots >= FEWEST_SHOTS / 2], shots[shots >= FEWEST_SHOTS / 2]
+    if len(shots) < 2:
+        return 0.0
+    total = counts.sum(axis=0)
+    deviations = values - total @ values / total.sum()
+    variance = total @ deviations**2 / total.sum()
+    between = float(np.sum((counts @ deviations) ** 2 / shots))
+    if variance <= 0 or chi2_excess(between / variance, len(shots) - 1) < ALARM:
+        return 0.0
+    return math.sqrt((between - variance * (len(shots) - 1)) / shots.sum())
+
+
+def _smeared_drift(point: Survey, parts: Floats) -> list[Finding]:
+    spectrum = point.spectrum
+    wander = _wander(parts, spectrum.centres)
+    if not wander:
+        return []
+    share = wander**2 / point.moments.cumulants[1]
+    text = (
+        f"drift. The mean wanders by {wander:.2g} {spectrum.unit} r.m.s. during the point. "
+        "Without peaks, pedestal, gain and light cannot be told apart. Let the bench settle."
+    )
+    return [Finding(text, point.name, share > spectrum.shots**-0.5, {"crosstalk": share})]
+
+
+def drift_within(point: Survey) -> list[Finding]:
+    """The peaks move with pedestal and gain. Their heights follow the light."""
+    spectrum, peaks = point.spectrum, point.peaks
+    if spectrum.parts is None or len(spectrum.parts) < 2:
+        return []
+    parts = spectrum.parts.astype(np.float64)
+    if not peaks:
+        return _smeared_drift(point, parts)
+    gain = peaks.gain().value
+    cells = (spectrum.centres - peaks.positions[0]) / gain
+    number = np.rint(cells)
+    offset, resolved = cells - number, (number >= 0) & (number < len(peaks))
+    findings = []
+
+    counts = parts.sum(axis=0) * resolved
+    lever = number - counts @ number / counts.sum()
+    shift = _wander(parts, offset, resolved)
+    stretch = _wander(parts, (offset - counts @ offset / counts.sum()) * lever, resolved)
+    stretch /= max(counts @ lever**2 / counts.sum(), 1e-9)
+    if stretch:
+        text = f"gain drift. The peak spacing wanders by {100 * stretch:.2g} % r.m.s. during the point."
+        remedy = " Check the bias and the temperature."
+        findings.append(
+            Finding(text + remedy, point.name, max(shift, stretch) > HARMLESS_SHIFT, {"gain": stretch * gain})
+        )
+    elif shift:
+        lowest = _wander(parts, offset, number == 0)
+        what = "pedestal drift" if lowest else "drift of pedestal or gain"
+        text = f"{what}. The peaks wander by {shift * gain:.2g} {spectrum.unit} r.m.s. during the point."
+        doubts = {"pedestal": shift * gain}
+        findings.append(
+            Finding(f"{text} Let the electronics settle.", point.name, shift > HARMLESS_SHIFT, doubts)
+        )
+
+    if wander := _wander(parts, number):
+        share = (wander * gain) ** 2 / point.moments.cumulants[1]
+        text = (
+            f"light drift. The mean wanders by {wander:.2g} cells r.m.s. during the point, "
+            "which looks like crosstalk or thermal light. Let the source settle."
+        )
+        findings.append(Finding(text, point.name, share > spectrum.shots**-0.5, {"crosstalk": share}))
+    return findings

@@ -1,0 +1,72 @@
+"""A fault in the data, and the record of what the analysis has done about each."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from analysis.quantity import Quantity
+
+ALARM = 5.0
+"""In standard deviations. A scan is put to about a hundred tests, and a healthy one must pass them all."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    """For the user: the fault and the remedy. It follows the spectrum's name, if there is one."""
+    name: str = ""
+    leave_out: bool = False
+    """Whether the spectrum should go, if enough others remain."""
+    doubts: Mapping[str, float] = field(default_factory=dict)
+    """What to add to the recommended errors, by parameter, if the spectrum stays."""
+
+
+def listed(names: Iterable[str]) -> str:
+    *most, last = names
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def significance(shift: Quantity | None) -> float:
+    return abs(shift.value) / shift.error if shift and shift.error else 0.0
+
+
+@dataclass
+class Verdicts:
+    lit: Sequence[str]
+    left_out: dict[str, str] = field(default_factory=dict)
+    """The reasons, by name."""
+    warnings: list[str] = field(default_factory=list)
+    doubts: dict[str, float] = field(default_factory=dict)
+
+    def drop(self, name: str, reason: str) -> None:
+        self.left_out.setdefault(name, reason)
+        self.warnings.append(f"{name}: {reason} Left out.")
+
+    def drop_worst(self, findings: Sequence[Finding]) -> bool:
+        """Leaves out the spectra that should go, unless under a third of the points would remain."""
+        bad = [finding for finding in findings if finding.leave_out]
+        present = {name for name in self.lit if name not in self.left_out}
+        if 3 * len(present - {finding.name for finding in bad}) < len(present):
+            bad = [finding for finding in bad if finding.name not in present]
+        for finding in bad:
+            self.drop(finding.name, finding.text)
+        return bool(bad)
+
+    def note(self, findings: Sequence[Finding]) -> None:
+        """Warns of faults in the spectra that stay. One that many points share is told once."""
+        kinds: dict[str, list[Finding]] = {}
+        for finding in findings:
+            if finding.name not in self.left_out:
+                kinds.setdefault(finding.text.partition(".")[0], []).append(finding)
+                for parameter, doubt in finding.doubts.items():
+                    self.doubts[parameter] = max(self.doubts.get(parameter, 0.0), doubt)
+        for alike in kinds.values():
+            shown = alike if len(alike) <= 2 else alike[-1:]
+            for finding in shown:
+                text = f"{finding.name}: {finding.text}" if finding.name else finding.text
+                text += " The recommended errors allow for it." if finding.doubts else ""
+                others = [other.name for other in alike if other not in shown]
+                self.warnings.append(text + (f" Likewise {listed(others)}." if others else ""))
+
+    def settle(self, findings: Sequence[Finding]) -> None:
+        self.drop_worst(findings)
+        self.note(findings)

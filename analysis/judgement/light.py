@@ -1,0 +1,48 @@
+"""The kind of light and the zero that Models I and II are given."""
+
+from collections.abc import Sequence
+
+from analysis.full_fit import FullFit
+from analysis.judgement.clipping import is_whole
+from analysis.judgement.finding import ALARM
+from analysis.method import Refusal, attempt
+from analysis.model1.corrected import INVERSE_MODES, fit_bend
+from analysis.moments import main_peak
+from analysis.options import FitOptions, Light
+from analysis.quantity import Quantity
+from analysis.survey import Survey
+
+MOST_MODES = 100
+
+
+def light_of(
+    lit: Sequence[Survey], dark: Survey | None, fit: FullFit | Refusal, options: FitOptions
+) -> Light:
+    """As told, or as the full fit finds it, or else by whether the variance grows faster than the mean."""
+    if options.light:
+        return options.light
+    if fit:
+        return fit.light
+    if "modes" in options.fixed:
+        return "thermal"
+    bend = attempt(fit_bend, [point.moments for point in (*lit, dark) if point and is_whole(point)])
+    thermal = bend and bend.values[INVERSE_MODES] > max(ALARM * bend.errors[INVERSE_MODES], 1 / MOST_MODES)
+    return "thermal" if thermal else "coherent"
+
+
+def zero_of(
+    lit: Sequence[Survey], dark: Survey | None, fit: FullFit | Refusal, options: FitOptions
+) -> Quantity | None:
+    """The dark run's main peak, as in the paper. Else the full fit's pedestal, if it is sure of its peak."""
+    if "pedestal" in options.fixed:
+        return Quantity(options.fixed["pedestal"], None, "fixed")
+    if fit and not fit.has_pedestal:
+        return None
+    fitted = (
+        fit.pedestal if fit and fit.pedestal and (fit.pedestal.error or 0) < 0.2 * fit.gain.value else None
+    )
+    peak = attempt(main_peak, dark.spectrum) if dark else None
+    if not peak:
+        return fitted
+    # With more than one dark count a gate, or no resolved peaks, the main peak is not the pedestal.
+    return fitted if fit and fitted and abs(peak.value - fitted.value) > 0.2 * fit.gain.value else peak

@@ -1,0 +1,137 @@
+"""The counterparts of Figs 4 to 11 of Ramilli et al. Each method has the same colour in all of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from analysis.figure import Curve, Figure, Panel, Style
+from analysis.method import METHOD_TITLES, Refusal
+from analysis.quantity import Quantity
+from analysis.scan.spectrum_figures import COLOURS, spectrum_panel
+
+if TYPE_CHECKING:
+    from analysis.scan.result import ScanResult
+
+T = TypeVar("T")
+
+
+def _spread(items: Sequence[T], count: int) -> list[T]:
+    """So many of them, evenly from the first to the last."""
+    return [items[i] for i in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)]
+
+
+def _markers(
+    x: Mapping[str, float], y: Mapping[str, Quantity | Refusal | None], style: Style, label: str, colour: int
+) -> list[Curve]:
+    shown = {name: value for name, value in y.items() if value and name in x and np.isfinite(value.value)}
+    if not shown:
+        return []
+    values, errors = np.array([(value.value, value.error or 0) for value in shown.values()]).T
+    return [Curve(np.array([x[name] for name in shown]), values, style, label, colour, errors, tuple(shown))]
+
+
+def _means(scan: "ScanResult") -> dict[str, float]:
+    return {point.name: point.mean.value for point in scan.points if point.mean}
+
+
+def _unit(scan: "ScanResult") -> str:
+    return scan.spectra[0].unit if scan.spectra else "ch"
+
+
+def _why_empty(scan: "ScanResult", method: str) -> str:
+    result = scan.methods[method]
+    if not scan.points:
+        return "No lit point yet."
+    return "The pedestal is not known." if result else f"{METHOD_TITLES[method]}: {result.reason}"
+
+
+def moments(scan: "ScanResult") -> Figure:
+    means, unit = _means(scan), _unit(scan)
+    panels = []
+    for index, (key, label) in enumerate([("fano", f"F ({unit})"), ("symmetry", f"S ({unit}²)")]):
+        used, left_out = (
+            {p.name: getattr(p, key) for p in scan.points if p.used == u} for u in (True, False)
+        )
+        curves = _markers(means, used, "points", "measured", 0)
+        lines: dict[str, Style] = {"model1": "dashed", "model1_corrected": "line"}
+        for name, style in lines.items() if curves else ():
+            if model := getattr(scan, name):
+                x = np.linspace(curves[0].x.min(), curves[0].x.max(), 120)
+                curves.append(Curve(x, model.curves(x)[index], style, METHOD_TITLES[name], COLOURS[name]))
+        curves += _markers(means, left_out, "open-points", "left out", 0)
+        hint = "" if curves else _why_empty(scan, "model1")
+        panels.append(Panel(f"mean ({unit})", label, tuple(curves), hint=hint))
+    caption = "The Fano factor F and the symmetry parameter S against the mean (Figs 4 and 7 of the paper)."
+    return Figure("F and S", tuple(panels), 2, caption)
+
+
+def distributions(scan: "ScanResult") -> Figure:
+    means = _means(scan)
+    drawn = [(p.name, p.distribution) for p in scan.points if p.distribution and p.used and p.name in means]
+    panels = []
+    for name, shown in _spread(sorted(drawn, key=lambda pair: means[pair[0]]), 6):
+        size = int(np.searchsorted(np.cumsum(shown.measured), 0.9995)) + 2
+        k = np.arange(len(shown.measured), dtype=np.float64)[:size]
+        with_it, without = shown.fidelities
+        curves = (
+            Curve(k, shown.measured[:size], "bars", "measured"),
+            Curve(k, shown.without_crosstalk[:size], "open-points", f"no crosstalk, f = {without:.5f}", 1),
+            Curve(k, shown.with_crosstalk[:size], "points", f"crosstalk, f = {with_it:.5f}", 2),
+        )
+        panels.append(Panel("fired cells k", "P(k)", curves, name))
+    empty = Panel("fired cells k", "P(k)", hint=_why_empty(scan, "model1"))
+    model = METHOD_TITLES["model1" if scan.model1 else "model1_corrected"]
+    caption = f"The spectra in bins of one cell, against {model}, with the fidelities f (Figs 5 and 8)."
+    return Figure("Fired cells", tuple(panels) or (empty,), max(min(len(panels), 3), 1), caption)
+
+
+def peaks(scan: "ScanResult") -> Figure:
+    pairs = zip(scan.spectra, scan.points, strict=True)
+    fitted = [(spectrum, point.model2) for spectrum, point in pairs if point.model2]
+    fitted.sort(key=lambda pair: scan.surveys[pair[0].name].moments.mean)
+    top, bottom = [], []
+    for spectrum, fit in _spread(fitted, 2):
+        top.append(spectrum_panel(scan, spectrum, "model2"))
+        k = (fit.first or 0) + np.arange(len(fit.peaks), dtype=np.float64)
+        errors = np.sqrt(np.diag(fit.peaks.area_covariance))
+        curves = [Curve(k, fit.peaks.areas, "bars", "areas", errors=errors)]
+        if fit.expected is not None:
+            curves.append(
+                Curve(k, fit.expected, "points", f"cascade, f = {fit.fidelity:.5f}", COLOURS["model2"])
+            )
+        x_label = "resolved peak" if fit.first is None else "fired cells k"
+        bottom.append(Panel(x_label, "shots in the peak", tuple(curves), spectrum.name))
+    empty = Panel("fired cells k", "shots in the peak", hint=_why_empty(scan, "model2"))
+    caption = "Model II: the Gauss-Hermite peaks, and the cascade fitted to their areas (Figs 6 and 9)."
+    return Figure("Peaks and areas", (*top, *bottom) or (empty,), max(len(top), 1), caption)
+
+
+def _by_point(scan: "ScanResult", key: str, label: str) -> Panel:
+    means = _means(scan)
+    own = {point.name: getattr(point.model2, key) for point in scan.points if point.model2}
+    curves = _markers(means, own, "points", "Model II by point", COLOURS["model2"])
+    ends = np.array([min(means.values(), default=0), max(means.values(), default=0)])
+    for name, method in scan.methods.items():
+        if means and method and (value := getattr(method, key)):
+            style: Style = "dashed" if name.startswith("model1") else "line"
+            curves.append(Curve(ends, np.full(2, value.value), style, METHOD_TITLES[name], COLOURS[name]))
+    no_dark = key == "dark_counts" and scan.recommended and scan.light == "coherent"
+    hint = "Only a dark run tells coherent light from dark counts." if no_dark else _why_empty(scan, "model2")
+    return Panel(f"mean ({_unit(scan)})", label, tuple(curves), hint="" if curves else hint)
+
+
+def comparison(scan: "ScanResult") -> Figure:
+    curves = []
+    for name in METHOD_TITLES:
+        photons = {point.name: point.mean_photons_by.get(name) for point in scan.points}
+        style: Style = "open-points" if name.startswith("model1") else "points"
+        curves += _markers(_means(scan), photons, style, METHOD_TITLES[name], COLOURS[name])
+    hint = "" if curves else _why_empty(scan, "model2")
+    panels = (
+        _by_point(scan, "crosstalk", "crosstalk"),
+        _by_point(scan, "dark_counts", "dark counts per gate"),
+        Panel(f"mean ({_unit(scan)})", "mean photons", tuple(curves), hint=hint),
+    )
+    caption = "Crosstalk, dark counts and mean photon number, by point and by method (Figs 10 and 11)."
+    return Figure("The methods compared", panels, 3, caption)

@@ -1,0 +1,106 @@
+"""Each point's own numbers: its moments, and its mean photon number by each method."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.full_fit import FullFit
+from analysis.judgement.clipping import is_whole
+from analysis.judgement.selection import Selection
+from analysis.method import MethodResult, Refusal
+from analysis.model1.result import ModelOne
+from analysis.model2.average import ModelTwo, SpectrumPeaks
+from analysis.quantity import Quantity
+from analysis.scan.result import PointResult
+from analysis.spectrum import Spectrum
+from analysis.survey import Survey
+
+NO_ZERO = Refusal("The pedestal is not known.")
+
+
+def _ratios(point: Survey, zero: Quantity | None) -> tuple[Quantity | Refusal, ...]:
+    """x̄, F and S."""
+    if not zero:
+        return NO_ZERO, NO_ZERO, NO_ZERO
+    values, covariance = point.moments.ratios(zero.value)
+    mean = Quantity(values[0], math.hypot(math.sqrt(point.moments.covariance[0, 0]), zero.error or 0))
+    if not mean.value > 3 * (mean.error or math.inf):
+        too_dim = Refusal("The mean is too near zero to divide by.")
+        return mean, too_dim, too_dim
+    errors = np.sqrt(np.abs(np.diag(covariance)) + (values * (zero.error or 0) / mean.value) ** 2)
+    return mean, Quantity(values[1], errors[1]), Quantity(values[2], errors[2])
+
+
+def _mean_photons(point: Survey, method: MethodResult | Refusal) -> Quantity | None:
+    if isinstance(method, ModelOne):
+        return method.mean_photons(point.moments) if is_whole(point) else None
+    if isinstance(method, ModelTwo):
+        own = method.spectra.get(point.name)
+        return own.mean_photons if own else None
+    if isinstance(method, FullFit):
+        return next((part.mean_photons for part in method.spectra if part.name == point.name), None)
+    return None
+
+
+def _recommended_photons(
+    by_method: Mapping[str, Quantity], best: MethodResult | Refusal, plain: MethodResult | Refusal | None
+) -> Quantity | Refusal:
+    """What was added to the error of the crosstalk moves the photon number too."""
+    if not best:
+        return best
+    photons = by_method.get(best.method) or by_method.get("model1_corrected")
+    if not photons:
+        return Refusal("No method gives this point's light level.")
+    if not (photons.error and plain and plain.crosstalk and best.crosstalk and best.crosstalk.error):
+        return photons
+    doubt = math.sqrt(max(best.crosstalk.error**2 - (plain.crosstalk.error or 0) ** 2, 0))
+    return replace(photons, error=math.hypot(photons.error, doubt * photons.value))
+
+
+def point_results(
+    spectra: Sequence[Spectrum],
+    selection: Selection,
+    zero: Quantity | None,
+    methods: Mapping[str, MethodResult | Refusal],
+    best: MethodResult | Refusal,
+) -> tuple[PointResult, ...]:
+    model1, model2 = methods["model1"] or methods["model1_corrected"], methods["model2"]
+
+    def result(spectrum: Spectrum) -> PointResult:
+        point, reason = (
+            selection.surveys.get(spectrum.name),
+            selection.verdicts.left_out.get(spectrum.name, ""),
+        )
+        gone = Refusal(f"The point is not used: {reason}")
+        mean, fano, symmetry = _ratios(point, zero) if point else (gone, gone, gone)
+        by_method, distribution = {}, None
+        peaks: SpectrumPeaks | Refusal = gone
+        if point and not reason:
+            by_method = {name: m for name, method in methods.items() if (m := _mean_photons(point, method))}
+            distribution = model1.distribution(point.spectrum) if isinstance(model1, ModelOne) else None
+            if isinstance(model2, ModelTwo):
+                peaks = model2.spectra[point.name]
+            else:
+                peaks = Refusal("it has too few resolved peaks") if point.peaks else point.peaks
+        plain = methods[best.method] if best else None
+        return PointResult(
+            name=spectrum.name,
+            shots=spectrum.shots,
+            used=not reason,
+            reason=reason,
+            mean=mean,
+            fano=fano,
+            symmetry=symmetry,
+            mean_photons=gone
+            if reason
+            else _recommended_photons(by_method, best, plain)
+            if zero
+            else NO_ZERO,
+            mean_photons_by=by_method,
+            distribution=distribution,
+            model2=peaks,
+        )
+
+    return tuple(map(result, spectra))

@@ -1,0 +1,153 @@
+"""What the analysis of a scan, or of one spectrum, hands back."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from analysis.errors import AnalysisError
+from analysis.figure import Figure
+from analysis.full_fit import FullFit
+from analysis.method import METHOD_TITLES, MethodResult, Refusal
+from analysis.model1.result import CellDistribution, ModelOne
+from analysis.model2.average import ModelTwo, SpectrumPeaks
+from analysis.options import FitOptions, Light
+from analysis.quantity import Quantity
+from analysis.result import Result, Table, finite
+from analysis.scan import paper_figures, spectrum_figures, tables
+from analysis.spectrum import Spectrum
+from analysis.survey import Survey
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PointResult:
+    name: str
+    shots: int
+    used: bool
+    reason: str
+    """Why the point is left out, if it is."""
+    mean: Quantity | Refusal
+    """Measured from the zero, as F and S are."""
+    fano: Quantity | Refusal
+    symmetry: Quantity | Refusal
+    mean_photons: Quantity | Refusal
+    """By the recommended method."""
+    mean_photons_by: Mapping[str, Quantity]
+    """By each method that gives it."""
+    distribution: CellDistribution | None
+    model2: SpectrumPeaks | Refusal
+
+    def to_json(self) -> dict[str, object]:
+        document: dict[str, object] = {"name": self.name, "shots": self.shots, "used": self.used}
+        if self.reason:
+            document["reason"] = self.reason
+        for key in ("mean", "fano", "symmetry", "mean_photons", "model2"):
+            document[key] = getattr(self, key).to_json()
+        document["mean_photons_by"] = {name: value.to_json() for name, value in self.mean_photons_by.items()}
+        if self.distribution:
+            keys = ("with_crosstalk", "without_crosstalk")
+            document["fidelity"] = dict(zip(keys, self.distribution.fidelities, strict=True))
+        return document
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ScanResult(Result):
+    """A method that does not apply is a `Refusal`, which is false in an `if` and has a `reason`."""
+
+    model1: ModelOne | Refusal
+    model1_corrected: ModelOne | Refusal
+    model2: ModelTwo | Refusal
+    full_fit: FullFit | Refusal
+    recommended: MethodResult | Refusal
+    """One of the four, with `method` and `why`, and with errors that allow for the warnings."""
+    points: tuple[PointResult, ...]
+    warnings: tuple[str, ...]
+    light: Light
+    options: FitOptions
+    spectra: tuple[Spectrum, ...]
+    """One for each point. A name that came twice has a number added."""
+    dark: Spectrum | None
+    surveys: Mapping[str, Survey]
+
+    @property
+    def methods(self) -> dict[str, MethodResult | Refusal]:
+        return {name: getattr(self, name) for name in METHOD_TITLES}
+
+    def tables(self) -> tuple[Table, ...]:
+        used = sum(point.used for point in self.points)
+        title = f"{self.light.capitalize()} light, {used} of {len(self.points)} points"
+        unit = self.spectra[0].unit if self.spectra else "ch"
+        summary = tables.summary(title, self.methods, self.recommended, unit)
+        return summary, tables.points(self, unit), tables.fidelities(self)
+
+    def figures(self) -> dict[str, Figure]:
+        """The counterparts of Figs 4 to 11 of Ramilli et al., and the spectra with the full fit."""
+        return {
+            "moments": paper_figures.moments(self),
+            "distributions": paper_figures.distributions(self),
+            "peaks": paper_figures.peaks(self),
+            "comparison": paper_figures.comparison(self),
+            "spectra": spectrum_figures.all_spectra(self),
+        }
+
+    def spectrum_figure(self, name: str, method: Literal["model2", "full_fit"] | None = None) -> Figure:
+        """One point, or the dark run, with its fit, single peaks and residuals. By default the best fit."""
+        for spectrum in (*self.spectra, self.dark):
+            if spectrum and spectrum.name == name:
+                return spectrum_figures.one_spectrum(self, spectrum, method)
+        names = ", ".join(spectrum.name for spectrum in (*self.spectra, self.dark) if spectrum)
+        raise AnalysisError(f"The scan has no point {name!r}. Choose one of: {names}.")
+
+    def to_json(self) -> dict[str, object]:
+        document = {name: method.to_json() for name, method in self.methods.items()}
+        return finite(
+            {
+                **document,
+                "recommended": self.recommended.to_json(),
+                "points": [point.to_json() for point in self.points],
+                "warnings": self.warnings,
+                "light": self.light,
+                "options": asdict(self.options),
+            }
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpectrumResult(Result):
+    """One spectrum fitted on its own."""
+
+    name: str
+    model2: ModelTwo | Refusal
+    full_fit: FullFit | Refusal
+    recommended: MethodResult | Refusal
+    mean_photons: Quantity | Refusal
+    warnings: tuple[str, ...]
+    light: Light
+    options: FitOptions
+    scan: ScanResult
+    """The same, as a scan of one point."""
+
+    def tables(self) -> tuple[Table, ...]:
+        spectrum = self.scan.spectra[0]
+        title = f"{self.name}: {spectrum.shots} shots"
+        methods = {"model2": self.model2, "full_fit": self.full_fit}
+        photons = self.scan.points[0].mean_photons_by
+        title += f", {self.light} light" if self.mean_photons else ""
+        return (tables.summary(title, methods, self.recommended, spectrum.unit, photons),)
+
+    def figures(self) -> dict[str, Figure]:
+        return {"spectrum": self.spectrum_figure(), "peaks": paper_figures.peaks(self.scan)}
+
+    def spectrum_figure(self, method: Literal["model2", "full_fit"] | None = None) -> Figure:
+        return self.scan.spectrum_figure(self.name, method)
+
+    def to_json(self) -> dict[str, object]:
+        parts = ("model2", "full_fit", "recommended", "mean_photons")
+        return finite(
+            {
+                "name": self.name,
+                **{part: getattr(self, part).to_json() for part in parts},
+                "warnings": self.warnings,
+                "light": self.light,
+                "options": asdict(self.options),
+            }
+        )

@@ -1,0 +1,102 @@
+"""A scan's results as tables. The summary is the counterpart of Table 2 of Ramilli et al."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from analysis.judgement.finding import listed
+from analysis.method import METHOD_TITLES, MethodResult, Refusal
+from analysis.quantity import Quantity
+from analysis.result import Cell, Table
+
+if TYPE_CHECKING:
+    from analysis.scan.result import ScanResult
+
+LABELS = {
+    "gain": "gain ({unit})",
+    "gain_electrons": "gain (electrons)",
+    "crosstalk": "crosstalk",
+    "dark_counts": "dark counts",
+    "dark_rate_hz": "dark rate (Hz)",
+    "modes": "modes",
+    "afterpulse": "afterpulse",
+    "pedestal": "pedestal ({unit})",
+    "mean_photons": "mean photons",
+}
+
+
+def _bare(value: Quantity | Refusal | None) -> Quantity | None:
+    return Quantity(value.value, value.error) if value else None
+
+
+def _recommendation(best: MethodResult | Refusal, unit: str) -> list[str]:
+    if not best:
+        return [f"No recommendation. {best.reason}"]
+    values = best.quantities()
+    main = [
+        f"{name.replace('_', ' ')} {values[name]}" for name in ("crosstalk", "dark_counts") if name in values
+    ]
+    gain = [f"gain {best.gain} {unit}"] if best.gain else []
+    return [f"Recommended: {METHOD_TITLES[best.method]}. {best.why}", "  " + ", ".join(gain + main)]
+
+
+def summary(
+    title: str,
+    methods: Mapping[str, MethodResult | Refusal],
+    recommended: MethodResult | Refusal,
+    unit: str,
+    mean_photons: Mapping[str, Quantity] | None = None,
+) -> Table:
+    """The methods side by side. A value's note goes below the table, which keeps that narrow."""
+    columns = {name: method.quantities() if method else {} for name, method in methods.items()}
+    for name, column in columns.items():
+        column.pop("mean_photons", None)
+        if mean_photons and name in mean_photons:
+            column["mean_photons"] = mean_photons[name]
+    rows: list[tuple[Cell, ...]] = []
+    notes = []
+    for key, label in LABELS.items():
+        values = {name: column[key] for name, column in columns.items() if key in column}
+        if values or key in ("gain", "crosstalk"):
+            rows.append((label.format(unit=unit), *(_bare(values.get(name)) for name in methods)))
+        for note in dict.fromkeys(value.note for value in values.values() if value.note):
+            if key not in ("gain_electrons", "dark_rate_hz"):
+                who = listed(METHOD_TITLES[name] for name, value in values.items() if value.note == note)
+                notes.append(f"{label.partition(' (')[0].capitalize()} ({who}): {note}.")
+    fits = [method.chi2_ndf if method else None for method in methods.values()]
+    rows.append(("χ²/ndf", *(None if fit is None else f"{fit:.2f}" for fit in fits)))
+    refusals = {name: method.reason for name, method in methods.items() if isinstance(method, Refusal)}
+    for reason in dict.fromkeys(refusals.values()):
+        notes.append(
+            f"{listed(METHOD_TITLES[n] for n in refusals if refusals[n] == reason)} refused. {reason}"
+        )
+    header = ("", *(METHOD_TITLES[name] for name in methods))
+    return Table(title, header, tuple(rows), (*notes, *_recommendation(recommended, unit)))
+
+
+def points(scan: "ScanResult", unit: str) -> Table:
+    header = ("point", "shots", f"mean ({unit})", f"F ({unit})", f"S ({unit}²)", "mean photons", "used")
+    rows = tuple(
+        (
+            p.name,
+            p.shots,
+            *map(_bare, (p.mean, p.fano, p.symmetry, p.mean_photons)),
+            "yes" if p.used else "no",
+        )
+        for p in scan.points
+    )
+    return Table("Points", header, rows, tuple(f"{p.name}: {p.reason}" for p in scan.points if p.reason))
+
+
+def fidelities(scan: "ScanResult") -> Table:
+    rows: list[tuple[Cell, ...]] = []
+    notes = []
+    for point in scan.points:
+        peaks = point.model2
+        values = [*(point.distribution.fidelities if point.distribution else (None, None))]
+        values.append(peaks.fidelity if peaks else None)
+        cells = (len(peaks.peaks), peaks.gain, _bare(peaks.crosstalk)) if peaks else (None, None, None)
+        rows.append((point.name, *(None if f is None else f"{f:.5f}" for f in values), *cells))
+        if not peaks and point.used:
+            notes.append(f"{point.name}: {peaks.reason}")
+    header = ("point", "I: fidelity", "no crosstalk", "II: fidelity", "peaks", "gain", "crosstalk")
+    return Table("Models I and II by point", header, tuple(rows), tuple(notes))
