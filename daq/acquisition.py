@@ -1,0 +1,133 @@
+"""A run under way: the engine's thread, the disk's thread, and the handle that steers them.
+
+engine ─► queue ─► journal ─► queue ─► whoever shows the events
+"""
+
+import queue
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from daq.control import Control
+from daq.engine import Engine
+from daq.errors import FileError
+from daq.events import Event, Notice, RunFinished
+from daq.locks import Claim
+from daq.runfile.recorder import SYNC_S, Recorder
+
+POLL_S = 0.1
+"""Windows delivers Ctrl-C only between waits."""
+
+
+class Acquisition:
+    """Its commands return at once, and any thread may give them."""
+
+    def __init__(self, recorder: Recorder | None, claim: Claim | None) -> None:
+        self.control = Control()
+        self.error: BaseException | None = None
+        """What ended it, if neither the plan nor the operator."""
+        self._recorder, self._claim = recorder, claim
+        self._to_disk: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._to_show: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self._done = threading.Event()
+        self.publish = self._to_disk.put
+
+    def begin(self, engine: Engine, earlier: list[Event], compare: bool) -> None:
+        """`earlier` is already stored, and is only shown."""
+        for event in earlier:
+            self._to_show.put(event)
+
+        def take() -> None:
+            self.error = engine.run(compare) or self.error
+
+        self._engine = threading.Thread(target=take, name="engine", daemon=True)
+        self._engine.start()
+        threading.Thread(target=self._record, name="recorder", daemon=True).start()
+
+    @property
+    def path(self) -> Path | None:
+        """None for a preview. After a failure of the disk, where the run was saved."""
+        return self._recorder.path if self._recorder else None
+
+    @property
+    def done(self) -> bool:
+        """The sensor is safe and the file is closed."""
+        return self._done.is_set()
+
+    def pause(self) -> None:
+        """The bias stays on, and the gates meanwhile are discarded."""
+        self.control.paused = True
+
+    def resume(self) -> None:
+        self.control.paused = False
+
+    def skip(self) -> None:
+        """Leave the present point. Its shots are stored, but not analysed."""
+        self.control.skipping = True
+
+    def retake(self, name: str) -> None:
+        """Take a point again, next. The earlier take is stored, but not analysed."""
+        self.control.retakes.append(name)
+
+    def proceed(self) -> None:
+        """The operator has done what the last `Prompt` asked."""
+        self.control.answered = True
+
+    def stop(self, bias_off: bool = False) -> None:
+        """End it with all that was taken. With `bias_off`, even if the plan keeps the bias."""
+        self.control.bias_off |= bias_off
+        self.control.stopping = True
+
+    def events(self) -> Iterator[Event]:
+        """Every event, for one reader. `RunFinished` is the last, and comes when the file is closed."""
+        while True:
+            try:
+                event = self._to_show.get(timeout=POLL_S)
+            except queue.Empty:
+                continue
+            if event is None:
+                self._to_show.put(None)
+                return
+            yield event
+
+    def wait(self) -> None:
+        while not self._done.wait(POLL_S):
+            pass
+
+    def _record(self) -> None:
+        finish = RunFinished("failed", "A fault in sipmlab stopped the recording.")
+        try:
+            finish = self._record_until_finished()
+            self._engine.join()
+            if self._recorder and (remark := self._recorder.close()):
+                self._to_show.put(Notice(remark))
+                if self._recorder.failure and self.error in (None, self.control.failure):
+                    self.error = FileError(f"{self.error or ''} {remark}".strip())
+        except BaseException as error:
+            self.stop(bias_off=True)
+            self._engine.join()
+            self.error = self.error or error
+        finally:
+            if self._claim:
+                self._claim.release()
+            self._done.set()
+            self._to_show.put(finish)
+            self._to_show.put(None)
+
+    def _record_until_finished(self) -> RunFinished:
+        while True:
+            try:
+                event = self._to_disk.get(timeout=SYNC_S)
+            except queue.Empty:
+                event = None
+            if recorder := self._recorder:
+                recorder.add(event) if event else recorder.sync()
+                if recorder.failure and not self.control.failure:
+                    self.control.failure = FileError(
+                        f"The run was stopped, because {recorder.path} cannot grow: {recorder.failure.strerror}. "
+                        "Mend the disk or make room."
+                    )
+            if isinstance(event, RunFinished):
+                return event
+            if event:
+                self._to_show.put(event)

@@ -1,0 +1,223 @@
+"""An open bench: what scripts, the command line and the window all drive."""
+
+import atexit
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from daq import interrupts
+from daq.acquisition import Acquisition
+from daq.bench_file import BenchDescription, read_bench
+from daq.check import Finding, check_instruments
+from daq.errors import ERRORS, BenchError, PlanError
+from daq.events import Event, Prompt
+from daq.instruments import Instruments
+from daq.launch import default_path, launch, relaunch
+from daq.plans import Plan, Preview
+from daq.run import Run
+from daq.runfile.recorder import free_name, refuse_existing
+from daq.self_planning import survey_before, with_survey
+from daq.setter import Hands
+from drivers.roles import BiasReading
+
+OnEvent = Callable[[Event], None]
+
+
+class Bench:
+    """Use it in a `with`. However that ends, a bias that it has set is ramped down and off.
+
+    Instruments are connected when they are first needed. `hands` does what a `Prompt` asks in place of
+    the operator.
+    """
+
+    def __init__(self, description: BenchDescription, hands: Hands | None = None) -> None:
+        self.description, self.hands = description, hands
+        self._instruments = Instruments(description)
+        self._acquisition: Acquisition | None = None
+        self._keep_bias = self._closed = False
+        self.resources = ExitStack()
+        """Closed with the bench, after its instruments."""
+        self.resources.enter_context(interrupts.handled(interrupts.interrupt, only_deadly=True))
+        self.resources.enter_context(interrupts.on_console_close(self._close_at_exit))
+        atexit.register(self._close_at_exit)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._keep_bias &= kind is None
+        self.close()
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        with interrupts.deferred():
+            self._closed = True
+            try:
+                self._end_acquisition()
+                guard = self._instruments.guard
+                if guard and guard.ours and not self._keep_bias:
+                    guard.off()
+            finally:
+                self._instruments.close()
+        self.resources.close()
+        atexit.unregister(self._close_at_exit)
+
+    @property
+    def supply_log(self) -> Path | None:
+        """The file that keeps every command to the supply."""
+        return self._instruments.log_path
+
+    def run(self, plan: Plan, path: str | Path | None = None, on_event: OnEvent | None = None) -> Run:
+        """Take a plan to its end. Without a path the run gets a new name in the current folder.
+
+        `on_event` gets every event in this thread, and cannot hold up the readout. Prompts are asked in the
+        terminal. After an error or Ctrl-C the run is stored as far as it got, and can be resumed.
+        """
+        if isinstance(plan, Preview):
+            raise PlanError("A preview has no end and no file. Use `start`, and `stop` it.")
+        path = self._path_for(plan, path)
+        if survey := survey_before(plan, self.description):
+            refuse_existing(path)
+            surveyed = self.run(survey, free_name(path.parent, f"{path.stem}-survey"), on_event)
+            self._keep_bias = False
+            plan = with_survey(plan, surveyed)
+        return self._follow(lambda: self.start(plan, path), on_event)
+
+    def resume(self, run: Run | str | Path, on_event: OnEvent | None = None, force: bool = False) -> Run:
+        """Finish a run. Unless `force`d, it first checks that the pedestal and the gain still agree."""
+        return self._follow(lambda: self.start_resume(run, force), on_event)
+
+    def start(self, plan: Plan, path: str | Path | None = None) -> Acquisition:
+        """Like `run`, but it returns at once. The caller reads the events, and answers the prompts."""
+        self._require_idle()
+        if survey_before(plan, self.description):
+            raise PlanError("This plan needs a survey of the light first. Use `run`, or give extinction_deg.")
+        target = None if isinstance(plan, Preview) else self._path_for(plan, path)
+        self._acquisition = launch(plan, target, self._instruments, self.hands)
+        self._keep_bias = plan.keep_bias and target is not None
+        return self._acquisition
+
+    def start_resume(self, run: Run | str | Path, force: bool = False) -> Acquisition:
+        self._require_idle()
+        run = run if isinstance(run, Run) else Run(run)
+        self._acquisition = relaunch(run, self._instruments, self.hands, force)
+        self._keep_bias = bool(run.plan.get("keep_bias"))
+        return self._acquisition
+
+    def check(self) -> list[Finding]:
+        """Try each instrument. No output changes, and nothing moves."""
+        self._require_idle()
+        return check_instruments(self._instruments)
+
+    def set_bias(self, volts: float) -> BiasReading:
+        """Ramp there, within the bench file's limits."""
+        self._require_idle(but_preview=True)
+        guard, self._keep_bias = self._instruments.bias, False
+        with interrupts.deferred() as state:
+            guard.ramp_to(volts, lambda: state.interrupted)
+            if state.interrupted:
+                guard.off()
+            return guard.measure()
+
+    def read_bias(self) -> BiasReading:
+        """It raises the fault for which the bias was turned off, once."""
+        guard = self._instruments.bias
+        if guard.fault and not self._running:
+            fault, guard.fault = guard.fault, None
+            raise fault
+        return guard.latest if guard.ours and guard.latest else guard.measure()
+
+    def bias_off(self) -> None:
+        """Stop any run, and ramp down and off, whoever turned the bias on. Any thread may call it."""
+        with interrupts.deferred():
+            self._end_acquisition()
+            if self.description.driven("bias"):
+                self._instruments.bias.off()
+
+    def move(self, angle_deg: float | None = None, slot: int | None = None) -> None:
+        self._require_idle(but_preview=True)
+        if angle_deg is not None and not -360 <= angle_deg <= 360:
+            raise PlanError(f"{angle_deg} is no angle. Give -360 to 360 degrees.")
+        if angle_deg is not None:
+            self._instruments.rotator.move_to(angle_deg % 360)
+        if slot is not None:
+            self._instruments.wheel.move_to(slot)
+
+    def position(self) -> tuple[float | None, int | None]:
+        """The angle and the slot, where the bench can read them."""
+        self._require_idle(but_preview=True)
+        angle = self._instruments.rotator.angle_deg() if self.description.driven("rotator") else None
+        return angle, self._instruments.wheel.slot() if self.description.driven("wheel") else None
+
+    @property
+    def _running(self) -> bool:
+        return self._acquisition is not None and not self._acquisition.done
+
+    def _require_idle(self, but_preview: bool = False) -> None:
+        if self._closed:
+            raise BenchError("The bench is closed. Open it again.")
+        if self._acquisition and self._running and (self._acquisition.path or not but_preview):
+            raise BenchError("A run is under way on this bench. Stop it first.")
+
+    def _end_acquisition(self) -> None:
+        if self._acquisition and self._running:
+            self._keep_bias = False
+            self._acquisition.stop(bias_off=True)
+            self._acquisition.wait()
+
+    def _path_for(self, plan: Plan, path: str | Path | None) -> Path:
+        return Path(path) if path else default_path(plan, Path(), self.description.sensor.id)
+
+    def _follow(self, begin: Callable[[], Acquisition], on_event: OnEvent | None) -> Run:
+        def stop() -> None:
+            if self._acquisition:
+                self._acquisition.stop(bias_off=True)
+
+        with interrupts.deferred(stop) as state:
+            acquisition = begin()
+            try:
+                if state.interrupted:
+                    stop()
+                for event in acquisition.events():
+                    if on_event:
+                        on_event(event)
+                    if isinstance(event, Prompt) and not state.interrupted:
+                        _ask_in_terminal(event, state)
+                        acquisition.proceed()
+            finally:
+                self._end_acquisition()
+                # It may say that the bias is live, which matters more than how the block was left.
+                if acquisition.error:
+                    self._keep_bias = False
+                    raise acquisition.error
+        assert acquisition.path
+        return Run(acquisition.path)
+
+    def _close_at_exit(self) -> None:
+        """For a script with no `with`, and one that is interrupted just as it leaves it."""
+        try:
+            with suppress(KeyboardInterrupt):
+                self.close()
+        except ERRORS as error:
+            print(error, file=sys.stderr)
+
+
+def _ask_in_terminal(prompt: Prompt, state: interrupts.Deferral) -> None:
+    print(f"\n{prompt.text} Then press Enter.", file=sys.stderr, flush=True)
+    state.waiting_for_input = True
+    try:
+        input()
+    except (EOFError, OSError, RuntimeError):
+        raise PlanError(
+            f"Nobody is there to answer: “{prompt.text}” Run it in a terminal, or give the bench a driver for that."
+        ) from None
+    finally:
+        state.waiting_for_input = False
+
+
+def open_bench(path: str | Path, hands: Hands | None = None) -> Bench:
+    """Read a bench file, and claim its instruments against other programs."""
+    return Bench(read_bench(path), hands)

@@ -1,0 +1,251 @@
+"""The bench file: what stands on the table, and the limits that protect the sensor."""
+
+import difflib
+import math
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import tomli_w
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from daq.errors import BenchError
+
+FORMAT_VERSION = 1
+MANUAL = "manual"
+"""The driver of an instrument that the operator sets when asked."""
+ROLES = ("bridge", "qdc", "bias", "rotator", "wheel", "scope")
+
+# No SiPM takes more than these, so a larger number is a slip of the finger or of the unit.
+MOST_VOLTS = 200.0
+MOST_AMPS = 0.025
+MOST_HEADROOM_VOLTS = 30.0
+
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Driven(Section):
+    driver: str = Field(description="The instrument's model")
+    options: dict[str, Any] = Field({}, description="What only this driver takes")
+
+
+class Connected(Driven):
+    address: str = Field("", description="Serial port, VISA resource or link number")
+
+    @field_validator("address", mode="before")
+    @classmethod
+    def _link_number_as_text(cls, address: object) -> object:
+        return str(address) if type(address) is int else address
+
+
+class SensorSection(Section):
+    id: str = Field("", description="The sensor's name or serial number")
+    cells: int | None = Field(None, ge=1, description="Number of cells")
+    amplifier_gain: Positive | None = Field(None, description="Charge gain between sensor and digitiser")
+
+
+class TriggerSection(Section):
+    rate_hz: Positive = Field(500.0, description="The laser's rate")
+    gate_ns: Positive = Field(200.0, description="The gate's length")
+    timeout_s: Positive = Field(30.0, description="A run ends after this long without a gate")
+
+
+class QdcSection(Driven):
+    base_address: int = Field(ge=0, le=0xFFFF0000, description="As on the board's rotary switches")
+    channels: list[Annotated[int, Field(ge=0)]] = Field([0], min_length=1, description="Inputs to record")
+
+
+class BiasSection(Connected):
+    volts: float = Field(description="The working bias, with its sign")
+    limit_volts: float | None = Field(None, description="Never passed. It has the sign of the bias")
+    limit_amps: Positive = Field(100e-6, description="More current stops the run and the bias")
+    ramp_volts_per_s: Positive = Field(5.0, description="The fastest change of the bias")
+    settle_s: float = Field(0.5, ge=0, description="The wait after a change of the bias")
+
+    @model_validator(mode="after")
+    def _protects_the_sensor(self) -> Self:
+        limit = self.limit_volts
+        if limit is None:
+            if self.driver == MANUAL:
+                return self
+            raise ValueError("limit_volts is missing. Give the highest bias that the sensor may ever see")
+        if limit == 0 or self.volts * limit < 0:
+            raise ValueError(f"volts is {self.volts:g} and limit_volts is {limit:g}. Give both the same sign")
+        if abs(self.volts) > abs(limit):
+            raise ValueError(f"volts is {self.volts:g}, past limit_volts of {limit:g}. Correct one of them")
+        if abs(limit) > min(MOST_VOLTS, abs(self.volts) + MOST_HEADROOM_VOLTS):
+            raise ValueError(
+                f"limit_volts of {limit:g} would not protect a SiPM that works at {self.volts:g} V. Give at "
+                f"most {MOST_HEADROOM_VOLTS:g} V more than volts, and at most {MOST_VOLTS:g} V"
+            )
+        if self.limit_amps > MOST_AMPS:
+            raise ValueError(f"limit_amps is {self.limit_amps:g} A. Give amperes: 100 µA is 100e-6")
+        return self
+
+    def objection(self, volts: float) -> str | None:
+        """Why a bias must not be set, if it must not."""
+        limit = math.copysign(MOST_VOLTS, self.volts) if self.limit_volts is None else self.limit_volts
+        if not math.isfinite(volts):
+            return f"A bias of {volts} is not a number. Give it in volts."
+        if volts * limit < 0:
+            return f"A bias of {volts:g} V has the wrong sign: this bench works at {self.volts:g} V."
+        if abs(volts) > abs(limit):
+            return f"A bias of {volts:g} V is past the limit of {limit:g} V in the bench file. Ask for less."
+        return None
+
+
+class RotatorSection(Connected):
+    optic: Literal["polarizer", "half-wave-plate", "nd-disc"] = Field(
+        "polarizer", description="What it turns"
+    )
+    extinction_deg: float | None = Field(None, description="The darkest angle. If absent, a scan finds it")
+    clear_deg: float = Field(0.0, description="Of an ND disc: where it is clearest")
+    density_per_deg: float = Field(2 / 270, description="Of an ND disc: negative if it darkens backwards")
+    span_deg: Positive = Field(270.0, description="Of an ND disc: how far its coating runs")
+
+    @model_validator(mode="after")
+    def _disc_darkens(self) -> Self:
+        if self.density_per_deg == 0:
+            raise ValueError("density_per_deg is 0. Give the disc's highest density over its span")
+        return self
+
+
+class WheelSection(Connected):
+    densities: list[Annotated[float, Field(ge=0)] | Literal["blank"]] = Field(
+        min_length=1, description='Optical density of each slot; "blank" blocks the light'
+    )
+
+    @property
+    def blank_slot(self) -> int | None:
+        return self.densities.index("blank") + 1 if "blank" in self.densities else None
+
+    @property
+    def transmissions(self) -> dict[int, float]:
+        """Of the slots that let light through."""
+        return {slot: 10**-density for slot, density in enumerate(self.densities, 1) if density != "blank"}
+
+
+class ScopeSection(Connected):
+    channel: int = Field(1, ge=1, le=8, description="The sensor's input")
+    polarity: Literal["negative", "positive"] = Field("negative", description="Of the sensor's pulses")
+    range_volts: Positive = Field(0.4, description="The height of the largest pulse")
+    sync_channel: int = Field(2, ge=1, le=8, description="The input of the laser's sync")
+    sync_volts: float = Field(
+        0.5, description="Trigger level on the sync; a negative one takes the falling edge"
+    )
+    gate_start_ns: float = Field(-20.0, description="Where the software gate opens, counted from the sync")
+    picocoulombs_per_channel: Positive = Field(0.1, description="The bin of the software gate's spectra")
+
+
+class BenchDescription(Section):
+    """A bench file, checked. A role that the bench lacks is None."""
+
+    format_version: int = FORMAT_VERSION
+    name: str = Field("bench", description="The bench's name")
+    sensor: SensorSection = SensorSection()
+    trigger: TriggerSection = TriggerSection()
+    bridge: Connected | None = None
+    qdc: QdcSection | None = None
+    bias: BiasSection | None = None
+    rotator: RotatorSection | None = None
+    wheel: WheelSection | None = None
+    scope: ScopeSection | None = None
+    simulation: dict[str, Any] | None = None
+    """Present if the addresses lead to emulators. Only the simulated bench reads what is in it."""
+
+    @model_validator(mode="after")
+    def _can_connect(self) -> Self:
+        if self.qdc and not self.bridge:
+            raise ValueError("there is a [qdc] but no [bridge]. Add the VME bridge that reaches it")
+        for role in ("bias", "rotator", "wheel", "scope"):
+            section = getattr(self, role)
+            if section and not section.address and section.driver != MANUAL:
+                raise ValueError(f"[{role}] has no address. Give its port or VISA resource")
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        return self.simulation is not None
+
+    def driven(self, role: str) -> bool:
+        """Whether the bench has this instrument, and the program controls it."""
+        section = getattr(self, role)
+        return section is not None and section.driver != MANUAL
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
+
+
+def describe_bench(tables: Mapping[str, Any], source: str = "the bench") -> BenchDescription:
+    """Check the contents of a bench file."""
+    version = tables.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise BenchError(f"{source} has the newer format {version}. Upgrade sipmlab to read it.")
+    try:
+        return BenchDescription.model_validate(tables)
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(fault) for fault in error.errors())
+        raise BenchError(f"{source}: {' '.join(list(faults)[:4])}") from None
+
+
+def read_bench(path: str | Path) -> BenchDescription:
+    try:
+        raw = Path(path).read_bytes()
+    except OSError as error:
+        raise BenchError(
+            f"Cannot read the bench file {path}: {error.strerror}. Check the path; `sipmlab init` writes one."
+        ) from None
+    try:
+        return describe_bench(tomllib.loads(_text_of(raw)), str(path))
+    except tomllib.TOMLDecodeError as error:
+        raise BenchError(
+            f"{path} is not valid TOML: {error}. Put text in quotes (a Windows path in single ones), and "
+            "write numbers with a decimal point and no unit."
+        ) from None
+
+
+def _text_of(raw: bytes) -> str:
+    """As Windows editors save it. Only names and comments can lie outside ASCII."""
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    keys = [key for key in fault["loc"] if isinstance(key, str)][:2]
+    place = f"[{keys[0]}] {keys[1]}" if len(keys) == 2 else f"[{keys[0]}]" if keys else ""
+    if fault["type"] == "value_error":
+        return f"{place} {fault['ctx']['error']}.".strip()
+    if fault["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if fault["type"] == "extra_forbidden":
+        known = list((SECTIONS[keys[0]] if len(keys) == 2 else BenchDescription).model_fields)
+        close = difflib.get_close_matches(keys[-1].lower(), known, 1)
+        return f"{place} is unknown. " + (
+            f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}."
+        )
+    if keys[-1:] == ["densities"]:
+        return f'{place} must be a list of numbers from 0 up, with "blank" for a closed slot.'
+    return f"{place} is {fault['input']!r}, but {fault['msg'].replace('Input', 'it', 1).lower()}."
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "sensor": SensorSection,
+    "trigger": TriggerSection,
+    "bridge": Connected,
+    "qdc": QdcSection,
+    "bias": BiasSection,
+    "rotator": RotatorSection,
+    "wheel": WheelSection,
+    "scope": ScopeSection,
+}

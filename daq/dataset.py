@@ -1,0 +1,85 @@
+"""What the analysis needs of a run or of other programs' files, as plain data that can go to a worker."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from analysis.measurements import IvCurve, Staircase, Waveforms
+from analysis.spectrum import Spectrum
+from daq.tally import PointTally, Tally
+
+Kind = Literal["attenuation", "bias", "staircase", "iv", "scope", "survey"]
+
+ELECTRON_PICOCOULOMBS = 1.602176634e-7
+PERIOD_DEG = {"polarizer": 180.0, "half-wave-plate": 90.0}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    kind: str
+    spectra: tuple[Spectrum, ...] = ()
+    darks: tuple[Spectrum, ...] = ()
+    staircases: tuple[Staircase, ...] = ()
+    iv: IvCurve | None = None
+    waveforms: Waveforms | None = None
+    bias_volts: float | None = None
+    """Of the waveforms."""
+    settings: tuple[float, ...] = ()
+    """Of a survey: each spectrum's angle if there is a `period_deg`, and otherwise its share of the light."""
+    period_deg: float | None = None
+    known: dict[str, Any] = field(default_factory=dict)
+    """The fit options that the plan and the bench give. The user's own take their place."""
+    notes: tuple[str, ...] = ()
+    """What the user should know of the data. They go in front of the result's warnings."""
+
+
+def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | None = None) -> Dataset:
+    """Of a run as far as it has got, for one QDC input; by default the first."""
+    run.column(channel)
+    points = [one for one in run.points if one.status != "skipped"]
+    with_shots = [one for one in points if one.shots]
+    lit = [one for one in with_shots if not one.point.dark]
+    recorded = next((one for one in points if one.records), None)
+    swept = [one for one in points if one.point.record in ("rate", "current") and one.steps]
+    period_deg = PERIOD_DEG.get(run.bench.get("rotator", {}).get("optic")) if run.kind == "survey" else None
+    return Dataset(
+        run.kind,
+        spectra=tuple(run.spectrum(one, channel) for one in lit),
+        darks=tuple(run.spectrum(one, channel) for one in with_shots if one.point.dark),
+        staircases=tuple(_staircase(one) for one in swept if one.point.record == "rate"),
+        iv=next((_iv(one) for one in swept if one.point.record == "current"), None),
+        waveforms=recorded.waveforms() if recorded else None,
+        bias_volts=recorded.point.bias_volts if recorded else None,
+        settings=tuple((one.point.angle_deg if period_deg else one.point.transmission) or 0.0 for one in lit),
+        period_deg=period_deg,
+        known=_known(run),
+        notes=run.caveats if notes is None else notes,
+    )
+
+
+def _column(entry: PointTally, name: str) -> Any:
+    values = [getattr(reading, name) for reading in entry.steps]
+    return None if None in values else np.array(values, dtype=float)
+
+
+def _staircase(entry: PointTally) -> Staircase:
+    thresholds, rates, seconds = (_column(entry, name) for name in ("threshold_volts", "rate_hz", "seconds"))
+    return Staircase(1e3 * thresholds, rates, entry.name, "mV", seconds, entry.point.bias_volts)
+
+
+def _iv(entry: PointTally) -> IvCurve:
+    return IvCurve(_column(entry, "volts"), _column(entry, "amps"), entry.name, _column(entry, "amps_error"))
+
+
+def _known(run: Tally) -> dict[str, Any]:
+    sensor = run.bench.get("sensor", {})
+    known = {
+        "light": run.plan.get("light"),
+        "cells": sensor.get("cells"),
+        "gate_ns": run.bench.get("trigger", {}).get("gate_ns"),
+    }
+    if run.start.picocoulombs_per_channel and "amplifier_gain" in sensor:
+        electrons = run.start.picocoulombs_per_channel / ELECTRON_PICOCOULOMBS
+        known["electrons_per_unit"] = electrons / sensor["amplifier_gain"]
+    return {name: value for name, value in known.items() if value is not None}

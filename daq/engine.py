@@ -1,0 +1,148 @@
+"""The one loop that takes every plan: set, record, next; and at the end make the sensor safe."""
+
+import contextlib
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import count
+from typing import Literal
+
+from daq.control import Control, Stopped
+from daq.errors import ERRORS, SafetyError
+from daq.events import Event, Notice, Paused, PointFinished, PointStarted, RunFinished
+from daq.instruments import Instruments
+from daq.plans import Plan, Preview
+from daq.point import Point
+from daq.precision import shots_for_precision
+from daq.resuming import check_point_for, require_agreement
+from daq.sampler import Sampler
+from daq.setter import Hands, Setter
+from daq.supply_log import warnings_to
+from daq.tally import PointTally, Tally
+from drivers.roles import Qdc
+
+
+class Engine:
+    """Takes whatever the tally still lacks, so a new run and a resumed one are the same to it."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        tally: Tally,
+        instruments: Instruments,
+        qdc: Qdc | None,
+        control: Control,
+        publish: Callable[[Event], None],
+        hands: Hands | None = None,
+    ) -> None:
+        self._plan, self._tally, self._instruments = plan, tally, instruments
+        self._control, self._publish = control, publish
+        self._setter = Setter(instruments, control, self._emit, hands)
+        self._sampler = Sampler(instruments, qdc, tally.channels, self._emit, self._setter.set_bias)
+        self._indexes = count(max(tally.all_points) + 1)
+        self._todo: deque[tuple[int, Point]] = deque()
+
+    def run(self, compare: bool = False) -> BaseException | None:
+        """Returns what ended it early, if not the operator. With `compare`, it first checks the bench."""
+        outcome: Literal["complete", "stopped", "failed"] = "complete"
+        error: BaseException | None = None
+        try:
+            with warnings_to(lambda text: self._emit(Notice(text))):
+                self._take_all(compare)
+        except Stopped:
+            outcome = "stopped"
+        except BaseException as failure:
+            outcome, error = "failed", failure
+        keep = self._plan.keep_bias and not error and not self._control.bias_off
+        guard = self._instruments.guard
+        if guard and guard.ours and not keep:
+            try:
+                guard.off(after=error if isinstance(error, ERRORS) else None)
+            except SafetyError as unsafe:
+                error = unsafe
+        if self._tally.current:
+            with contextlib.suppress(*ERRORS):
+                self._sampler.account(self._tally.current.index)
+        self._emit(RunFinished(outcome, _reason(error)))
+        return error
+
+    def _emit(self, event: Event) -> None:
+        # A preview has no end, and nothing in it depends on what it has taken.
+        if not isinstance(self._plan, Preview) or isinstance(event, PointStarted):
+            self._tally.add(event)
+        self._publish(event)
+
+    def _take_all(self, compare: bool) -> None:
+        points = self._tally.points
+        if self._tally.current and any(one.point.dark and one.point.slot is None for one in points):
+            self._setter.blocked = None
+        if compare and (reference := check_point_for(self._tally)):
+            index = next(self._indexes)
+            self._visit(
+                index, replace(reference.point, name="check", check=True, count=min(reference.shots, 20_000))
+            )
+            if remark := require_agreement(self._tally, reference, self._tally.all_points[index]):
+                self._emit(Notice(remark))
+        self._todo.extend((one.index, one.point) for one in points if one.status in ("waiting", "started"))
+        while self._todo or self._control.retakes or self._todo_for_precision():
+            self._queue_retakes()
+            if self._todo:
+                self._visit(*self._todo.popleft())
+
+    def _todo_for_precision(self) -> bool:
+        """Queue another round over all points, if the plan's precision asks for one."""
+        shots, remark = shots_for_precision(self._plan, self._tally)
+        if remark:
+            self._emit(Notice(remark))
+        lacking = (one for one in self._tally.points if one.status == "done" and one.shots < shots)
+        self._todo.extend((one.index, replace(one.point, count=shots)) for one in lacking)
+        return bool(self._todo)
+
+    def _queue_retakes(self) -> None:
+        """The earlier take stays in the file, set aside."""
+        while self._control.retakes:
+            name = self._control.retakes.popleft()
+            earlier = next((one for one in self._tally.points if one.name == name and one.started), None)
+            if earlier:
+                self._todo = deque(step for step in self._todo if step[1].name != name)
+                self._todo.appendleft((next(self._indexes), earlier.point))
+
+    def _visit(self, index: int, point: Point) -> None:
+        self._control.skipping = False
+        self._pause_if_asked()
+        angle, slot = self._setter.set_light(point)
+        guard = self._instruments.guard
+        if guard and guard.fault:
+            raise guard.fault
+        if not (isinstance(self._plan, Preview) and guard and guard.settled):
+            self._setter.set_bias(point.bias_volts)
+        self._emit(PointStarted(index, point, angle, slot))
+        entry = self._tally.all_points[index]
+        while entry.taken < point.count and not self._leaving(entry):
+            self._pause_if_asked()
+            with contextlib.closing(self._sampler.take(index, point, entry.taken)) as reads:
+                self._read_until_asked(reads, entry)
+        self._emit(PointFinished(index, "done" if entry.taken >= point.count else "skipped"))
+
+    def _read_until_asked(self, reads: Iterable[None], entry: PointTally) -> None:
+        for _ in reads:
+            self._control.check()
+            if self._control.paused or self._leaving(entry):
+                return
+
+    def _leaving(self, entry: PointTally) -> bool:
+        return self._control.skipping or entry.name in tuple(self._control.retakes)
+
+    def _pause_if_asked(self) -> None:
+        self._control.check()
+        if self._control.paused:
+            guard = self._instruments.guard
+            self._emit(Paused(True))
+            self._control.wait_until(lambda: not self._control.paused or bool(guard and guard.fault))
+            self._emit(Paused(False))
+
+
+def _reason(error: BaseException | None) -> str:
+    if error is None:
+        return ""
+    return str(error) if isinstance(error, ERRORS) else f"A fault in sipmlab: {error!r}."

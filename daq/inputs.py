@@ -1,0 +1,144 @@
+"""Whatever the user hands in, as one dataset: runs, other programs' files, or histograms in memory."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+from analysis.measurements import IvCurve, Staircase, Waveforms
+from analysis.spectrum import Spectrum
+from daq import foreign
+from daq.dataset import Dataset, Kind, dataset_of
+from daq.errors import FileError
+from daq.foreign import ReadOptions
+from daq.run import Run, is_run
+from daq.tally import Tally
+
+MEASUREMENTS = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
+
+
+def sources_of(inputs: Any) -> list[Any]:
+    """Wildcards expanded and runs opened. A list holds several inputs; anything else is one."""
+    several = isinstance(inputs, list) or (
+        isinstance(inputs, tuple) and not hasattr(inputs[0] if inputs else 0, "ndim")
+    )
+    sources: list[Any] = []
+    for item in inputs if several or hasattr(inputs, "__next__") else [inputs]:
+        if isinstance(item, str | os.PathLike) and not isinstance(item, Tally):
+            sources += [Run(path) if is_run(path) else path for path in foreign.expand([item])]
+        else:
+            sources.append(item)
+    if not sources:
+        raise FileError("There is nothing to analyse. Give a run or some files.")
+    # `run*` finds a crashed run and its journal.
+    return list(
+        {one.path if isinstance(one, Run) else place: one for place, one in enumerate(sources)}.values()
+    )
+
+
+def load(
+    inputs: Any,
+    dark: Any = None,
+    kind: str | None = None,
+    biases: Sequence[float] | None = None,
+    options: ReadOptions | None = None,
+) -> Dataset:
+    options = options or ReadOptions()
+    if kind not in (None, *get_args(Kind)):
+        raise FileError(f"--kind cannot be {kind!r}. Give one of: {', '.join(get_args(Kind))}.")
+    sources, darks = sources_of(inputs), [] if dark is None else sources_of(dark)
+    # `*.txt --dark dark.txt` names the dark run twice.
+    dark_files = {one.resolve() for one in darks if isinstance(one, Path)}
+    sources = [
+        one for one in sources if not (isinstance(one, Path) and one.resolve() in dark_files)
+    ] or sources
+    kind = kind or ("bias" if biases else _kind_of(sources[0], options))
+    parts = [_from_run(one, kind, options, len(sources) > 1) for one in sources if isinstance(one, Tally)]
+    files = [one for one in sources if not isinstance(one, Tally)]
+    dark_runs = [dataset_of(one, options.channel) for one in darks if isinstance(one, Tally)]
+    darks = [one for one in darks if not isinstance(one, Tally)]
+    if dark_runs and not any(run.darks for run in dark_runs):
+        raise FileError("The run given as --dark has no dark point. Give one that has.")
+    if darks or dark_runs:
+        parts = [replace(part, darks=()) for part in parts]
+    parts += [Dataset(kind, darks=run.darks) for run in dark_runs]
+    if files or darks:
+        parts.append(_from_files(files, darks, kind, options))
+    dataset = _joined(parts)
+    return _with_biases(dataset, biases) if kind == "bias" else dataset
+
+
+def _kind_of(source: Any, options: ReadOptions) -> str:
+    if isinstance(source, Tally):
+        return source.kind
+    found = foreign.kind_of(source, options) if isinstance(source, Path) else MEASUREMENTS.get(type(source))
+    return "attenuation" if found is None or found == "spectrum" else found
+
+
+def _from_run(run: Tally, kind: str, options: ReadOptions, named: bool) -> Dataset:
+    name = run.path.stem if isinstance(run, Run) else "the run"
+    if run.kind != kind and not {run.kind, kind} <= {"attenuation", "bias"}:
+        raise FileError(f"{name} is a run of the kind {run.kind}, not {kind}. Leave out --kind, or that run.")
+    dataset = replace(dataset_of(run, options.channel), kind=kind)
+    if not named:
+        return dataset
+    return replace(
+        dataset,
+        spectra=tuple(replace(one, name=f"{name}/{one.name}") for one in dataset.spectra),
+        staircases=tuple(replace(one, name=name) for one in dataset.staircases),
+    )
+
+
+def _from_files(files: list[Any], darks: list[Any], kind: str, options: ReadOptions) -> Dataset:
+    notes: list[str] = []
+    if kind == "survey":
+        raise FileError("A survey needs the angles, which only a run of `sipmlab survey` holds.")
+    if kind in ("attenuation", "bias"):
+        groups = foreign.read_scan([*files, *darks], options, notes)
+        lit, dark = (sum(map(tuple, part), ()) for part in (groups[: len(files)], groups[len(files) :]))
+        if not darks and len(lit) > 1 and (named := [one.name for one in lit if "dark" in one.name.lower()]):
+            notes.append(f"{named[0]} is taken as a lit point. If it is the dark run, give it with --dark.")
+        return Dataset(kind, lit, dark, notes=tuple(notes))
+    if darks:
+        raise FileError(f"--kind {kind} takes no dark run. Leave out --dark.")
+    read = {"staircase": foreign.read_staircases, "iv": foreign.read_iv, "scope": foreign.read_waveforms}[
+        kind
+    ]
+    found: list[Any] = []
+    for file in files:
+        one = file if MEASUREMENTS.get(type(file)) == kind else read(file, options, notes)
+        found += one if isinstance(one, list) else [one]
+    if kind == "staircase":
+        return Dataset(kind, staircases=tuple(found), notes=tuple(notes))
+    if len(found) > 1:
+        raise FileError(f"--kind {kind} takes one file at a time, and got {len(found)}. Analyse each alone.")
+    iv, waveforms = (found[0], None) if kind == "iv" else (None, found[0])
+    return Dataset(kind, iv=iv, waveforms=waveforms, notes=tuple(notes))
+
+
+def _joined(parts: list[Dataset]) -> Dataset:
+    if len(parts) == 1:
+        return parts[0]
+    if parts[0].kind == "survey" or any(part.iv or part.waveforms for part in parts):
+        raise FileError(f"Runs of the kind {parts[0].kind} are analysed one at a time. Give only one.")
+    keys = ("spectra", "darks", "staircases", "notes")
+    return replace(parts[0], **{key: sum((getattr(part, key) for part in parts), ()) for key in keys})  # type: ignore[arg-type]
+
+
+def _with_biases(dataset: Dataset, biases: Sequence[float] | None) -> Dataset:
+    if biases and len(biases) != len(dataset.spectra):
+        names = ", ".join(one.name for one in dataset.spectra)
+        raise FileError(f"--biases has {len(biases)} values. Give one for each of these, in order: {names}.")
+
+    def biased(spectra: tuple[Spectrum, ...], given: Sequence[float] | None) -> tuple[Spectrum, ...]:
+        volts: Sequence[float | None] = given or [
+            one.bias_volts or foreign.bias_from_name(one.name) for one in spectra
+        ]
+        if None in volts:
+            name = spectra[volts.index(None)].name
+            raise FileError(f"The bias of {name} is unknown. Give --biases, or names such as 54.5V.csv.")
+        return tuple(replace(one, bias_volts=bias) for one, bias in zip(spectra, volts, strict=True))
+
+    darks = biased(dataset.darks, biases if len(dataset.darks) == len(dataset.spectra) else None)
+    return replace(dataset, spectra=biased(dataset.spectra, biases), darks=darks)

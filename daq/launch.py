@@ -1,0 +1,162 @@
+"""From a plan to a run under way. Everything is checked before anything moves."""
+
+import time
+import uuid
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+from daq.acquisition import Acquisition
+from daq.engine import Engine
+from daq.errors import FileError, PlanError, SafetyError
+from daq.events import RunResumed, RunStarted
+from daq.instruments import Instruments
+from daq.locks import Claim
+from daq.plans import Plan, StaircaseScan, plan_from_dict
+from daq.plans.plan import biases_of
+from daq.plans.spectra import SpectrumPlan
+from daq.point import Point
+from daq.run import Run
+from daq.runfile.recorder import Recorder, check_space, free_name, refuse_existing
+from daq.setter import Hands
+from daq.tally import Tally
+from drivers.roles import Qdc
+
+COARSEST_IV_AMPS = 1e-8
+FIXED_BYTES = 600_000
+SPECTRUM_BYTES = 20_000
+EVENT_BYTES_PER_S = 5_000
+
+
+def default_path(plan: Plan, folder: Path, sensor_id: str = "") -> Path:
+    """A name that no run has."""
+    sensor = "".join(c if c.isalnum() or c in "-_" else "_" for c in plan.sensor_id or sensor_id)[:40]
+    return free_name(folder, "-".join(filter(None, [time.strftime("%Y-%m-%d-%H%M%S"), sensor, plan.command])))
+
+
+def launch(plan: Plan, path: Path | None, instruments: Instruments, hands: Hands | None) -> Acquisition:
+    """Only a preview has no path."""
+    description = instruments.description
+    plan.points_for(description)
+    if path:
+        refuse_existing(path)
+    if isinstance(plan, StaircaseScan):
+        plan = _with_source(plan, instruments)
+    points = plan.points_for(description)
+    qdc = connect_for(plan, points, instruments)
+    start = RunStarted(
+        run_id=uuid.uuid4().hex,
+        plan=plan.to_dict(),
+        bench=description.to_dict(),
+        points=points,
+        instruments=instruments.identities(),
+        channels=_channels(plan, instruments, qdc),
+        top_channel=qdc.top_channel if qdc else 0,
+        picocoulombs_per_channel=qdc.picocoulombs_per_channel if qdc else None,
+        version=version("sipmlab"),
+    )
+    tally = Tally(start)
+    acquisition = _recording(path, tally, start)
+    engine = Engine(plan, tally, instruments, qdc, acquisition.control, acquisition.publish, hands)
+    acquisition.begin(engine, [start], compare=False)
+    return acquisition
+
+
+def relaunch(run: Run, instruments: Instruments, hands: Hands | None, force: bool) -> Acquisition:
+    """Its events are the new ones only. They go on from the tally that `open_run` gives."""
+    require_resumable(run)
+    run = Run(run.path)
+    if run.simulated != instruments.description.simulated:
+        raise PlanError(f"{run.path} would mix simulated and measured shots. Resume it on its own bench.")
+    plan = plan_from_dict(run.plan)
+    qdc = connect_for(plan, tuple(one.point for one in run.points), instruments)
+    if qdc and (qdc.top_channel != run.start.top_channel or max(run.channels) >= qdc.inputs):
+        raise PlanError(f"{run.path} was taken with another digitiser. Resume it on its own bench.")
+    resumed = RunResumed(instruments.identities())
+    acquisition = _recording(run.path, run, None)
+    run.add(resumed)
+    acquisition.publish(resumed)
+    engine = Engine(plan, run, instruments, qdc, acquisition.control, acquisition.publish, hands)
+    acquisition.begin(engine, [], compare=not force)
+    return acquisition
+
+
+def require_resumable(run: Run) -> None:
+    if run.complete:
+        raise FileError(f"{run.path} is complete. There is nothing to resume.")
+    if lost := [loss for loss in run.damage if "journal" not in loss]:
+        raise FileError(f"{run.path} is damaged, and is left as it is. {lost[0]} Start a new run.")
+
+
+def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments) -> Qdc | None:
+    """Connect to all that the points need, and check them against it. No output changes."""
+    description = instruments.description
+    if description.driven("bias"):
+        guard = instruments.bias
+        try:
+            for point in points:
+                for volts in biases_of(point):
+                    guard.check(volts)
+        except SafetyError as error:
+            raise PlanError(str(error)) from None
+        guard.fault = None
+        step = guard.supply.current_step_amps
+        if step > COARSEST_IV_AMPS and any(point.record == "current" for point in points):
+            raise PlanError(
+                f"{guard.supply.identity} reads the current in steps of {step * 1e6:g} µA, too coarse for an "
+                "I-V curve. Find the breakdown voltage with a bias scan."
+            )
+    if description.driven("rotator") and any(point.angle_deg is not None for point in points):
+        instruments.connect("rotator")
+    last_slot = max(point.slot or 0 for point in points)
+    if description.driven("wheel") and last_slot and last_slot > (slots := instruments.wheel.slots):
+        raise PlanError(f"The wheel has {slots} slots, so no slot {last_slot}. Correct [wheel] densities.")
+    if any(point.record in ("waveforms", "rate") for point in points):
+        instruments.connect("scope")
+    if not any(point.record == "shots" for point in points):
+        return None
+    qdc = instruments.digitiser(isinstance(plan, SpectrumPlan) and plan.use_scope)
+    qdc.set_up()
+    return qdc
+
+
+def _with_source(plan: StaircaseScan, instruments: Instruments) -> StaircaseScan:
+    has_counter = instruments.scope.has_counter
+    if plan.source == "counter" and not has_counter:
+        raise PlanError(f"{instruments.scope.identity} has no counter. Use --source records.")
+    return replace(plan, source=plan.source or ("counter" if has_counter else "records"))
+
+
+def _channels(plan: Plan, instruments: Instruments, qdc: Qdc | None) -> tuple[int, ...]:
+    if qdc is None or not isinstance(plan, SpectrumPlan):
+        return (0,)
+    section = None if plan.use_scope else instruments.description.qdc
+    channels = tuple(dict.fromkeys(plan.channels or (section.channels if section else (0,))))
+    if max(channels) >= qdc.inputs:
+        raise PlanError(f"{qdc.identity} has no channel {max(channels)}. Give 0 to {qdc.inputs - 1}.")
+    return channels
+
+
+def _recording(path: Path | None, tally: Tally, start: RunStarted | None) -> Acquisition:
+    if path is None:
+        return Acquisition(None, None)
+    check_space(path, _bytes_needed(tally))
+    claim = Claim(str(path.resolve()), f"The run {path}")
+    try:
+        return Acquisition(Recorder(path, start), claim)
+    except BaseException:
+        claim.release()
+        raise
+
+
+def _bytes_needed(tally: Tally) -> int:
+    """At the end the journal and the HDF5 file stand side by side."""
+    needed = float(FIXED_BYTES)
+    for entry in tally.points:
+        point, left = entry.point, max(entry.point.count - entry.taken, 0)
+        if point.record == "shots":
+            needed += (2 * (point.count + left) + SPECTRUM_BYTES) * len(tally.channels)
+            needed += EVENT_BYTES_PER_S * left / tally.bench["trigger"]["rate_hz"]
+        elif point.record == "waveforms":
+            needed += 4 * point.samples * (point.count + left)
+    return round(needed)

@@ -1,0 +1,112 @@
+"""What all plans have."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from daq.errors import PlanError
+from daq.plans.settings import setting, settings_of
+from daq.point import Point
+
+if TYPE_CHECKING:
+    from daq.bench_file import BenchDescription
+
+# For the estimate of the time only.
+MOVE_S = 1.0
+STEP_S = 0.4
+SCOPE_SAMPLES_PER_S = 2e5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Plain data, checked when it is made. `points_for` checks it against a bench, and moves nothing."""
+
+    kind: ClassVar[str]
+    command: ClassVar[str]
+    title: ClassVar[str]
+
+    sensor_id: str = setting("", "The sensor's name, if not the bench file's")
+    notes: str = setting("", "Stored with the run")
+    keep_bias: bool = setting(False, "Leave the bias on after a normal end", rare=True)
+
+    def __post_init__(self) -> None:
+        for entry in settings_of(type(self)):
+            object.__setattr__(self, entry.name, entry.checked(getattr(self, entry.name)))
+
+    def lay_out(self, bench: "BenchDescription") -> list[Point]:
+        raise NotImplementedError
+
+    def points_for(self, bench: "BenchDescription") -> tuple[Point, ...]:
+        points = tuple(self.lay_out(bench))
+        for point in points:
+            _check_roles(point, bench)
+            _check_bias(point, bench)
+        return points
+
+    def seconds_on(self, bench: "BenchDescription") -> float:
+        """A rough estimate of the time that it takes in real time."""
+        seconds, volts = 0.0, 0.0
+        for point in self.points_for(bench):
+            if point.record == "shots":
+                seconds += MOVE_S + point.count / bench.trigger.rate_hz
+            elif point.record == "waveforms":
+                seconds += point.count * max(1 / bench.trigger.rate_hz, point.samples / SCOPE_SAMPLES_PER_S)
+            else:
+                seconds += point.count * STEP_S
+            for target in biases_of(point):
+                if bench.bias and target != volts:
+                    seconds += abs(target - volts) / bench.bias.ramp_volts_per_s + bench.bias.settle_s
+                    volts = target
+        return seconds + (abs(volts) / bench.bias.ramp_volts_per_s if bench.bias else 0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind} | asdict(self)
+
+    def arguments(self) -> list[str]:
+        """The words after `sipmlab` that ask for this plan, but for the bench and the output."""
+        words = [self.command]
+        for entry in settings_of(type(self)):
+            value = getattr(self, entry.name)
+            if value == entry.default:
+                continue
+            if entry.type is bool:
+                words.append(entry.flag if value else "--no-" + entry.flag[2:])
+            else:
+                words += [entry.flag, ",".join(map(str, value)) if entry.many else str(value)]
+        return words
+
+
+def working_volts(asked: float | None, bench: "BenchDescription") -> float | None:
+    return bench.bias.volts if asked is None and bench.bias else asked
+
+
+def spaced(start: float, stop: float, steps: int) -> tuple[float, ...]:
+    return tuple(round(start + (stop - start) * step / (steps - 1), 9) for step in range(steps))
+
+
+def biases_of(point: Point) -> tuple[float, ...]:
+    if point.record == "current":
+        return point.sweep_volts
+    return () if point.bias_volts is None else (point.bias_volts,)
+
+
+def _check_roles(point: Point, bench: "BenchDescription") -> None:
+    if point.record == "shots" and not (bench.qdc or bench.scope):
+        raise PlanError("This plan takes spectra. Add a [qdc] or a [scope] to the bench file.")
+    if point.record in ("waveforms", "rate") and not bench.scope:
+        raise PlanError("This plan needs an oscilloscope. Add a [scope] to the bench file.")
+    if point.record == "current" and not bench.driven("bias"):
+        raise PlanError("This plan reads the sensor's current. Add a [bias] supply with a driver.")
+    if point.angle_deg is not None and not bench.rotator:
+        raise PlanError("This plan sets angles. Add a [rotator] to the bench file.")
+    if point.slot is not None and not bench.wheel:
+        raise PlanError("This plan sets slots. Add a [wheel] to the bench file.")
+    if point.slot is not None and bench.wheel and point.slot > len(bench.wheel.densities):
+        raise PlanError(f"The wheel has no slot {point.slot}. Give 1 to {len(bench.wheel.densities)}.")
+
+
+def _check_bias(point: Point, bench: "BenchDescription") -> None:
+    for volts in biases_of(point):
+        if bench.bias is None:
+            raise PlanError('This plan sets the bias. Add a [bias], with driver = "manual" if you set it.')
+        if objection := bench.bias.objection(volts):
+            raise PlanError(objection)

@@ -1,0 +1,172 @@
+"""A stored run, finished or not. Reading never changes it."""
+
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.result import Table
+from daq.errors import FileError
+from daq.events import Event, Shots
+from daq.locks import holder_of
+from daq.runfile.journal import journal_path
+from daq.runfile.source import RunSource
+from daq.tally import PointTally, Tally
+
+
+class Run(Tally):
+    """Its description and histograms, as they were when it was opened. Single shots are read on demand."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if self.path.suffix == ".journal":
+            self.path = self.path.with_suffix("")
+        with RunSource(self.path) as source:
+            vars(self).update(vars(source.tally()))
+            self.format_version = source.format_version
+            self.damage = source.damage
+            """What could not be read, in words."""
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    @property
+    def running(self) -> bool:
+        """Whether a program on this machine is taking it now."""
+        return journal_path(self.path).exists() and holder_of(str(self.path.resolve())) is not None
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        partial = (
+            [] if self.complete else ["The run is not complete: {} of {} are taken.".format(*self.progress)]
+        )
+        return (*partial, *self.damage, *super().caveats)
+
+    def events(self) -> Iterator[Event]:
+        """The events that the engine gave, again."""
+        with RunSource(self.path) as source:
+            yield from source.events()
+            self._note(source.damage)
+
+    def shots(self, point: str | PointTally, channel: int | None = None) -> NDArray[np.uint16]:
+        """Every shot of one point and QDC input, in order. A value above `start.top_channel` is an overflow."""
+        entry, column = self.point(point), self.column(channel)
+        if entry.imported:
+            raise FileError(f"{self.path} holds only the histogram of {entry.name}. Use its spectrum.")
+        with RunSource(self.path) as source:
+            # All channels are read, so that damage drops the same shots from each.
+            blocks = (
+                [block[:, column].copy() for block in source.reader.shots(entry)] if source.reader else []
+            )
+            for event in source.journal_events():
+                if isinstance(event, Shots) and event.index == entry.index:
+                    blocks.append(event.values[:, column].copy())
+            self._note(source.damage)
+        return np.concatenate([np.empty(0, np.uint16), *blocks])[: entry.shots]
+
+    def verify(self) -> list[str]:
+        """Read every shot against its checksum. Returns `damage`."""
+        for _ in self.events():
+            pass
+        return self.damage
+
+    def to_json(self) -> dict[str, Any]:
+        """What `sipmlab info --json` prints."""
+        return {
+            "path": str(self.path),
+            "format_version": self.format_version,
+            "kind": self.kind,
+            "simulated": self.simulated,
+            "complete": self.complete,
+            "outcome": self.outcome,
+            "reason": self.finish.reason if self.finish else "",
+            "started": datetime.fromtimestamp(self.start.time).astimezone().isoformat(timespec="seconds"),
+            "sensor_id": self.sensor_id,
+            "channels": list(self.channels),
+            "points": [self._point_json(entry) for entry in self.points],
+            "set_aside": [self._point_json(entry) for entry in self.set_aside],
+            "plan": self.plan,
+            "bench": self.bench,
+            "instruments": self.start.instruments,
+            "notices": self.notices,
+            "damage": self.damage,
+        }
+
+    @property
+    def outcome(self) -> str:
+        """complete, stopped, failed, running, or unfinished after a crash."""
+        if self.finish:
+            return self.finish.outcome
+        return "running" if self.running else "unfinished"
+
+    def table(self) -> Table:
+        about = self.to_json()
+        header = (
+            "name",
+            "status",
+            "angle_deg",
+            "slot",
+            "bias_volts",
+            "shots",
+            "overflows",
+            "missed",
+            "discarded",
+        )
+        rows = tuple(
+            tuple(f"{point[key]:g}" if isinstance(point[key], float) else point[key] for key in header)
+            for point in about["points"]
+        )
+        notes = [
+            f"Started {about['started']}. Format {self.format_version}. Channels {about['channels']}.",
+            *(f"{role}: {settings['identity']}" for role, settings in self.start.instruments.items()),
+            *(
+                f"{label}: {text}"
+                for label, text in (("Sensor", self.sensor_id), ("Notes", self.plan.get("notes")))
+                if text
+            ),
+            *filter(None, [about["reason"], *self.notices, *self.damage]),
+        ]
+        title = f"{self.path}: {'SIMULATED ' if self.simulated else ''}{self.kind} run, {about['outcome']}"
+        return Table(title, header, rows, tuple(notes))
+
+    def __repr__(self) -> str:
+        return str(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+    def _note(self, damage: list[str]) -> None:
+        self.damage = list(dict.fromkeys(self.damage + damage))
+
+    def _point_json(self, entry: PointTally) -> dict[str, Any]:
+        return {
+            **{key: getattr(entry.point, key) for key in ("name", "dark", "angle_deg", "slot", "bias_volts")},
+            **{
+                key: getattr(entry, key)
+                for key in ("status", "shots", "missed", "discarded", "corrupt_words")
+            },
+            "overflows": 0 if entry.parts is None else int(entry.parts[..., -1].sum()),
+            "taken": entry.taken,
+            "planned": entry.point.count,
+        }
+
+
+def open_run(path: str | Path) -> Run:
+    """Open a run as it is: finished, still going on, left by a crash, or damaged."""
+    return Run(path)
+
+
+def is_run(path: Path) -> bool:
+    """Whether a file is one of ours, even if it is damaged or too new to read."""
+    if path.suffix == ".journal" or journal_path(path).exists():
+        return True
+    try:
+        with path.open("rb") as file:
+            head = file.read(1 << 16)
+    except OSError:
+        return False
+    return head.startswith(b"\x89HDF") and b"next_event" in head

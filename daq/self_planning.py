@@ -1,0 +1,52 @@
+"""A scan that plans itself: a survey of the light comes first, and fills in what the plan lacks."""
+
+from dataclasses import replace
+from typing import Any
+
+from analysis.method import Refusal
+from daq.bench_file import BenchDescription
+from daq.errors import PlanError
+from daq.plans import AttenuationScan, BiasScan, LightSurvey, Plan, ScopeCapture
+from daq.plans.light import Attenuator
+from daq.tally import Tally
+
+
+def survey_before(plan: Plan, bench: BenchDescription) -> LightSurvey | None:
+    """The survey that a plan needs first, if any. It keeps the bias, for the plan to go on from."""
+    if not isinstance(plan, AttenuationScan | BiasScan | ScopeCapture):
+        return None
+    points = plan.points_for(bench)
+    explicit = isinstance(plan, AttenuationScan) and plan.angles_deg
+    unknown = Attenuator(bench, plan.extinction_deg).needs_survey and not explicit
+    if not getattr(plan, "auto", False) and not (unknown and any(not point.dark for point in points)):
+        return None
+    survey = LightSurvey(
+        bias_volts=getattr(plan, "bias_volts", None),
+        channels=getattr(plan, "channels", ())[:1],
+        use_scope=getattr(plan, "use_scope", False),
+        sensor_id=plan.sensor_id,
+        keep_bias=True,
+    )
+    survey.points_for(bench)
+    return survey
+
+
+def with_survey(plan: Plan, survey: Tally) -> Plan:
+    from analysis.light_survey import analyze_light_survey
+    from daq.dataset import dataset_of
+
+    if not survey.complete:
+        raise PlanError("The survey of the light was not finished, so the plan was not started.")
+    dataset = dataset_of(survey)
+    found = analyze_light_survey(dataset.spectra, dataset.settings, dataset.period_deg)
+    changes: dict[str, Any] = {}
+    if dataset.period_deg:
+        if isinstance(found.extinction_deg, Refusal):
+            raise PlanError(f"The survey found no extinction angle: {found.extinction_deg.reason}")
+        changes["extinction_deg"] = round(found.extinction_deg.value, 2)
+    if isinstance(plan, AttenuationScan):
+        if plan.auto and isinstance(found.brightest, Refusal):
+            raise PlanError(f"The survey found no light that fits the QDC: {found.brightest.reason}")
+        fitting = found.brightest.value if found.brightest else 1.0
+        changes |= {"auto": False, "brightest": min(plan.brightest, round(fitting, 6))}
+    return replace(plan, **changes)

@@ -1,0 +1,75 @@
+"""Brings the bench to a point's settings, by its drivers or by asking the operator."""
+
+from collections.abc import Callable
+
+from daq.control import Control
+from daq.events import Event, Prompt
+from daq.instruments import Instruments
+from daq.point import Point
+
+Hands = Callable[[Prompt], None]
+"""Does what a prompt asks without a person, as a shutter or the simulation can."""
+
+
+class Setter:
+    def __init__(
+        self, instruments: Instruments, control: Control, emit: Callable[[Event], None], hands: Hands | None
+    ) -> None:
+        self._instruments, self._bench = instruments, instruments.description
+        self._control, self._emit, self._hands = control, emit, hands
+        self._by_hand: dict[str, float] = {"bias": self._bench.bias.volts} if self._bench.bias else {}
+        self.blocked: bool | None = False
+        """Whether the operator has blocked the light. None if that is unknown."""
+
+    def set_light(self, point: Point) -> tuple[float | None, int | None]:
+        """Returns the angle and the slot as read back, where a driver set them."""
+        angle = slot = None
+        if point.angle_deg is not None:
+            if self._bench.driven("rotator"):
+                angle = self._instruments.rotator.move_to(point.angle_deg)
+            else:
+                self._ask_once(
+                    Prompt(f"Turn the rotator to {point.angle_deg:.1f}°.", "angle", point.angle_deg)
+                )
+        self._control.check()
+        if point.slot is not None and self._bench.wheel:
+            if self._bench.driven("wheel"):
+                slot = self._instruments.wheel.move_to(point.slot)
+            else:
+                density = self._bench.wheel.densities[point.slot - 1]
+                what = "the blank" if density == "blank" else f"density {density:g}"
+                self._ask_once(Prompt(f"Put filter {point.slot} ({what}) in the beam.", "slot", point.slot))
+        block = point.dark and point.slot is None
+        if block and not self.blocked:
+            self._ask(
+                Prompt(
+                    "Block the light, and leave the gates running. A crossed polarizer is not dark.", "block"
+                )
+            )
+        elif not block and self.blocked is not False:
+            self._ask(Prompt("Let the light reach the sensor.", "unblock"))
+        self.blocked = block
+        return angle, slot
+
+    def set_bias(self, volts: float | None) -> None:
+        if volts is None or self._bench.bias is None:
+            return
+        if not self._bench.driven("bias"):
+            self._ask_once(Prompt(f"Set the bias to {volts:g} V.", "bias", volts))
+        elif not self._instruments.bias.holds(volts):
+            if not self._instruments.bias.ramp_to(volts, lambda: self._control.ending):
+                self._control.stopping = True
+            self._control.sleep(self._bench.bias.settle_s)
+
+    def _ask_once(self, prompt: Prompt) -> None:
+        if self._by_hand.get(prompt.action) != prompt.value:
+            self._ask(prompt)
+            self._by_hand[prompt.action] = prompt.value
+
+    def _ask(self, prompt: Prompt) -> None:
+        if self._hands:
+            self._hands(prompt)
+            return
+        self._control.answered = False
+        self._emit(prompt)
+        self._control.wait_until(lambda: self._control.answered)

@@ -1,0 +1,3 @@
+from sipmlab.cli import main
+
+main()

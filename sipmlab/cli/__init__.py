@@ -1,0 +1,28 @@
+"""The command line. Each command is a few lines over a function that `sipmlab` exports."""
+
+import os
+import sys
+from contextlib import suppress
+
+from daq.errors import ERRORS
+from sipmlab.cli import analyse, bench, measure, runs, window  # noqa: F401  (they add their commands)
+from sipmlab.cli.app import app
+
+FAILED, INTERRUPTED = 1, 130
+
+
+def main() -> None:
+    # Our matrices are small: more threads only wait for each other, and starve the readout.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A Windows pipe has no Greek letters.
+    try:
+        app(prog_name="sipmlab", windows_expand_args=False)
+    except ERRORS as error:
+        with suppress(OSError):
+            print(f"Error: {error}", file=sys.stderr)
+        sys.exit(FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

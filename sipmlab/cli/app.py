@@ -1,0 +1,68 @@
+"""The application that the commands join, and how they print."""
+
+import json
+import sys
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+import sipmlab
+
+
+def examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  sipmlab {line}" for line in lines)
+
+
+app = typer.Typer(
+    help="Run a SiPM bench, and measure gain, crosstalk, dark counts and photon statistics.",
+    epilog=examples(
+        "demo",
+        "scan --simulate --light thermal --points 10 --shots 50000 -o thermal.h5",
+        "init && sipmlab check --bench bench.toml",
+        'analyze "led-*.txt" --dark dark.txt',
+        "report thermal.h5 -o thermal.pdf",
+    ),
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    # Plain help keeps the examples' lines, shows users' text as it is, and comes at once.
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(sipmlab.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def tell(text: str) -> None:
+    """To standard error, which may have gone with its terminal."""
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def show(result: Any, as_json: bool, details: bool = False, **more: object) -> None:
+    """The result on standard output, and its warnings on standard error."""
+    if as_json:
+        print_json(result.to_json() | more)
+    else:
+        print("\n\n".join(map(str, result.tables()[: None if details else 1])), flush=True)
+    for warning in result.warnings:
+        tell(f"Warning: {warning}")

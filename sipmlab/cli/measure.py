@@ -1,0 +1,96 @@
+"""One command for each plan. Its flags are the plan's fields."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import sipmlab
+from daq.errors import PlanError
+from daq.plans import PLANS, Plan
+from daq.plans.settings import settings_of
+from sipmlab.cli.app import Json, app, examples, show, tell
+from sipmlab.cli.flags import SIMULATION_FLAGS, flag_of, with_flags
+
+if TYPE_CHECKING:
+    from daq.bench import Bench
+    from daq.run import Run
+
+BenchFile = Annotated[Path | None, typer.Option("--bench", help="The bench file.")]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated bench.")]
+Realtime = Annotated[
+    bool, typer.Option("--realtime", help="Simulate at the laser's rate, not as fast as possible.")
+]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="The run file. By default a new name.")]
+
+EXAMPLES = {
+    "scan": ("--light coherent --points 15 --shots 20000", "--shots 5000 --crosstalk-error 0.001"),
+    "bias-scan": ("--start 69.45 --stop 70.1 --points 6",),
+    "staircase": ("--bias 70",),
+    "iv": ("--start 68 --stop 70.5",),
+    "scope": ("--records 1000",),
+    "survey": ("--points 24",),
+}
+
+
+def simulation_settings(values: dict[str, Any]) -> dict[str, Any]:
+    """Takes the simulation's flags out of a command's."""
+    return {name: values.pop(name) for name in ("seed", "modes") if name in values} | values.pop("sim", {})
+
+
+def chosen_bench(path: Path | None, simulate: bool, settings: dict[str, Any], **implied: Any) -> "Bench":
+    """`implied` are settings that the plan gives a simulated bench."""
+    if simulate == (path is not None):
+        raise typer.BadParameter("give one of them.", param_hint="--bench FILE or --simulate")
+    if path is None:
+        return sipmlab.simulated_bench(**{name: value for name, value in implied.items() if value} | settings)
+    if settings:
+        raise typer.BadParameter("it works only with --simulate.", param_hint=f"--{min(settings)}")
+    return sipmlab.open_bench(path)
+
+
+def show_run(run: "Run", as_json: bool) -> None:
+    tell(f"Saved {run.path}")
+    if run.plan.get("keep_bias") and "bias" in run.bench:
+        tell("The bias is left ON, as asked. `sipmlab bias-off` ramps it down.")
+    if len(run.channels) > 1:
+        tell(f"Channel {run.channels[0]} follows. `sipmlab batch` analyses all {len(run.channels)}.")
+    show(sipmlab.analyze(run), as_json)
+
+
+def take(plan: Plan, bench: "Bench", output: Path | None, as_json: bool) -> None:
+    from sipmlab.cli.progress import progress_bars
+
+    with bench, progress_bars() as on_event:
+        run = bench.run(plan, output, on_event)
+    show_run(run, as_json)
+
+
+def _add_command(plan_type: type[Plan]) -> None:
+    @with_flags(*map(flag_of, settings_of(plan_type)), *SIMULATION_FLAGS)
+    def command(
+        bench: BenchFile = None,
+        simulate: Simulate = False,
+        realtime: Realtime = False,
+        output: Output = None,
+        as_json: Json = False,
+        **values: Any,
+    ) -> None:
+        settings = simulation_settings(values)
+        try:
+            plan = plan_type(**values)
+        except PlanError as error:
+            raise typer.BadParameter(str(error)) from None
+        light = values.get("light") or ("thermal" if "modes" in settings else None)
+        implied = {"realtime": realtime, "light": light, "channels": values.get("channels")}
+        take(plan, chosen_bench(bench, simulate, settings, **implied), output, as_json)
+
+    name = plan_type.command
+    lines = [f"{name} --simulate {flags}" for flags in EXAMPLES[name]] + [
+        f"{name} --bench bench.toml -o run.h5"
+    ]
+    app.command(name, help=plan_type.__doc__, epilog=examples(*lines))(command)
+
+
+for _plan_type in PLANS.values():
+    _add_command(_plan_type)

@@ -1,0 +1,47 @@
+"""The commands that go on with a stored run, or describe it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sipmlab
+from sipmlab.cli.app import Json, app, examples, print_json
+from sipmlab.cli.measure import show_run
+
+RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run's HDF5 file.")]
+
+
+@app.command(epilog=examples("resume run.h5", "resume run.h5 --bench bench.toml"))
+def resume(
+    run: RunFile,
+    bench: Annotated[
+        Path | None, typer.Option(help="The bench file, if not the one stored in the run.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Go on without comparing pedestal and gain.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Finish a run that was stopped, or left by a crash."""
+    from sipmlab.cli.progress import progress_bars
+
+    with progress_bars(sipmlab.open_run(run)) as on_event:
+        finished = sipmlab.resume(run, bench, on_event, force)
+    show_run(finished, as_json)
+
+
+@app.command(epilog=examples("info run.h5", "info run.h5 --verify --json"))
+def info(
+    run: RunFile,
+    verify: Annotated[bool, typer.Option("--verify", help="Read every shot against its checksum.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Describe a run: finished, under way, or damaged."""
+    opened = sipmlab.open_run(run)
+    if verify:
+        opened.verify()
+    if as_json:
+        print_json(opened.to_json())
+    else:
+        print(opened)
