@@ -1,0 +1,112 @@
+"""What a report says, and in which order. The HTML page and the PDF only set it."""
+
+import dataclasses
+import hashlib
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from analysis.figure import Figure
+from analysis.result import Cell, Result, Table
+from daq.publish.methods import method_paragraphs
+from daq.run import Run, is_run
+
+_LONG_TABLE_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Warnings:
+    texts: tuple[str, ...]
+
+
+Block = Heading | Warnings | Table | Figure | str
+
+
+@dataclass(frozen=True)
+class Contents:
+    title: str
+    subtitle: str
+    blocks: tuple[Block, ...]
+
+
+def contents_of(results: Sequence[Result], inputs: Sequence[Path], title: str | None) -> Contents:
+    runs = [Run(path) for path in inputs if is_run(path)]
+    tables = [result.tables() for result in results]
+    details = [table for group in tables for table in group[1:]]
+    figures = [(name, figure) for result in results for name, figure in result.figures().items()]
+    warnings = tuple(dict.fromkeys(text for result in results for text in result.warnings))
+    sections: dict[str, list[Block]] = {
+        "Results": [group[0] for group in tables],
+        "Warnings": [Warnings(warnings) if warnings else "None."],
+        "Figures": [figure for _, figure in figures],
+        "Details": [table for table in details if len(table.rows) <= _LONG_TABLE_ROWS],
+        "Method": [
+            *method_paragraphs([result.to_json() for result in results], {name for name, _ in figures})
+        ],
+        "Settings": [*_settings(results[0], inputs, runs)],
+        "Versions": [_versions()],
+        "Appendix": [table for table in details if len(table.rows) > _LONG_TABLE_ROWS],
+    }
+    sensors = ", ".join(dict.fromkeys(run.sensor_id for run in runs if run.sensor_id))
+    subject = sensors or (inputs[0].name if len(inputs) == 1 else "")
+    simulated = "SIMULATED data. " if any(run.simulated for run in runs) else ""
+    return Contents(
+        title or "SiPM report" + (f": {subject}" if subject else ""),
+        f"{simulated}Made by sipmlab {version('sipmlab')} on "
+        f"{datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}.",
+        tuple(block for name, blocks in sections.items() if blocks for block in (Heading(name), *blocks)),
+    )
+
+
+def _settings(result: Result, inputs: Sequence[Path], runs: list[Run]) -> list[Table]:
+    tables = []
+    if files := tuple(_file_row(path) for path in inputs if path.is_file()):
+        tables.append(Table("Input files", ("file", "bytes", "SHA-256, first 16 digits"), files))
+    if dataclasses.is_dataclass(options := getattr(result, "options", None)):
+        rows = _flattened(vars(options))
+        tables.append(
+            Table("Analysis", ("option", "value"), rows, ("What is not listed was left to the data.",))
+        )
+    for run in runs:
+        tables.append(
+            dataclasses.replace(run.table(), title=run.table().title.replace(str(run.path), run.path.name))
+        )
+        for title, settings in (
+            ("Plan", run.plan),
+            ("Bench", run.bench),
+            ("Instruments", run.start.instruments),
+        ):
+            # One row for each section keeps a bench's many settings to a few lines.
+            tables.append(Table(title, ("setting", "value"), _flattened(settings)))
+    return [table for table in tables if table.rows]
+
+
+def _file_row(path: Path) -> tuple[Cell, ...]:
+    with path.open("rb") as file:
+        return str(path), path.stat().st_size, hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _flattened(settings: Mapping[str, object]) -> tuple[tuple[str, str], ...]:
+    def shown(value: object) -> str:
+        if isinstance(value, Mapping):
+            return "; ".join(f"{key} = {text}" for key, text in _flattened(value))
+        if isinstance(value, list | tuple):
+            return ", ".join(map(shown, value))
+        return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+    return tuple((str(key), text) for key, value in settings.items() if (text := shown(value)))
+
+
+def _versions() -> str:
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("sipmlab", "numpy", "scipy", "h5py", "matplotlib")
+    )
+    return f"{libraries}; Python {platform.python_version()} on {platform.system()}."

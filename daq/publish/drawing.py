@@ -1,0 +1,206 @@
+"""A figure's plain data, drawn with matplotlib for print. It touches neither pyplot nor the user's settings."""
+
+import contextlib
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from analysis.figure import Curve, Figure, Panel
+from daq.publish.output import printable
+
+WIDTH_INCHES = 7.0
+"""Two columns of a journal, and the text of an A4 page."""
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ too, for grey print.
+_COLOURS = ("#222222", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#8C8C8C")
+_MARKERS = "os^Dv<>p"
+_STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlepad": 3,
+    "axes.labelpad": 2,
+    "axes.linewidth": 0.6,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "legend.fontsize": 6.5,
+    "legend.edgecolor": "none",
+    "legend.handlelength": 1.6,
+    "legend.labelspacing": 0.25,
+    "lines.linewidth": 1.0,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "sipmlab",
+    **{f"{axis}tick.{key}": value for axis in "xy" for key, value in (("direction", "in"), ("labelsize", 7))},
+    "xtick.top": True,
+    "ytick.right": True,
+}
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.6, 0.08, 0.36, 0.2
+"""Inches around each panel's axes."""
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # A letter that the font lacks shows as a box, which says as much as the warning.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        yield
+
+
+def _grid(figure: Figure) -> tuple[int, int]:
+    columns = max(min(figure.columns, len(figure.panels), 3 if len(figure.panels) <= 18 else 4), 1)
+    return max(math.ceil(len(figure.panels) / columns), 1), columns
+
+
+def height_inches(figure: Figure, most: float = math.inf) -> float:
+    rows, columns = _grid(figure)
+    row = {1: 3.9 if rows == 1 else 2.3, 2: 2.6}.get(columns, 2.1 if rows <= 2 else 1.6)
+    return min(rows * row, most)
+
+
+def draw_figure(figure: Figure) -> matplotlib.figure.Figure:
+    with house_style():
+        height = height_inches(figure)
+        canvas = matplotlib.figure.Figure(figsize=(WIDTH_INCHES, height))
+        draw_panels(canvas, figure, 0, height, height)
+    return canvas
+
+
+def draw_panels(
+    canvas: matplotlib.figure.Figure, figure: Figure, left: float, top: float, height: float
+) -> None:
+    """Into a box of the canvas, given in inches from its lower left corner."""
+    rows, columns = _grid(figure)
+    across = WIDTH_INCHES / columns
+    # A second panel under a first is its residuals, and needs less room.
+    bottoms = top - height * (
+        np.array([0, 0.68, 1]) if (rows, columns) == (2, 1) else np.linspace(0, 1, rows + 1)
+    )
+    scale = np.tile(canvas.get_size_inches(), 2)
+    for place, panel in enumerate(figure.panels):
+        row, column = divmod(place, columns)
+        tall = max(bottoms[row] - bottoms[row + 1] - _BELOW - _ABOVE, 0.2)
+        box = np.array(
+            [left + column * across + _LEFT, bottoms[row + 1] + _BELOW, across - _LEFT - _RIGHT, tall]
+        )
+        _draw_panel(canvas.add_axes(tuple(box / scale)), panel, across, tall)
+
+
+def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
+    plain: dict[str, Any] = {"parse_math": False}
+    axes.set_xlabel(printable(panel.x_label), **plain)
+    axes.set_ylabel(printable(panel.y_label), **plain)
+    letters = int(inches * 13) - 6
+    title = printable(panel.title)
+    axes.set_title(title if len(title) <= letters else "…" + title[1 - letters :], loc="right", **plain)
+    axes.xaxis.set_major_locator(
+        MaxNLocator(max(int(inches * 1.5), 3), steps=[1, 2, 5, 10], integer=_counted(panel))
+    )
+    if panel.image is not None and panel.image.counts.any():
+        counts = np.ma.masked_less_equal(panel.image.counts, 0)
+        extent = (*panel.image.x_range, *panel.image.y_range)
+        axes.imshow(
+            counts, "viridis", LogNorm(), aspect="auto", interpolation="none", origin="lower", extent=extent
+        )
+    elif not panel.curves:
+        hint = textwrap.fill(printable(panel.hint or "Nothing to show."), letters, max_lines=7)
+        axes.text(
+            0.5, 0.5, hint, ha="center", va="center", transform=axes.transAxes, size=7, color="0.35", **plain
+        )
+        axes.set(xticks=[], yticks=[])
+        return
+    floor = _set_log(axes, panel) if panel.log_y else None
+    handles = [_draw_curve(axes, curve, floor) for curve in panel.curves]
+    for place, (x, label) in enumerate(panel.marks):
+        axes.axvline(x, color="0.45", linewidth=0.7, linestyle=":")
+        side, anchor = (-3, "right") if x > np.mean(axes.get_xlim()) else (3, "left")
+        at = (x, 0.91 - 0.07 * (place % 3))
+        axes.annotate(
+            printable(label),
+            at,
+            (side, 0),
+            axes.get_xaxis_transform(),
+            "offset points",
+            ha=anchor,
+            size=7,
+            **plain,
+        )
+    labelled = {
+        curve.label: handle
+        for curve, handle in zip(panel.curves, handles, strict=True)
+        # In a small panel the measured histogram needs no key.
+        if curve.label and not (inches < 3 and curve.style in ("steps", "bars") and curve.colour == 0)
+    }
+    if labelled:
+        _draw_legend(axes, labelled, small=inches < 4 and panel.image is None, tall=tall)
+
+
+def _draw_legend(axes: Axes, labelled: dict[str, Any], small: bool, tall: float) -> None:
+    if small:  # It has no free corner, so the axis grows to make one.
+        scale = axes.yaxis.get_transform()
+        low, high = scale.transform(np.array(axes.get_ylim()))
+        share = min((0.115 * len(labelled) + 0.02) / tall, 0.45)
+        axes.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))
+    legend = axes.legend(labelled.values(), ["."] * len(labelled), ncols=len(labelled) // 10 + 1)
+    # Set afterwards, since matplotlib hides a label that starts with an underscore.
+    for text, label in zip(legend.get_texts(), labelled, strict=True):
+        text.set(text=printable(label)[:60], parse_math=False)
+
+
+def _counted(panel: Panel) -> bool:
+    return any(curve.style == "bars" and np.array_equal(curve.x, np.rint(curve.x)) for curve in panel.curves)
+
+
+def _set_log(axes: Axes, panel: Panel) -> float | None:
+    """The range follows the data, not a fit's tails. Returns its lower end, or None if nothing is above zero."""
+    data = [curve for curve in panel.curves if curve.style not in ("line", "dashed", "faint")] or panel.curves
+    values = np.concatenate([[], *(curve.y[np.isfinite(curve.y) & (curve.y > 0)] for curve in data)])
+    if not values.size:
+        return None
+    floor = max(values.min() / 2, values.max() * 1e-12)
+    axes.set_yscale("log")
+    axes.set_ylim(floor, max(values.max() * (values.max() / floor) ** 0.08, 10 * floor))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    return floor
+
+
+def _draw_curve(axes: Axes, curve: Curve, floor: float | None) -> Any:
+    place = curve.colour if curve.colour < len(_COLOURS) else 1 + (curve.colour - 1) % (len(_COLOURS) - 1)
+    colour, x, y = _COLOURS[place], curve.x, np.where(np.isfinite(curve.y), curve.y, np.nan)
+    errors = None if curve.errors is None else np.nan_to_num(np.abs(curve.errors), posinf=0)
+    if curve.style in ("points", "open-points"):
+        y = y if floor is None else np.where(y > 0, y, np.nan)
+        face = colour if curve.style == "points" else "none"
+        size = 3.2 if len(x) < 80 else 1.8
+        return axes.errorbar(
+            x,
+            y,
+            errors,
+            fmt=_MARKERS[place],
+            color=colour,
+            mfc=face,
+            ms=size,
+            mew=0.7,
+            elinewidth=0.7,
+            zorder=3,
+        )
+    if floor is not None:
+        y = np.maximum(y, floor / 10)  # An empty bin runs out of the frame, and does not break the line.
+    if curve.style == "bars":
+        width = 0.85 * (np.diff(x).min() if len(x) > 1 else 1)
+        return axes.bar(x, y, width, color=colour, alpha=0.25, yerr=errors, error_kw={"elinewidth": 0.7})
+    look: dict[str, Any] = {
+        "steps": {"drawstyle": "steps-mid", "linewidth": 0.5},
+        "line": {},
+        "dashed": {"linestyle": "--"},
+        "faint": {"linewidth": 0.5, "alpha": 0.55},
+    }[curve.style]
+    return axes.plot(x, y, color=colour, **look)[0]

@@ -1,0 +1,166 @@
+"""Results for other programs: CSV, JSON, LaTeX and ROOT, and spectra as hist objects."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analysis.result import Cell, Result, Table, cell_text
+from analysis.spectrum import Spectrum
+from daq.errors import FileError
+from daq.foreign.names import listed
+from daq.foreign.root import import_uproot
+from daq.publish.csv_rows import all_tables, one_table, split_errors
+from daq.publish.latex import latex_tables
+from daq.publish.output import drafting, printable
+from daq.publish.subject import Subject, results_of, spectra_in
+
+if TYPE_CHECKING:
+    import hist
+
+EXPORT_SUFFIXES = (".csv", ".json", ".tex", ".root")
+
+
+def export(
+    subject: Subject,
+    path: str | os.PathLike[str],
+    *,
+    table: int | str | None = None,
+    inputs: Iterable[str | os.PathLike[str]] = (),
+) -> Path:
+    """Write a result, several, or a run's analysis as .csv, .json, .tex or .root.
+
+    For CSV and LaTeX, `table` picks one of the result's `tables()` by its number from 1, or "spectra" for the
+    counts. Without it CSV has every table, one number on a line, and LaTeX the summary.
+    """
+    path = Path(path)
+    results, _ = results_of(subject, inputs, path, EXPORT_SUFFIXES)
+    suffix = path.suffix.lower()
+    if table is not None and suffix in (".json", ".root"):
+        raise FileError(f"{path} holds the whole result. Leave out --table, or write .csv or .tex.")
+    documents = [result.to_json() for result in results]
+    several = isinstance(subject, list | tuple) and isinstance(subject[0], Result)
+    document = json.dumps(documents if several else documents[0], indent=1, allow_nan=False) + "\n"
+    warnings = list(dict.fromkeys(text for result in results for text in result.warnings))
+    with drafting(path) as draft:
+        if suffix == ".root":
+            _write_root(import_uproot(path), draft, results, document)
+        elif suffix == ".json":
+            draft.write_text(document, encoding="utf-8")
+        elif suffix == ".tex":
+            tables = [result.tables()[0] for result in results] if table is None else [_table(results, table)]
+            draft.write_text(latex_tables(tables, warnings), encoding="utf-8")
+        elif table is None:
+            draft.write_bytes(all_tables(_tables(results), warnings))
+        else:
+            draft.write_bytes(one_table(_table(results, table)))
+    return path
+
+
+def _tables(results: Sequence[Result]) -> list[Table]:
+    return [table for result in results for table in result.tables()]
+
+
+def _table(results: Sequence[Result], wanted: int | str) -> Table:
+    tables, spectra = _tables(results), [one for result in results for one in spectra_in(result)]
+    if wanted == "spectra" and spectra:
+        return _counts(spectra)
+    if str(wanted) in map(str, range(1, len(tables) + 1)):
+        return tables[int(wanted) - 1]
+    choices = [f"{place} ({table.title})" for place, table in enumerate(tables, 1)] + ["spectra"] * bool(
+        spectra
+    )
+    raise FileError(f"There is no table {wanted}. Choose from: {listed(choices)}.")
+
+
+def _counts(spectra: list[Spectrum]) -> Table:
+    """One column for each spectrum. A bin that it does not have stays empty."""
+    columns = [
+        {float(f"{x:.12g}"): n for x, n in zip(one.centres, one.counts.tolist(), strict=True)}
+        for one in spectra
+    ]
+    rows = tuple((x, *(column.get(x) for column in columns)) for x in sorted(set().union(*columns)))
+    return Table("Spectra", (f"bin centre ({spectra[0].unit})", *(one.name for one in spectra)), rows)
+
+
+def _edges(spectrum: Spectrum) -> tuple[float, float]:
+    low = spectrum.first - spectrum.width / 2
+    return low, low + spectrum.width * len(spectrum.counts)
+
+
+def to_hist(spectrum: Spectrum) -> "hist.Hist":
+    """The spectrum as a hist object. It has an overflow bin if its source counted overflows."""
+    try:
+        import hist
+    except ImportError:
+        raise FileError('Histogram objects need the hist package. Run: pip install "sipmlab[hist]"') from None
+    counted = spectrum.overflows is not None
+    label = f"signal ({spectrum.unit})"
+    axis = hist.axis.Regular(
+        len(spectrum.counts), *_edges(spectrum), name="signal", label=label, underflow=False, overflow=counted
+    )
+    histogram = hist.Hist(axis, storage=hist.storage.Int64(), name=spectrum.name)
+    histogram.view(flow=True)[:] = (
+        np.append(spectrum.counts, spectrum.overflows or 0) if counted else spectrum.counts
+    )
+    return histogram
+
+
+def _identifiers(names: Iterable[str]) -> list[str]:
+    """Names that ROOT's prompt and formulas accept, each different from the others."""
+    made: list[str] = []
+    for name in names:
+        plain = re.sub(r"[^A-Za-z0-9]+", "_", name.replace("χ²", "chi2").replace("ν", "nu")).strip("_")
+        plain = plain if plain[:1].isalpha() else f"x_{plain}"
+        made.append(
+            next(one for n in range(len(made) + 1) if (one := plain + f"_{n + 1}" * bool(n)) not in made)
+        )
+    return made
+
+
+def _write_root(uproot: Any, path: Path, results: Sequence[Result], document: str) -> None:
+    spectra = [one for result in results for one in spectra_in(result)]
+    with path.open("w+b") as stream, uproot.recreate(stream) as file:
+        file["sipmlab_version"] = version("sipmlab")
+        file["result_json"] = document
+        for key, spectrum in zip(_identifiers(one.name for one in spectra), spectra, strict=True):
+            file[f"spectra/{key}"] = _th1(uproot.writing.identify, spectrum)
+        for place, table in enumerate(map(split_errors, _tables(results)), 1):
+            if table.rows:
+                columns = map(_branch, zip(*table.rows, strict=True))
+                branches = dict(zip(_identifiers(table.header), columns, strict=True))
+                types = {
+                    key: "string" if isinstance(values, list) else "float64"
+                    for key, values in branches.items()
+                }
+                file.mktree(f"table_{place}", types, title=printable(table.title)).extend(branches)
+
+
+def _branch(cells: Sequence[Cell]) -> Any:
+    try:
+        return np.array([np.nan if cell is None else float(cell) for cell in cells])
+    except ValueError:
+        return ["" if cell is None else printable(cell_text(cell)) for cell in cells]
+
+
+def _th1(identify: Any, spectrum: Spectrum) -> Any:
+    counts, x = spectrum.counts.astype(np.float64), spectrum.centres
+    return identify.to_TH1x(
+        fName=None,
+        fTitle=printable(spectrum.name),
+        data=np.concatenate([[0], counts, [spectrum.overflows or 0]]),
+        fEntries=spectrum.shots,
+        fTsumw=counts.sum(),
+        fTsumw2=counts.sum(),
+        fTsumwx=counts @ x,
+        fTsumwx2=counts @ x**2,
+        fSumw2=None,
+        fXaxis=identify.to_TAxis(
+            "xaxis", f"signal ({printable(spectrum.unit)})", len(counts), *_edges(spectrum)
+        ),
+    )

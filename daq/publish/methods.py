@@ -1,0 +1,60 @@
+"""How the numbers were found, in the words that a report gives."""
+
+from typing import Any
+
+_PAPER = 'M. Ramilli et al., "Photon-number statistics with Silicon photomultipliers".'
+_BY_KEY = {
+    "model1": (
+        "Model I (Ramilli et al.) fits the Fano factor F and the symmetry parameter S of the spectra against "
+        "their mean. For coherent light and first-order crosstalk ε, F = γ(1 + 3ε)/(1 + ε) and "
+        "S = γ²(1 + 7ε)/(1 + ε), where γ is the gain. As published, it makes no allowance for noise."
+    ),
+    "model1_corrected": (
+        "Model I corrected fits the second and third cumulants against the mean. "
+        "Pedestal noise and dark counts "
+        "only shift these, and so leave the gain and the crosstalk free of their bias."
+    ),
+    "model2": (
+        "Model II (Ramilli et al.) fits a Gauss-Hermite function to each peak. "
+        "The gain is the weighted spacing "
+        "of the peaks, and a crosstalk cascade of three generations is fitted to their areas. "
+        "A scan's values "
+        "are weighted averages over its spectra."
+    ),
+    "full_fit": (
+        "The full fit is one binned Poisson likelihood over all spectra and the dark run. Its model has "
+        "pedestal, noise, gain, gain spread, crosstalk, dark pulses cut by the gate, afterpulses and a "
+        "finite "
+        "number of cells, and keeps the terms that the data support. A poor fit widens its errors."
+    ),
+    "curves": (
+        "The dark rate comes from the first plateau ν1 of the rate against threshold, and the crosstalk from "
+        "the ratio ν2/ν1 of the second plateau to the first, as in Ramilli et al. Both are corrected for "
+        "pile-up and dead time."
+    ),
+}
+_BY_FIGURE = {
+    "iv": "The breakdown voltage is the bias at which d ln I / dV has its first strong peak.",
+    "bias": (
+        "Each spectrum is fitted for its gain. The breakdown voltage is the bias at which the straight line "
+        "through the gains reaches zero."
+    ),
+    "pulse-shape": (
+        "The records are laid over one another, by the trigger or by the pulses' own leading edges, and "
+        "averaged. The rise and fall times and the suggested gate come from that mean pulse."
+    ),
+}
+
+
+def method_paragraphs(documents: list[dict[str, Any]], figures: set[str]) -> list[str]:
+    """For results with these JSON documents and these figures. A method that was refused is not described."""
+    used = {
+        key
+        for one in documents
+        for key, part in one.items()
+        if not (isinstance(part, dict) and "refused" in part)
+    }
+    paragraphs = [text for key, text in _BY_KEY.items() if key in used]
+    paragraphs += [text for key, text in _BY_FIGURE.items() if key in figures]
+    cited = [f"Reference: {_PAPER}"] if any("Ramilli" in text for text in paragraphs) else []
+    return [*paragraphs, "Errors are one standard deviation.", *cited]

@@ -1,0 +1,98 @@
+"""Reports and single figures."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from analysis.figure import Figure
+from analysis.result import Result
+from daq.errors import FileError
+from daq.foreign.names import listed
+from daq.publish.contents import contents_of
+from daq.publish.output import check_output, drafting
+from daq.publish.subject import Subject, results_of, spectra_in
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+REPORT_SUFFIXES = (".html", ".htm", ".pdf", ".png", ".svg")
+
+
+def report(
+    subject: Subject,
+    path: str | os.PathLike[str],
+    *,
+    figure: str | None = None,
+    title: str | None = None,
+    inputs: Iterable[str | os.PathLike[str]] = (),
+) -> list[Path]:
+    """Write a report (.html, .pdf) or one figure (.png, .svg, or .pdf with `figure`). Returns what it wrote.
+
+    `subject` is a result, several, or a run to analyse. `inputs` are the files behind a result, whose
+    settings the report then lists. `figure` is a name among the result's `figures()`, a point's name, or "all",
+    which writes each figure to a file of its own.
+    """
+    path = Path(path)
+    results, sources = results_of(subject, inputs, path, REPORT_SUFFIXES)
+    suffix = path.suffix.lower()
+    if figure is not None and suffix in (".html", ".htm"):
+        raise FileError(f"{path}: a single figure is not HTML. Give a name that ends in .png, .svg or .pdf.")
+    if figure is not None or suffix in (".png", ".svg"):
+        return _write_figures(results, path, figure, sources)
+    contents = contents_of(results, sources, title)
+    with drafting(path) as draft:
+        if suffix == ".pdf":
+            from daq.publish.pdf_pages import write_pdf
+
+            write_pdf(contents, draft)
+        else:
+            from daq.publish.html_page import html_page
+
+            draft.write_text(html_page(contents), encoding="utf-8")
+    return [path]
+
+
+def draw(subject: Result | Figure, name: str | None = None) -> "matplotlib.figure.Figure":
+    """One of a result's `figures()`, or a point's spectrum, as a matplotlib figure. By default the first."""
+    from daq.publish.drawing import draw_figure
+
+    return draw_figure(subject if isinstance(subject, Figure) else _named([subject], name))
+
+
+def _figures(results: Sequence[Result]) -> dict[str, Figure]:
+    return {
+        name if len(results) == 1 else f"{name}-{place}": figure
+        for place, result in enumerate(results, 1)
+        for name, figure in result.figures().items()
+    }
+
+
+def _named(results: Sequence[Result], name: str | None) -> Figure:
+    figures = _figures(results)
+    if figures and (name is None or name in figures):
+        return figures[name or next(iter(figures))]
+    scans = [getattr(result, "scan", result) for result in results]
+    points = {
+        one.name: scan for scan in scans if hasattr(scan, "spectrum_figure") for one in spectra_in(scan)
+    }
+    if name in points:
+        return points[name].spectrum_figure(name)  # type: ignore[union-attr]
+    choices = ", ".join(figures) + (f"; or a point: {listed(list(points))}" if points else "")
+    raise FileError(
+        f"There is no figure {name!r}. Choose from: {choices}." if choices else "This result has no figure."
+    )
+
+
+def _write_figures(results: Sequence[Result], path: Path, name: str | None, inputs: list[Path]) -> list[Path]:
+    from daq.publish.drawing import draw_figure, house_style
+
+    if name == "all":
+        wanted = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
+    else:
+        wanted = {path: _named(results, name)}
+    for target, figure in wanted.items():
+        suffix = check_output(target, REPORT_SUFFIXES, inputs)
+        with drafting(target) as draft, house_style():
+            draw_figure(figure).savefig(draft, format=suffix[1:], dpi=300)
+    return list(wanted)
