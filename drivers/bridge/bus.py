@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InstrumentError, LinkError
+from drivers.link import ATTEMPTS
 
-ATTEMPTS = 3
 GAP = np.array([0x07000000], np.uint32)
 """Stands where words may be missing, so that halves of two events never join. Its type is a reserved one."""
 
@@ -25,6 +25,12 @@ class BusError(InstrumentError):
             f"no board answers at VME address {address:#010x}",
             "Check that the crate is on, and that base_address matches the board's rotary switches.",
         )
+
+
+def checked_timeout(bridge: str, timeout_s: float) -> float:
+    if not isinstance(timeout_s, int | float) or not 0 < timeout_s < 3600:
+        raise InstrumentError(bridge, f"timeout_s is {timeout_s!r}", "Give a few seconds.")
+    return timeout_s
 
 
 def retried(cycle: Callable[[], Reply]) -> Reply:

@@ -19,7 +19,7 @@ from urllib.parse import urlsplit
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.bridge.bus import BusError, retried
+from drivers.bridge.bus import BusError, checked_timeout, retried
 from drivers.errors import InstrumentError, LinkError
 from drivers.roles import Setting
 
@@ -41,7 +41,7 @@ class SocketBridge:
         self._name = f"VME bridge at {address}"
         self._address = address
         self._server = self._host_and_port()
-        self._timeout_s = timeout_s
+        self._timeout_s = checked_timeout(self._name, timeout_s)
         self._socket: socket.socket | None = None
         self._session = secrets.randbits(32)
         self._sequence = 0

@@ -1,11 +1,11 @@
 """The analogue half of a V792: from the charge in each gate to a number for each input."""
 
-from collections import Counter
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simulators.draws import Draws
 from simulators.world import World
 
 PC_PER_COUNT = 0.1
@@ -24,9 +24,7 @@ class Converter:
     def __init__(self, world: World, inputs: int) -> None:
         self._world = world
         self._inputs = inputs
-        self._settings = ""
-        self._visits: Counter[str] = Counter()
-        self._rng = world.generator("v792")
+        self._draws = Draws(world, "v792")
         self._pool = np.empty((0, inputs), np.int16)
 
     def convert(self, shots: int, iped: int, sliding_scale: bool) -> NDArray[np.int16]:
@@ -34,15 +32,7 @@ class Converter:
         world = self._world
         if world.realtime:
             return self._draw(shots, iped, sliding_scale)
-        light = (world.incident_photons, world.modes, world.gate_ns, world.sensor_inputs)
-        sensor = (world.bias_volts, world.mppc, world.amplifier_gain, world.noise_pc)
-        settings = repr((light, sensor, iped, sliding_scale))
-        if settings != self._settings:
-            self._settings = settings
-            # Keyed by the light and the bias as numbers, so that 70 and 70.0 give the same shots.
-            key = f"{world.incident_photons:.9g} {world.bias_volts:.6f}"
-            self._visits[key] += 1
-            self._rng = world.generator(f"v792 {key} {self._visits[key]}")
+        if self._draws.restarted(iped, sliding_scale):
             self._pool = self._pool[:0]
         batch = max(POOL_CHARGES // len(world.sensor_inputs), 512)
         while len(self._pool) < shots:
@@ -51,7 +41,7 @@ class Converter:
         return counts
 
     def _draw(self, shots: int, iped: int, sliding_scale: bool) -> NDArray[np.int16]:
-        world, rng = self._world, self._rng
+        world, rng = self._world, self._draws.rng
         if iped < IPED_SETTINGS[0]:
             return np.zeros((shots, self._inputs), np.int16)
         pedestal_pc = np.interp(iped, IPED_SETTINGS, IPED_MICROAMPS) * world.gate_ns * 1e-3

@@ -1,0 +1,149 @@
+"""What the emulators of all oscilloscopes share: status, the digitiser, and a counter that lags."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulators.scope.acquisition import COUNTER_GATE_S, MAINS, Acquisition, Sweep
+from simulators.scpi import Reply, ScpiEmulator, ScpiError, number
+from simulators.world import World
+
+CHANNELS = 4
+COUNTER_LAG_S = 2 * COUNTER_GATE_S
+
+
+class ScopeEmulator(ScpiEmulator):
+    """A subclass keeps these in `state`: ("scale", n) in volts a division, "source" and "level"."""
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self.acquisition = Acquisition(world, self.sweep)
+        self.running = True
+        self._counted_hz = 0.0
+        self._level_set_s = -math.inf
+        self.on("*ESR?", self._event_status)
+
+    def sweep(self) -> Sweep:
+        raise NotImplementedError
+
+    def centre_volts(self, channel: int) -> float:
+        raise NotImplementedError
+
+    def gain(self, channel: int) -> float:
+        """What the scope shows for each volt into 50 ohms."""
+        raise NotImplementedError
+
+    def heading(self, header: str) -> str:
+        """What stands before the reply to a query."""
+        return ""
+
+    def on(self, header: str, handler: Callable[..., Reply]) -> None:
+        def checked(*arguments: Any) -> Reply:
+            if any(not 1 <= channel <= CHANNELS for channel in arguments[:-1]):
+                raise ScpiError(-114, "Header suffix out of range")
+            reply = handler(*arguments)
+            if reply is None or not (heading := self.heading(header)):
+                return reply
+            heading = heading.replace("<n>", str(arguments[0]))
+            return heading + reply if isinstance(reply, str) else heading.encode() + reply
+
+        super().on(header, checked)
+
+    def of(self, name: str, channel: int) -> Any:
+        return self.state.get((name, channel), self.state[name])
+
+    def swept(self, start_s: float, length_s: float, level: float, rising: bool) -> Sweep:
+        channel = channel_number(self.state["source"])
+        volts = 0.0 if channel == MAINS else level / self.gain(channel)
+        return Sweep(round(start_s * 1e9, 6), round(length_s * 1e9, 6), channel, volts, rising)
+
+    def level_within_reach(self, volts: float, channel: int) -> float:
+        """A level is rounded to the comparator's steps, and held near the screen."""
+        self._level_set_s = self.world.now()
+        scale, centre = self.of("scale", channel), self.centre_volts(channel)
+        return centre + min(max(round((volts - centre) / scale * 500), -2500), 2500) * scale / 500
+
+    def codes(
+        self, channel: int, samples: int, per_division: float, first: int = 0, count: int = 1, extra: int = 0
+    ) -> NDArray[np.float32]:
+        """Steps of the digitiser from mid-screen, for `samples` across it and `extra` beyond."""
+        if self.running:
+            self.acquisition.arm(1)
+            self.acquisition.is_armed()
+        volts = self.acquisition.volts(
+            channel, self.sweep().length_ns / samples, samples + extra, first, count
+        )
+        volts *= self.gain(channel)
+        volts -= self.centre_volts(channel)
+        volts *= per_division / self.of("scale", channel)
+        return np.rint(volts, out=volts)
+
+    def lagging_count_hz(self) -> float:
+        """Of a counter that runs freely: until a whole gate has passed, it shows its last count."""
+        if not self.world.realtime or self.world.now() - self._level_set_s >= COUNTER_LAG_S:
+            self._counted_hz = self.acquisition.count_hz()
+        return self._counted_hz
+
+    def lagging_description(self) -> dict[str, object]:
+        wait_s = 1.25 * COUNTER_LAG_S if self.world.realtime else 0.0
+        return {"address": self.address, "options": {"counter_wait_s": wait_s}}
+
+    def run(self) -> None:
+        self.acquisition.stop()
+        self.running = True
+
+    def stop(self) -> None:
+        self.acquisition.stop()
+        self.running = False
+
+    def single(self, count: int) -> None:
+        self.running = False
+        self.acquisition.arm(count)
+
+    def _event_status(self, _: str) -> str:
+        status = 0
+        for code, _text in self.errors:
+            status |= 32 if code > -200 else 16
+        self.errors.clear()
+        return str(status)
+
+
+def channel_number(source: str) -> int:
+    return int(source[-1]) if source[-1].isdigit() else MAINS
+
+
+def source_named(prefix: str, rest: str = "", mains: str | None = None) -> Callable[[str], str]:
+    """Takes such as CHANnel2, and gives its short form."""
+
+    def parse(text: str) -> str:
+        if found := re.fullmatch(f"{prefix}(?:{rest})?([1-{CHANNELS}])", text, re.IGNORECASE):
+            return prefix + found[1]
+        if text.upper() != mains:
+            raise ScpiError(-224, "Illegal parameter value")
+        return text.upper()
+
+    return parse
+
+
+def held_between(low: float, high: float) -> Callable[[str], float]:
+    """Scopes do not refuse a number: they take the nearest that they can."""
+    return lambda text: min(max(number(text), low), high)
+
+
+def whole_between(low: int, high: int) -> Callable[[str], int]:
+    return lambda text: round(held_between(low, high)(text))
+
+
+def steps(low: float, high: float) -> list[float]:
+    """Those of 1, 2, 5, 10 within a range."""
+    every = [float(f"{digit}e{power}") for power in range(-12, 12) for digit in (1, 2, 5)]
+    return [step for step in every if low <= step <= high]
+
+
+def nearest_step(low: float, high: float) -> Callable[[str], float]:
+    allowed = steps(low, high)
+    return lambda text: min(allowed, key=lambda step: abs(math.log(step / held_between(low, high)(text))))

@@ -1,0 +1,167 @@
+"""A Rigol DS1054Z of firmware 00.04.02.SP4, with feed-through terminators on its inputs."""
+
+from collections.abc import Callable
+
+from simulators.scope.acquisition import Sweep
+from simulators.scope.emulator import (
+    CHANNELS,
+    ScopeEmulator,
+    channel_number,
+    held_between,
+    nearest_step,
+    source_named,
+    whole_between,
+)
+from simulators.scpi import ScpiError, block, boolean, choice, number
+from simulators.world import World
+
+CODES_A_DIVISION = 25
+MIDDLE = 127
+SCREEN_POINTS = 1200
+MEMORY_POINTS = 12_000_000
+MOST_BYTES_A_READ = 250_000
+CONFLICT = (-221, "Settings conflict")
+
+
+class RigolEmulator(ScopeEmulator):
+    """After arming it first shows the old STOP, and the first read of a single record finds no points."""
+
+    identity = "RIGOL TECHNOLOGIES,DS1054Z,DS1ZA123456789,00.04.02.SP4"
+
+    def __init__(self, world: World, recorder: bool = True) -> None:
+        super().__init__(world)
+        self._looks = 2
+        self._too_soon = False
+        source = source_named("CHAN", "nel")
+        self.setting(":CHANnel<n>:DISPlay", "shown", True, boolean)
+        self.setting(":CHANnel<n>:COUPling", "coupling", "DC", choice("AC", "DC", "GND"))
+        self.setting(":CHANnel<n>:INVert", "inverted", False, boolean)
+        self.setting(":CHANnel<n>:PROBe", "probe", 10.0, nearest_step(0.01, 1000))
+        self.setting(":CHANnel<n>:SCALe", "scale", 1.0, nearest_step(1e-3, 100))
+        self.setting(":CHANnel<n>:OFFSet", "offset", 0.0, held_between(-2, 2))
+        self.setting(":TIMebase:MODE", "timebase", "MAIN", choice("MAIN", "XY", "ROLL"))
+        self.setting(":TIMebase[:MAIN]:SCALe", "division_s", 1e-6, nearest_step(5e-9, 1))
+        self.setting(":TIMebase[:MAIN]:OFFSet", "centre_s", 0.0, held_between(-1, 1))
+        self.setting(":TRIGger:MODE", "trigger", "EDGE", choice("EDGE"))
+        self.setting(":TRIGger:COUPling", "trigger_coupling", "DC", choice("AC", "DC"))
+        self.setting(":TRIGger:SWEep", "sweep", "AUTO", choice("AUTO", "NORMal", "SINGle"))
+        self.setting(":TRIGger:EDGe:SOURce", "source", "CHAN1", source_named("CHAN", "nel", "AC"))
+        self.setting(":TRIGger:EDGe:SLOPe", "slope", "POS", choice("POSitive", "NEGative"))
+        self.setting(":TRIGger:EDGe:LEVel", "level", 0.0, self._level)
+        self.on(":TRIGger:STATus?", lambda _: "RUN" if self.running else self._status("WAIT"))
+        self.setting(":ACQuire:TYPE", "type", "NORM", choice("NORMal", "AVERages", "PEAK", "HRESolution"))
+        self.setting(":ACQuire:MDEPth", "depth", "AUTO", self._depth)
+        self.on(":ACQuire:SRATe?", lambda _: self.show(self._samples() / (12 * self.state["division_s"])))
+        self.on(":RUN", self._unless_recording(self.run))
+        self.on(":STOP", self._unless_recording(self.stop))
+        self.on(":SINGle", self._unless_recording(lambda: self.single(1)))
+        self.setting(":WAVeform:SOURce", "data_source", "CHAN1", source)
+        self.setting(":WAVeform:MODE", "mode", "NORM", choice("NORMal", "RAW"))
+        self.setting(":WAVeform:FORMat", "format", "BYTE", choice("BYTE", "WORD"))
+        self.setting(":WAVeform:STARt", "first", 1, whole_between(1, MEMORY_POINTS))
+        self.setting(":WAVeform:STOP", "last", SCREEN_POINTS, whole_between(1, MEMORY_POINTS))
+        self.on(":WAVeform:PREamble?", lambda _: ",".join(self._preamble()))
+        names = ["POINts", None, "XINCrement", "XORigin", "XREFerence", "YINCrement", "YORigin", "YREFerence"]
+        for place, name in enumerate(names, start=2):
+            if name:
+                self.on(f":WAVeform:{name}?", lambda _, place=place: self._preamble()[place])
+        self.setting(":MEASure:COUNter:SOURce", "counter", "OFF", source_named("CHAN", "nel", "OFF"))
+        self.on(":MEASure:COUNter:VALue?", self._count)
+        if recorder:
+            self.setting(":FUNCtion:WRECord:ENABle", "recording", False, boolean)
+            self.setting(
+                ":FUNCtion:WRECord:FEND", "frames", 2, lambda text: whole_between(1, self._most())(text)
+            )
+            self.setting(":FUNCtion:WRECord:FINTerval", "interval_s", 1e-7, held_between(1e-7, 10))
+            self.on(":FUNCtion:WRECord:FMAX?", lambda _: str(self._most()))
+            self.on(":FUNCtion:WRECord:OPERate", self._operate)
+            self.on(":FUNCtion:WRECord:OPERate?", lambda _: self._status("RUN"))
+            self.setting(":FUNCtion:WREPlay:FCURrent", "frame", 1, whole_between(1, 60_000))
+        self.on(":WAVeform:DATA?", self._data)
+
+    def description(self) -> dict[str, object]:
+        return self.lagging_description()
+
+    def sweep(self) -> Sweep:
+        state, length_s = self.state, 12 * self.state["division_s"]
+        return self.swept(state["centre_s"] - length_s / 2, length_s, state["level"], state["slope"] == "POS")
+
+    def centre_volts(self, channel: int) -> float:
+        return -self._origin(channel) * self.of("scale", channel) / CODES_A_DIVISION
+
+    def gain(self, channel: int) -> float:
+        return self.of("probe", channel) * (-1 if self.of("inverted", channel) else 1)
+
+    def single(self, count: int) -> None:
+        super().single(count)
+        self._looks, self._too_soon = 0, count == 1
+
+    def _origin(self, channel: int) -> int:
+        return round(self.of("offset", channel) / self.of("scale", channel) * CODES_A_DIVISION)
+
+    def _level(self, text: str) -> float:
+        return self.level_within_reach(number(text), channel_number(self.state["source"]))
+
+    def _unless_recording(self, action: Callable[[], None]) -> Callable[[str], None]:
+        def handle(_: str) -> None:
+            if self.state.get("recording"):
+                raise ScpiError(*CONFLICT)
+            action()
+
+        return handle
+
+    def _status(self, busy: str) -> str:
+        self._looks += 1
+        if self._looks <= 2:
+            return "STOP" if self._looks == 1 else busy
+        return busy if self.acquisition.is_armed() else "STOP"
+
+    def _operate(self, text: str) -> None:
+        if not self.state["recording"]:
+            raise ScpiError(*CONFLICT)
+        if choice("RUN", "STOP")(text) == "RUN":
+            self.single(self.state["frames"])
+        else:
+            self.stop()
+
+    def _share(self) -> int:
+        """The channels in use share the digitiser and the memory."""
+        shown = sum(self.of("shown", channel) for channel in range(1, CHANNELS + 1))
+        return 4 if shown > 2 else max(shown, 1)
+
+    def _depth(self, text: str) -> str:
+        if not self.running:
+            raise ScpiError(*CONFLICT)
+        return choice("AUTO", *(str(12 * 10**power // self._share()) for power in range(3, 7)))(text)
+
+    def _samples(self) -> int:
+        most = MEMORY_POINTS / self._share() if self.state["depth"] == "AUTO" else int(self.state["depth"])
+        return round(min(12e9 * self.state["division_s"] / self._share(), most))
+
+    def _most(self) -> int:
+        return min(max(MEMORY_POINTS // self._share() // self._samples(), 1), 60_000)
+
+    def _points(self) -> int:
+        return self._samples() if self.state["mode"] == "RAW" else SCREEN_POINTS
+
+    def _preamble(self) -> list[str]:
+        state, sweep, channel = self.state, self.sweep(), channel_number(self.state["data_source"])
+        kind = [int(state["format"] == "WORD"), 2 * (state["mode"] == "RAW"), SCREEN_POINTS, 1]
+        times = [sweep.length_ns * 1e-9 / self._points(), sweep.start_ns * 1e-9, 0]
+        volts = [self.of("scale", channel) / CODES_A_DIVISION, self._origin(channel), MIDDLE]
+        return [self.show(field) for field in (*kind, *times, *volts)]
+
+    def _data(self, _: str) -> bytes:
+        state = self.state
+        width = 1 + (state["format"] == "WORD")
+        too_soon, self._too_soon = self._too_soon, False
+        too_many = (state["last"] - state["first"] + 1) * width > MOST_BYTES_A_READ
+        if state["mode"] == "RAW" and (self.running or too_soon or too_many):
+            return block(b"", 9)
+        frame = state["frame"] - 1 if state.get("recording") else 0
+        codes = self.codes(channel_number(state["data_source"]), self._points(), CODES_A_DIVISION, frame)
+        codes = codes[:, state["first"] - 1 : state["last"]] + MIDDLE
+        return block(codes.clip(0, 255).astype(f"<u{width}").tobytes(), 9)
+
+    def _count(self, _: str) -> str:
+        return self.show(self.lagging_count_hz() if self.state["counter"] == self.state["source"] else 0.0)

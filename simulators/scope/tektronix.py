@@ -1,0 +1,195 @@
+"""A Tektronix MSO5 with FastFrame and a counter, or a TDS2000."""
+
+from typing import Any
+
+from simulators.scope.acquisition import Sweep
+from simulators.scope.emulator import (
+    ScopeEmulator,
+    channel_number,
+    held_between,
+    nearest_step,
+    source_named,
+    whole_between,
+)
+from simulators.scpi import ScpiError, block, boolean, choice, number
+from simulators.world import World
+
+CODES_A_DIVISION = 25
+MEMORY_SAMPLES = 12_500_000
+NO_VALUE = "9.9E37"
+
+
+class TektronixEmulator(ScopeEmulator):
+    """It starts with headers on, inputs at 1 MΩ, and a window of transfer left from a shorter record."""
+
+    identity = "TEKTRONIX,MSO54,C012345,CF:91.1CT FV:1.44.3.433"
+    trigger = ":TRIGger:A"
+    preamble = ":WFMOutpre"
+    fields = (
+        "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or WFId NR_Pt PT_Fmt XUNit XINcr XZEro PT_Off YUNit YMUlt YOFf YZEro"
+    )
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self.setting(":HEADer", "header", True, boolean)
+        self.setting(":SELect:CH<n>", "shown", False, boolean)
+        self.setting(":CH<n>:COUPling", "coupling", "DC", choice("AC", "DC"))
+        self.setting(":CH<n>:SCAle", "scale", 1.0, held_between(1e-3, 10))
+        self.setting(":CH<n>:POSition", "position", 0.0, held_between(-5, 5))
+        self.setting(":HORizontal[:MAIn]:SCAle", "division_s", 1e-6, nearest_step(1e-9, 1))
+        self.setting(f"{self.trigger}:TYPe", "type", "EDG", choice("EDGe"))
+        self.setting(f"{self.trigger}:MODe", "mode", "AUTO", choice("AUTO", "NORMal"))
+        self.setting(f"{self.trigger}:EDGE:COUP[l][ing]", "trigger_coupling", "DC", choice("AC", "DC"))
+        self.setting(f"{self.trigger}:EDGE:SOUrce", "source", "CH1", source_named("CH", mains="LINE"))
+        self.setting(f"{self.trigger}:EDGE:SLOpe", "slope", "RIS", choice("RISe", "FALL"))
+        self.setting(f"{self.trigger}:LEVel", "level", 0.0, self._level)
+        self.setting(":ACQuire:MODe", "acquire", "SAM", choice("SAMple", "AVErage", "PEAKdetect"))
+        self.setting(":ACQuire:STOPAfter", "stop_after", "RUNST", choice("RUNSTop", "SEQuence"))
+        self.on(":ACQuire:STATE", self._set_state)
+        self.on(":ACQuire:STATE?", lambda _: self.show(self.running or self.acquisition.is_armed()))
+        self.on("*OPC?", lambda _: None if self.acquisition.is_armed() else "1")
+        self.setting(":DATa:SOUrce", "data_source", "CH1", source_named("CH"))
+        encodings = choice("RIBinary", "RPBinary", "SRIbinary", "SRPbinary")
+        self.setting(":DATa:ENCdg", "encoding", "RPB", encodings)
+        self.setting(":DATa:WIDth", "width", 1, whole_between(1, 2))
+        self.setting(":DATa:STARt", "first", 1, whole_between(1, 10**9))
+        self.setting(":DATa:STOP", "last", 250, whole_between(1, 10**9))
+        self.on(":CURVe?", self._curve)
+        self.on(
+            f"{self.preamble}?", lambda _: ";".join(self._preamble()[name] for name in self.fields.split())
+        )
+        for name in self.fields.split():
+            short = "XINCr" if name == "XINcr" else name
+            self.on(f"{self.preamble}:{short}?", lambda _, name=name: self._preamble()[name])
+        self._add_model()
+
+    def _add_model(self) -> None:
+        self.setting(":CH<n>:OFFSet", "offset", 0.0, held_between(-1, 1))
+        self.setting(":CH<n>:TERmination", "ohms", 1e6, lambda text: 50.0 if number(text) < 1e3 else 1e6)
+        self.setting(":CH<n>:PRObe:GAIN", "probe_gain", 1.0, held_between(1e-3, 10))
+        self.setting(":HORizontal[:MODe]:RECOrdlength", "samples", 1250, whole_between(500, MEMORY_SAMPLES))
+        self.setting(":HORizontal:DELay:MODe", "delayed", False, boolean)
+        self.setting(":HORizontal:DELay:TIMe", "delay_s", 0.0, held_between(-1, 1))
+        self.setting(":HORizontal:FASTframe:STATE", "fast_frame", False, boolean)
+        self.setting(
+            ":HORizontal:FASTframe:COUNt", "frames", 2, lambda text: whole_between(2, self._most())(text)
+        )
+        self.on(":HORizontal:FASTframe:MAXFRames?", lambda _: str(self._most()))
+        self.setting(":DATa:FRAMESTARt", "first_frame", 1, whole_between(1, 10**9))
+        self.setting(":DATa:FRAMESTOP", "last_frame", 1, whole_between(1, 10**9))
+        self.on(":TRIGger:A:LEVel:CH<n>", lambda _, text: self.state.update(level=self._level(text)))
+        self.on(":TRIGger:A:LEVel:CH<n>?", lambda *_: self.show(self.state["level"]))
+        self.setting(":DVM:TRIGger:FREQuency:COUNter", "counter", False, boolean)
+        self.setting(":DVM:SOUrce", "dvm_source", "CH1", source_named("CH"))
+        self.on(
+            ":DVM:MEASUrement:FREQuency?", lambda _: self._frequency() if self.state["counter"] else NO_VALUE
+        )
+
+    def description(self) -> dict[str, object]:
+        return self.lagging_description()
+
+    def heading(self, header: str) -> str:
+        named = self.state.get("header") and not header.startswith("*")
+        return header.upper().replace("<N>", "<n>").translate(str.maketrans("?", " ", "[]")) if named else ""
+
+    def sweep(self) -> Sweep:
+        state, length_s = self.state, 10 * self.state["division_s"]
+        centre_s = state["delay_s"] if state["delayed"] else 0.0
+        return self.swept(centre_s - length_s / 2, length_s, state["level"], state["slope"] == "RIS")
+
+    def centre_volts(self, channel: int) -> float:
+        return self.of("offset", channel) - self.of("position", channel) * self.of("scale", channel)
+
+    def gain(self, channel: int) -> float:
+        return (1 if self.of("ohms", channel) == 50 else 2) / self.of("probe_gain", channel)
+
+    def _level(self, text: str) -> float:
+        return self.level_within_reach(number(text), channel_number(self.state["source"]))
+
+    def _most(self) -> int:
+        return max(MEMORY_SAMPLES // self.state["samples"], 2)
+
+    def _frequency(self) -> str:
+        rate_hz = self.lagging_count_hz()
+        return f"{rate_hz:.5E}" if rate_hz >= 10 else NO_VALUE
+
+    def _set_state(self, text: str) -> None:
+        if text.upper() == "STOP" or (text.upper() != "RUN" and not boolean(text)):
+            self.stop()
+        elif self.state["stop_after"] == "SEQ":
+            self.single(self.state["frames"] if self.state["fast_frame"] else 1)
+        else:
+            self.run()
+
+    def _transfer(self) -> tuple[int, range]:
+        state = self.state
+        channel = channel_number(state["data_source"])
+        if not self.of("shown", channel):
+            raise ScpiError(-221, "Waveform requested is not turned on")
+        return channel, range(state["samples"])[state["first"] - 1 : state["last"]]
+
+    def _preamble(self) -> dict[str, str]:
+        state, sweep = self.state, self.sweep()
+        channel, points = self._transfer()
+        per_code = 256 ** (state["width"] - 1)
+        unsigned = "RP" in state["encoding"]
+        interval_s = sweep.length_ns * 1e-9 / state["samples"]
+        trigger_point = self._trigger_point(-sweep.start_ns * 1e-9 / interval_s - points.start)
+        values: dict[str, Any] = {
+            "BYT_Nr": state["width"],
+            "BIT_Nr": 8 * state["width"],
+            "ENCdg": "BINARY",
+            "BN_Fmt": "RP" if unsigned else "RI",
+            "BYT_Or": "LSB" if state["encoding"].startswith("S") else "MSB",
+            "WFId": f'"Ch{channel}, DC coupling"',
+            "NR_Pt": len(points),
+            "PT_Fmt": "Y",
+            "XUNit": '"s"',
+            "XINcr": f"{interval_s:.9E}",
+            "XZEro": f"{sweep.start_ns * 1e-9 + (points.start + trigger_point) * interval_s:.9E}",
+            "PT_Off": trigger_point,
+            "YUNit": '"V"',
+            "YMUlt": self.of("scale", channel) / CODES_A_DIVISION / per_code,
+            "YOFf": (self.of("position", channel) * CODES_A_DIVISION + 128 * unsigned) * per_code,
+            "YZEro": self.of("offset", channel),
+        }
+        return {name: self.show(value) for name, value in values.items()}
+
+    def _trigger_point(self, place: float) -> int:
+        return round(place)
+
+    def _curve(self, _: str) -> bytes:
+        state = self.state
+        channel, points = self._transfer()
+        first, last = (state["first_frame"], state["last_frame"]) if state["fast_frame"] else (1, 1)
+        codes = self.codes(channel, state["samples"], CODES_A_DIVISION, first - 1, last - first + 1)
+        unsigned = "RP" in state["encoding"]
+        codes = (codes[:, points.start : points.stop].clip(-127, 127) + 128 * unsigned) * 256 ** (
+            state["width"] - 1
+        )
+        order = "<" if state["encoding"].startswith("S") else ">"
+        return block(codes.astype(f"{order}{'u' if unsigned else 'i'}{state['width']}").tobytes())
+
+
+class Tds2000Emulator(TektronixEmulator):
+    """With a fixed record, older names and another order in its preamble. Its inputs have terminators."""
+
+    identity = "TEKTRONIX,TDS 2024C,0,CF:91.1CT FV:v24.26"
+    trigger = ":TRIGger:MAIn"
+    preamble = ":WFMPre"
+    fields = (
+        "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or NR_Pt WFId PT_Fmt XINcr PT_Off XZEro XUNit YMUlt YZEro YOFf YUNit"
+    )
+
+    def _add_model(self) -> None:
+        self.state |= {"offset": 0.0, "samples": 2500, "delayed": True, "fast_frame": False}
+        self.setting(":CH<n>:PRObe", "probe", 10.0, held_between(1, 1000))
+        self.setting(":HORizontal[:MAIn]:POSition", "delay_s", 0.0, held_between(-1, 1))
+        self.on(":HORizontal:RECOrdlength?", lambda _: "2500")
+        self.on(":TRIGger:MAIn:FREQuency?", lambda _: self._frequency())
+
+    def gain(self, channel: int) -> float:
+        return self.of("probe", channel)
+
+    def _trigger_point(self, place: float) -> int:
+        return 0
