@@ -78,46 +78,42 @@ def _stands_alone(shift: Quantity, shifts: Sequence[Quantity | None]) -> bool:
 
 
 def drift_between(fit: FullFit) -> list[Finding]:
-    """From how far each point alone would pull the full fit's pedestal and gain."""
+    """From how far each point alone would pull the full fit's pedestal, gain and spread of the light."""
     parts, gain = fit.spectra, fit.gain.value
-    if len(parts) < 2 or not fit.resolved:
+    if len(parts) < 2:
         return []
-    pedestals = _from_median([part.pedestal_shift for part in parts])
-    gains = _from_median([part.gain_shift for part in parts])
+    pedestals = _from_median([part.pedestal_shift if fit.resolved else None for part in parts])
+    gains = _from_median([part.gain_shift if fit.resolved else None for part in parts])
+    spreads = _from_median([part.excess_variance if len(parts) > 2 else None for part in parts])
     share = len(parts) ** -0.5
     findings = []
-    for part, pedestal, spacing in zip(parts, pedestals, gains, strict=True):
-        if spacing and significance(spacing) > max(ALARM, significance(pedestal)):
+    for part, pedestal, spacing, spread in zip(parts, pedestals, gains, spreads, strict=True):
+        shift = max(pedestal, spacing, spread if spread and spread.value > 0 else None, key=significance)
+        if not shift or significance(shift) < ALARM:
+            continue
+        size, cells = abs(shift.value), part.mean_photons.value if part.mean_photons else 1
+        if shift is spacing:
             text = (
-                f"gain drift between points. Its gain is {100 * spacing.value / gain:+.2g} % off. "
+                f"gain drift between points. Its gain is {100 * shift.value / gain:+.2g} % off. "
                 "Check the bias and the temperature."
             )
-            moved = abs(spacing.value) * max(part.mean_photons.value if part.mean_photons else 1, 1)
-            leave_out = moved > HARMLESS_SHIFT * gain and _stands_alone(spacing, gains)
-            findings.append(Finding(text, part.name, leave_out, {"gain": abs(spacing.value) * share}))
-        elif pedestal and significance(pedestal) > ALARM:
+            leave_out = size * max(cells, 1) > HARMLESS_SHIFT * gain and _stands_alone(shift, gains)
+            doubts = {"gain": size * share}
+        elif shift is pedestal:
             text = (
-                f"pedestal drift between points. Its pedestal is {pedestal.value:+.2g} {part.spectrum.unit} "
+                f"pedestal drift between points. Its pedestal is {shift.value:+.2g} {part.spectrum.unit} "
                 "off. Let the electronics settle."
             )
-            leave_out = abs(pedestal.value) > HARMLESS_SHIFT * gain and _stands_alone(pedestal, pedestals)
+            leave_out = size > HARMLESS_SHIFT * gain and _stands_alone(shift, pedestals)
             # A pedestal that moves along with the light looks like another gain.
-            doubts = dict.fromkeys(("pedestal", "gain"), abs(pedestal.value) * share)
-            findings.append(Finding(text, part.name, leave_out, doubts))
-    return findings
-
-
-def unsteady_light(fit: FullFit) -> list[Finding]:
-    """Points whose light varies more, from shot to shot, than that of the others."""
-    excesses = _from_median([part.excess_variance for part in fit.spectra]) if len(fit.spectra) > 2 else []
-    findings = []
-    for part, excess in zip(fit.spectra, excesses, strict=False):
-        if excess and excess.value > 0.005 and significance(excess) > ALARM:
+            doubts = {"pedestal": size * share, "gain": size * share / max(cells, 1)}
+        else:
             text = (
-                f"light drift. Its light varies by {100 * math.sqrt(excess.value):.0f} % r.m.s. more than "
-                "the other points' does. Let the source settle."
+                f"light drift. Its light varies by {100 * math.sqrt(size):.0f} % r.m.s. more than the other "
+                "points' does. Let the source settle."
             )
-            findings.append(Finding(text, part.name, True, {"crosstalk": excess.value}))
+            leave_out, doubts = True, {"crosstalk": size * cells * share / 2}
+        findings.append(Finding(text, part.name, leave_out, doubts))
     return findings
 
 

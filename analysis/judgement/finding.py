@@ -41,15 +41,13 @@ class Verdicts:
         self.left_out.setdefault(name, reason)
         self.warnings.append(f"{name}: {reason} Left out.")
 
-    def drop_worst(self, findings: Sequence[Finding]) -> bool:
-        """Leaves out the spectra that should go, unless under a third of the points would remain."""
+    def to_leave_out(self, findings: Sequence[Finding]) -> list[Finding]:
+        """No point goes if under a third of them would remain."""
         bad = [finding for finding in findings if finding.leave_out]
         present = {name for name in self.lit if name not in self.left_out}
         if 3 * len(present - {finding.name for finding in bad}) < len(present):
-            bad = [finding for finding in bad if finding.name not in present]
-        for finding in bad:
-            self.drop(finding.name, finding.text)
-        return bool(bad)
+            return [finding for finding in bad if finding.name not in present]
+        return bad
 
     def note(self, findings: Sequence[Finding]) -> None:
         """Warns of faults in the spectra that stay. One that many points share is told once."""
@@ -68,5 +66,6 @@ class Verdicts:
                 self.warnings.append(text + (f" Likewise {listed(others)}." if others else ""))
 
     def settle(self, findings: Sequence[Finding]) -> None:
-        self.drop_worst(findings)
+        for finding in self.to_leave_out(findings):
+            self.drop(finding.name, finding.text)
         self.note(findings)

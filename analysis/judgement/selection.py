@@ -1,6 +1,6 @@
 """Which spectra go into the result: checks before the full fit, and checks on what it finds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from analysis.full_fit import FullFit, fit_full
@@ -11,7 +11,16 @@ from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
 from analysis.survey import Survey
 
-MOST_REFITS = 4
+MENDED = 0.3
+"""The share of the excess χ² that may remain. If more does, the fault lies with the whole scan."""
+FEWEST_WITNESSES = 4
+
+
+def _mended(fit: FullFit, refit: FullFit, check: Callable[[FullFit], list[Finding]]) -> bool:
+    """Among few points one can be blamed only if the rest agree. Otherwise they may all lie on a trend."""
+    if len(refit.spectra) < FEWEST_WITNESSES and check(refit):
+        return False
+    return refit.widening**2 - 1 <= max(MENDED * (fit.widening**2 - 1), 0.5)
 
 
 @dataclass
@@ -42,24 +51,26 @@ class Selection:
         settle(consistency.bright_dark(self.lit, self.dark))
         settle(clipping.missing_tails([point for point in self.all if clipping.is_whole(point)]))
 
+    def _fit(self, options: FitOptions, start: FullFit | None, without: Collection[str]) -> FullFit | Refusal:
+        spectra = [point.spectrum for point in self.lit if point.name not in without]
+        dark = self.dark.spectrum if self.dark and self.dark.name not in without else None
+        return attempt(fit_full, spectra, dark, options, start)
+
     def fit(self, options: FitOptions, start: FullFit | None) -> FullFit | Refusal:
-        """The full fit, done again without each spectrum that it shows to be at fault."""
-        findings: list[Finding] = []
-        for refits in range(MOST_REFITS + 1):
-            spectra, dark = [point.spectrum for point in self.lit], self.dark.spectrum if self.dark else None
-            fit = attempt(fit_full, spectra, dark, options, start)
-            if not fit:
-                return Refusal(f"{fit.reason[0].upper()}{fit.reason[1:].rstrip('.')}.")
-            # One fault distorts the tests for the others, so only the first kind is acted on.
-            kinds = [
-                clipping.thin_tails(fit),
-                consistency.drift_between(fit),
-                consistency.unsteady_light(fit),
-                consistency.dark_mismatch(fit),
-            ]
-            findings = [finding for kind in kinds for finding in kind]
-            if refits == MOST_REFITS or not any(self.verdicts.drop_worst(kind) for kind in kinds):
-                break
-            start = fit
-        self.verdicts.note(findings)
-        return fit
+        """The full fit, done again without the spectra that it shows to be at fault, if that mends it."""
+        fit = self._fit(options, start, ())
+        if not fit:
+            return Refusal(f"{fit.reason[0].upper()}{fit.reason[1:].rstrip('.')}.")
+        checks = [clipping.thin_tails, consistency.drift_between, consistency.dark_mismatch]
+        while True:
+            # One fault distorts the tests for the others, so each kind is tried alone.
+            for check in checks:
+                bad = self.verdicts.to_leave_out(check(fit))
+                refit = self._fit(options, fit, [finding.name for finding in bad]) if bad else None
+                if refit and _mended(fit, refit, check):
+                    self.verdicts.settle(bad)
+                    fit = refit
+                    break
+            else:
+                self.verdicts.note([finding for check in checks for finding in check(fit)])
+                return fit

@@ -26,10 +26,11 @@ def _fit_coherent(data: Floats, errors: Floats) -> Floats:
     return np.array([fano.values[0], symmetry.values[0], 0, 0, 0, fano.chi2, symmetry.chi2])
 
 
-def _fit_thermal(data: Floats, errors: Floats, modes: float | None) -> Floats:
+def _fit_thermal(data: Floats, errors: Floats, modes: float | None, unseen: float = 0.0) -> Floats:
     """First x_dc and B from F, then A and C from S.
 
     F = x̄/μ + (B − 2 x_dc/μ) + (x_dc²/μ)/x̄ is linear in its three coefficients, so it needs no start values.
+    If the last comes out negative it is held at `unseen` times its error.
     """
     mean, fano, symmetry = data.T
     columns = [np.ones_like(mean), *([] if modes else [mean])]
@@ -37,7 +38,8 @@ def _fit_thermal(data: Floats, errors: Floats, modes: float | None) -> Floats:
     first = fit_linear(np.stack([*columns, 1 / mean], axis=1), target, errors[:, 1])
     at_low_light = first.values[-1]
     if at_low_light < 0:
-        first, at_low_light = fit_linear(np.stack(columns, axis=1), target, errors[:, 1]), 0.0
+        at_low_light = unseen * first.errors[-1]
+        first = fit_linear(np.stack(columns, axis=1), target - at_low_light / mean, errors[:, 1])
     inverse_modes = 1 / modes if modes else first.values[1]
     dark_charge = math.sqrt(at_low_light / inverse_modes) if inverse_modes > 0 else 0.0
     b = first.values[0] + 2 * dark_charge * inverse_modes
@@ -80,6 +82,8 @@ def fit_published(
             shifts.append(np.zeros_like(data))
             shifts[-1][index] = direction * error
     changes = np.array([(fit(data + shift) - fit(data - shift)) / 2 for shift in shifts])
+    if thermal and not best[X_DC]:
+        changes = np.vstack([changes, _fit_thermal(data, errors, modes, unseen=1) - best])
     chi2, ndf = best[CHI2_FANO] + best[CHI2_SYMMETRY], 2 * len(points) - sum(parameters)
     covariance = changes.T @ changes * widening(chi2, ndf) ** 2
     error = np.sqrt(np.diag(covariance))
@@ -89,8 +93,6 @@ def fit_published(
     dark_counts = fitted_modes = None
     if thermal:
         dark_counts = root.avalanches(best[X_DC], covariance[:3, :3])
-        if not best[X_DC]:
-            dark_counts = Quantity(0, None, "F shows none")
         fitted_modes = modes_from_inverse(best[INVERSE_MODES], error[INVERSE_MODES])
     return ModelOne(
         method="model1",

@@ -64,7 +64,7 @@ class ModelOne(MethodResult):
         covariance[2, 2] += moments.covariance[0, 0]
         light = moments.mean - self.pedestal.value - self.dark_charge
         photons = self.root.avalanches(light, covariance)
-        return photons if self.dark_counts else Quantity(photons.value, photons.error, "with the dark counts")
+        return photons if self.dark_counts else Quantity(photons.value, photons.error, "dark counts included")
 
     def distribution(self, spectrum: Spectrum) -> CellDistribution | None:
         """The spectrum divided by the gain and put into bins of one cell."""

@@ -19,6 +19,9 @@ from analysis.survey import Survey
 
 OFF_GRID = 0.3
 """In gains. A first peak so far from a whole number of cells above the zero cannot be numbered."""
+HOPELESS = 0.1
+"""The share of the shots that the fitted areas may miss."""
+VAGUEST_CROSSTALK = 0.3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,6 +57,9 @@ class ModelTwo(MethodResult):
     """By name, the dark run too."""
     mean_photons: Quantity | None = None
     """Where there is one spectrum."""
+
+    def to_json(self) -> dict[str, object]:
+        return super().to_json() | ({"note": " ".join(self.warnings)} if self.warnings else {})
 
 
 def weighted_mean(values: Sequence[Quantity]) -> Quantity:
@@ -135,11 +141,23 @@ def fit_model2(
         if zero and round(cells) >= 0 and abs(cells - round(cells)) < OFF_GRID:
             mean = (point.moments.mean - zero.value) / gain.value
             numbered[point.name] = Numbered(point.peaks, round(cells), mean, point is dark)
+
+    def gain_alone(reason: str) -> ModelTwo:
+        return ModelTwo(method="model2", gain=gain, spectra=spectra, warnings=(reason,))
+
     if all(s.dark for s in numbered.values()):
-        return ModelTwo(method="model2", gain=gain, spectra=spectra)
+        return gain_alone("Without a known pedestal the peaks cannot be numbered.")
 
     limits = _limits(light, any(s.dark for s in numbered.values()), options)
     fit = _fit(list(numbered.values()), light, limits, options.cells)
+    measured, expected = (
+        np.concatenate([s.peaks.areas for s in numbered.values()]),
+        np.concatenate(fit.expected),
+    )
+    if fit.chi2 > 10 * fit.ndf and np.abs(measured - expected).sum() > HOPELESS * measured.sum():
+        return gain_alone(f"The areas do not follow the cascade with {light} light.")
+    if not fit.error(0) < VAGUEST_CROSSTALK:
+        return gain_alone("The areas do not tell crosstalk, dark counts and light apart. Fix one of them.")
     with_dark = limits["dark_counts"] == (0, 0) and "dark_counts" not in options.fixed
 
     def shared(index: int, name: str, spectrum: int | None = None) -> Quantity:
@@ -151,7 +169,7 @@ def fit_model2(
 
     photons = None
     for i, (name, s) in enumerate(numbered.items()):
-        own = Quantity(fit.values[3 + i], fit.error(3 + i) or None, "with the dark counts" * with_dark)
+        own = Quantity(fit.values[3 + i], fit.error(3 + i) or None, "dark counts included" * with_dark)
         photons = photons or own
         spectra[name] = SpectrumPeaks(
             method="model2",

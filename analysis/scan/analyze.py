@@ -8,7 +8,7 @@ import numpy as np
 from analysis.full_fit import FullFit
 from analysis.judgement import clipping, recommend
 from analysis.judgement.consistency import dark_has_moved
-from analysis.judgement.finding import Finding, Verdicts, listed
+from analysis.judgement.finding import ALARM, Finding, Verdicts, listed, significance
 from analysis.judgement.light import light_of, zero_of
 from analysis.judgement.selection import Selection
 from analysis.method import MethodResult, Refusal, attempt
@@ -78,7 +78,8 @@ def _recommended(
         return best
     brightest = max(selection.lit, key=lambda point: point.moments.mean)
     mean_cells = _mean_cells(brightest, zero, best.gain)
-    cells = options.cells or (full_fit.cells.value if full_fit and full_fit.cells else None)
+    fitted = full_fit.cells if full_fit else None
+    cells = options.cells or (fitted.value if fitted and significance(fitted) > ALARM else None)
     findings: list[Finding] = recommend.saturation(brightest.name, mean_cells, cells)
     # Where the full fit cannot measure the afterpulses, a typical share stands in.
     afterpulse = (full_fit.afterpulse.value if full_fit.afterpulse else 0.0) if full_fit else 0.03

@@ -64,6 +64,8 @@ def summary(
                 notes.append(f"{label.partition(' (')[0].capitalize()} ({who}): {note}.")
     fits = [method.chi2_ndf if method else None for method in methods.values()]
     rows.append(("χ²/ndf", *(None if fit is None else f"{fit:.2f}" for fit in fits)))
+    if model2 := methods["model2"]:
+        notes += [f"Model II gives only the gain. {reason}" for reason in model2.warnings]
     refusals = {name: method.reason for name, method in methods.items() if isinstance(method, Refusal)}
     for reason in dict.fromkeys(refusals.values()):
         notes.append(
