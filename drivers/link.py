@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from drivers.errors import InstrumentError, LinkError
 
@@ -31,18 +31,19 @@ class Link:
         self.timeout_s = timeout_s
         self._log = log
         self._greet: Callable[[], object] = lambda: None
+        self._greeting: Any = None
+        self._greeting_unanswered = False
         self._in_step = False
         self._in_exchange = False
 
     def connect(self, greet: Callable[[], T]) -> T:
         """Open the link for the first time, and return what `greet` does."""
+        self._greet = greet
         try:
-            greeting = self.retry(greet)
+            return self.retry(lambda: self._greeting)
         except BaseException:
             self.close()
             raise
-        self._greet = greet
-        return greeting
 
     def retry(self, exchange: Callable[[], T], attempts: int = ATTEMPTS) -> T:
         """Run an exchange that is safe to repeat. Inside another, it is a part of that one."""
@@ -54,6 +55,16 @@ class Link:
             except LinkError:
                 continue
         return self._attempt(exchange)
+
+    def confirmed(self, read: Callable[[], T]) -> T:
+        """For a value that will be acted on. With no checksum, a lost digit leaves a valid number."""
+
+        def exchange() -> T:
+            if (first := read()) != (second := read()):
+                raise self.garbled((first, second))
+            return first
+
+        return self.retry(exchange)
 
     def close(self) -> None:
         self._in_step = False
@@ -94,9 +105,7 @@ class Link:
             self._in_exchange = True
             in_step, self._in_step = self._in_step, False  # So it stays if Ctrl-C cuts the exchange short.
             if not in_step:
-                self._close()
-                self._open()
-                self._greet()
+                self._reopen()
             result = exchange()
             self._in_step = True
             return result
@@ -105,6 +114,18 @@ class Link:
             raise
         finally:
             self._in_exchange = False
+
+    def _reopen(self) -> None:
+        self._close()
+        self._open()
+        in_doubt, self._greeting_unanswered = self._greeting_unanswered, True
+        self._greeting = self._greet()
+        if in_doubt:  # That may have been the answer to an earlier greeting, with more to come.
+            self._drain()
+        self._greeting_unanswered = False
+
+    def _drain(self) -> None:
+        """Read until it has been quiet for a good part of the timeout."""
 
     def _record(self, what: str, message: object) -> None:
         if self._log:

@@ -7,6 +7,7 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
+from urllib.parse import urlsplit
 
 import serial
 from serial.urlhandler import protocol_socket
@@ -32,6 +33,7 @@ class SerialLink(Link):
         self._port_settings = port_settings
         self._port: Any = None
         self._received = bytearray()
+        self._spent_deadline = 0.0
 
     def deadline(self, timeouts: float = 1.0) -> float:
         return time.monotonic() + timeouts * self.timeout_s
@@ -68,9 +70,17 @@ class SerialLink(Link):
         while not complete():
             # A process that was held up past the deadline still looks once for what came meanwhile.
             overdue = time.monotonic() >= deadline
-            self._receive(wait=not overdue)
+            if deadline != self._spent_deadline:
+                self._receive(wait=not overdue)
+            if overdue:
+                self._spent_deadline = deadline
             if overdue and not complete():
                 raise self._silent(max(deadline - started, self.timeout_s), bytes(self._received))
+
+    def _drain(self) -> None:
+        deadline = self.deadline(2)
+        while self.has_input(self.deadline(0.5)) and time.monotonic() < deadline:
+            self._take(len(self._received))
 
     def _receive(self, wait: bool = True) -> None:
         with self._guarded():
@@ -121,7 +131,11 @@ class SerialLink(Link):
 class _SocketPort(protocol_socket.Serial):
     """pyserial's own delays small writes, reads byte by byte, and sleeps for 0.3 s when closed."""
 
+    is_open: bool
+
     def open(self) -> None:
+        if not urlsplit(self.portstr).port:
+            raise ValueError("it has no port number")
         super().open()
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 

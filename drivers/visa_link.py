@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
-from drivers.errors import InstrumentError
+from drivers.errors import InstrumentError, LinkError
 from drivers.link import Link
 
 T = TypeVar("T")
@@ -22,6 +22,7 @@ IDENTITY = re.compile(r"(?:\*IDN )?([A-Za-z][^,;]*,[^,;]+,[^,;]*,.*)")
 BLOCK_START = re.compile(rb"#([1-9])")
 LONGEST_BLOCK_PREFIX = 64
 LONGEST_LINE = 65536
+LONGEST_SERIAL_LINE = 1024
 CHUNK_BYTES = 65536
 
 
@@ -46,7 +47,6 @@ class VisaLink(Link):
         self._baud_rate = baud_rate
         self._resource: Any = None
         self._wait_s = timeout_s
-        self._identity = ""
 
     def identify(self, model: str) -> str:
         """Connect, and return the reply to *IDN?, in which the regular expression `model` must be found."""
@@ -62,8 +62,7 @@ class VisaLink(Link):
                 raise self.wrong_model(identity)
             return identity
 
-        self._identity = self.connect(greet)
-        return self._identity
+        return self.connect(greet)
 
     def write(self, command: str) -> None:
         def send() -> None:
@@ -85,8 +84,6 @@ class VisaLink(Link):
         def exchange() -> T:
             self.write(command)
             reply = self.text(self._read_line())
-            if reply == self._identity and command != "*IDN?":  # The answer to a greeting that timed out.
-                raise self.garbled(reply)
             try:
                 return parse(reply)
             except (ValueError, LookupError, OverflowError):
@@ -116,6 +113,13 @@ class VisaLink(Link):
         finally:
             self._wait_s = usual
 
+    def _drain(self) -> None:
+        if self._is_socket or self._is_serial:  # On the others a device clear has done it.
+            deadline = time.monotonic() + 2 * self.timeout_s
+            with self.waiting(self.timeout_s / 2), contextlib.suppress(LinkError):
+                while time.monotonic() < deadline:
+                    self._read_line()
+
     def _read_line(self) -> bytes:
         """The next line that is not empty, so that the line end after a block does no harm."""
         deadline = time.monotonic() + self._wait_s
@@ -131,7 +135,7 @@ class VisaLink(Link):
             return self._resource.read_bytes(LONGEST_LINE, break_on_termchar=True)
         # On RS-232 the front panel chooses between CR, LF and both.
         line = b""
-        while not line.endswith((b"\r", b"\n")) and len(line) < LONGEST_LINE:
+        while not line.endswith((b"\r", b"\n")) and len(line) < LONGEST_SERIAL_LINE:
             line += self._resource.read_bytes(1)
         return line
 
@@ -179,8 +183,8 @@ class VisaLink(Link):
                 self._resource = self._open_resource()
         finally:
             # A failed USB connection can leave the vendor's library holding Ctrl-C.
-            with contextlib.suppress(ValueError, TypeError):
-                if not self._is_socket:
+            if not self._is_socket:
+                with contextlib.suppress(ValueError, TypeError):  # Only the main thread may.
                     signal.signal(signal.SIGINT, interrupt_handler)
         with self._guarded():
             self._resource.read_termination = "\n"

@@ -1,6 +1,7 @@
 """Thorlabs K10CR1, and KDC101 with PRM1Z8, in the APT protocol. Only absolute moves are sent."""
 
 import contextlib
+import math
 import struct
 import time
 from enum import IntEnum, IntFlag
@@ -13,6 +14,7 @@ from drivers.serial_link import SerialLink
 HOST, UNIT, HAS_DATA, CHANNEL = 0x01, 0x50, 0x80, 1
 INFO_BYTES = 84
 TOLERANCE_DEG = 0.05
+JITTER_DEG = 0.005
 TRAVEL_TIMEOUTS = 60
 """With the default timeout 120 s, which homing a K10CR1 can take."""
 ACCELERATION_DEG_PER_S2 = 10.0
@@ -31,6 +33,7 @@ class Message(IntEnum):
     MOD_SET_CHANENABLESTATE = 0x0210
     MOT_REQ_POSCOUNTER = 0x0411
     MOT_SET_VELPARAMS = 0x0413
+    MOT_REQ_VELPARAMS = 0x0414
     MOT_REQ_STATUSBITS = 0x0429
     MOT_SET_HOMEPARAMS = 0x0440
     MOT_REQ_HOMEPARAMS = 0x0441
@@ -83,7 +86,8 @@ class AptRotator:
         def exchange() -> float:
             # There is no checksum, so it is read twice. A moving stage gets a little further.
             first, second = self._position_deg(), self._position_deg()
-            if first != second and (abs(first - second) > 1 or not self._status() & Status.IN_MOTION):
+            change = abs(first - second)
+            if change > JITTER_DEG and (change > 1 or not self._status() & Status.IN_MOTION):
                 raise self._link.garbled((first, second))
             return second % 360
 
@@ -133,19 +137,23 @@ class AptRotator:
         """With the speeds that it has at power-up, a K10CR1 may claim to move and stand still."""
         speed = round(self._speed_deg_per_s * self.speed_scale)
         acceleration = round(ACCELERATION_DEG_PER_S2 * self.acceleration_scale)
-        homing = self._request(Message.MOT_REQ_HOMEPARAMS, "<HHHii")
-        if homing != self._request(Message.MOT_REQ_HOMEPARAMS, "<HHHii"):
-            raise self._link.garbled(homing)
-        _, direction, limit_switch, _, offset = homing
+        _, direction, limit_switch, _, offset = self._link.confirmed(self._homing)
         self._send(Message.MOD_SET_CHANENABLESTATE, CHANNEL, 1)
         self._send_data(Message.MOT_SET_VELPARAMS, "<Hiii", 0, acceleration, speed)
         self._send_data(Message.MOT_SET_HOMEPARAMS, "<HHHii", direction, limit_switch, speed, offset)
+        speeds = self._request(Message.MOT_REQ_VELPARAMS, "<Hiii")[3], self._homing()[3]
+        if not all(math.isclose(taken, speed, rel_tol=0.1) for taken in speeds):
+            raise LinkError(self._link.name, "it did not take its speeds", "Power it off and on.")
         self._set_up = True
+
+    def _homing(self) -> tuple[int, ...]:
+        """Channel, direction, limit switch, speed and offset."""
+        return self._request(Message.MOT_REQ_HOMEPARAMS, "<HHHii")
 
     def _await_rest(self, target_deg: float | None) -> None:
         """Until it is at rest at the target, or at home if there is none. If it fails to, it is stopped."""
         deadline, stall_deadline = self._link.deadline(TRAVEL_TIMEOUTS), self._link.deadline()
-        last_deg = None
+        last_deg = math.inf
         try:
             while True:
                 now = time.monotonic()
@@ -158,7 +166,8 @@ class AptRotator:
                 moving = bool(status & Status.IN_MOTION)
                 if there and not moving:
                     return
-                if angle != last_deg or (moving and target_deg is None):  # Homing may not count its steps.
+                # Homing may not count its steps.
+                if abs(angle - last_deg) > JITTER_DEG or (moving and target_deg is None):
                     last_deg, stall_deadline = angle, self._link.deadline()
                 if now > min(deadline, stall_deadline):
                     way = "home" if target_deg is None else f"to {target_deg:.2f}°"

@@ -54,11 +54,11 @@ class Ell14:
     def move_to(self, angle_deg: float) -> float:
         target = within_turn(self._link, angle_deg)
         pulses = round(target / 360 * self._pulses_per_turn) % self._pulses_per_turn
-        if not self._homed:  # Nothing tells whether it has been.
-            self._link.retry(lambda: self._travel("ho0"))
-            self._homed = True
 
         def move() -> float:
+            if not self._homed:
+                self._travel("ho0")
+                self._homed = True
             self._travel(f"ma{pulses:08X}")
             if apart_deg(reached := self.angle_deg(), target) > TOLERANCE_DEG:
                 cause = f"it stalled at {reached:.2f}° on its way to {target:.2f}°"
@@ -68,6 +68,7 @@ class Ell14:
         return self._link.retry(move)
 
     def _greet(self) -> tuple[str, int]:
+        self._homed = False  # Nothing tells whether it has been, and it may have lost power.
         self._link.write(b"\r")  # Drops a half-sent command.
         info = self._ask("in", "IN", skip_others=True)
         kind, pulses = int(info[:2], 16), int(info[22:], 16)

@@ -72,7 +72,7 @@ class A7585:
         """In the analogue and temperature modes, and under the cap, the output is not the set point."""
         if self.is_on() and (self._get(Register.MODE) or self._get(Register.COMPLIANCE_V)):
             return min(max(self._get(Register.VOUT), self.min_volts), self.max_volts)
-        return self._get(Register.V_TARGET)
+        return self._link.confirmed(lambda: self._get(Register.V_TARGET))
 
     def set_level(self, volts: float) -> None:
         check_level(self._link, self, volts)

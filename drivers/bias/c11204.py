@@ -49,7 +49,9 @@ class C11204:
         self._link = SerialLink(
             "Hamamatsu C11204", address, timeout_s, SUPPLY_LOG, baudrate=38400, parity="E"
         )
-        if variant not in AMPS_PER_COUNT or not (isinstance(min_volts, int | float) and 20 <= min_volts < 90):
+        if str(variant) not in AMPS_PER_COUNT or not (
+            isinstance(min_volts, int | float) and 20 <= min_volts < 90
+        ):
             raise self._link.refusal(
                 f"its options are variant = {variant!r} and min_volts = {min_volts!r}",
                 'Give a variant of "01" or "02", and min_volts from 20 to 90.',
@@ -59,7 +61,7 @@ class C11204:
         self.identity = f"Hamamatsu,C11204-{variant}"
         self._level: float | None = None
         self._limit_volts, self._limit_amps = self.max_volts, math.inf
-        # No other exchange uses HRT, so its reply marks the end of all old ones.
+        # HRT is not asked during a run, so its reply marks the end of all old ones.
         self._link.connect(lambda: self._command("HRT", skip_others=True))
 
     def settings(self) -> dict[str, Setting]:

@@ -27,6 +27,7 @@ class Keithley:
     reading_set_up: Sequence[str]
     """Commands that shape the reading, and leave the output alone."""
     ranges_volts: Sequence[float]
+    has_auto_range = True
     max_volts: float
     current_step_amps: float
     step_of_range = 2.5e-5
@@ -76,7 +77,7 @@ class Keithley:
         self._limit_voltage(reach_volts)
 
     def level(self) -> float:
-        return self._link.query_number(":SOUR:VOLT?")
+        return self._link.confirmed(lambda: self._link.query_number(":SOUR:VOLT?"))
 
     def set_level(self, volts: float) -> None:
         check_level(self._link, self, volts)
@@ -152,6 +153,8 @@ class Keithley:
         return limit_amps
 
     def _choose_range(self, reach_volts: float, live: bool) -> None:
+        if self.has_auto_range:
+            self._command(":SOUR:VOLT:RANG:AUTO 0")
         wanted = next((top for top in self.ranges_volts if top >= reach_volts), self.ranges_volts[-1])
         present = self._link.query_number(":SOUR:VOLT:RANG?")
         if not (live and present >= wanted):  # A change of range can make a live output glitch.

@@ -32,10 +32,6 @@ class Keithley2400(Keithley):
         elif "2401" in model or "LV" in model:
             self.ranges_volts, self.max_volts, self.protection_volts = (0.2, 2, 20), 21.0, ()
 
-    def _choose_range(self, reach_volts: float, live: bool) -> None:
-        self._command(":SOUR:VOLT:RANG:AUTO 0")
-        super()._choose_range(reach_volts, live)
-
     def _limit_voltage(self, reach_volts: float) -> None:
         step = next((step for step in self.protection_volts if step >= reach_volts), None)
         if self.protection_volts:

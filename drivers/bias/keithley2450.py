@@ -27,10 +27,6 @@ class Keithley2450(Keithley):
                 "Choose SCPI under Menu, Settings, Command Set, and restart it.",
             )
 
-    def _choose_range(self, reach_volts: float, live: bool) -> None:
-        self._command(":SOUR:VOLT:RANG:AUTO 0")
-        super()._choose_range(reach_volts, live)
-
     def _limit_voltage(self, reach_volts: float) -> None:
         step = next((f"PROT{step}" for step in PROTECTION_VOLTS if step >= reach_volts), "NONE")
         self._command(f":SOUR:VOLT:PROT {step}")

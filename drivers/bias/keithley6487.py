@@ -21,6 +21,7 @@ class Keithley6487(Keithley):
         ":FORM:ELEM READ",
     )
     ranges_volts = (10, 50, 500)
+    has_auto_range = False
     max_volts = 505.0
     current_step_amps = 1e-14
 

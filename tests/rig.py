@@ -1,0 +1,98 @@
+"""An emulator of a supply or a stage, and the ways to reach it."""
+
+import contextlib
+import os
+import select
+import socket
+import threading
+from pkgutil import resolve_name
+
+import pytest
+
+from drivers.table import DRIVERS, find_driver
+from simulators.table import EMULATORS
+from simulators.world import World
+
+PATIENT_S = 10.0
+"""For tests in which no reply is missed, so that a loaded machine cannot make one late."""
+BRISK_S = 0.2
+FAULTS = ("lose-command", "lose-reply", "garble", "cut", "pieces", "late", "disconnect")
+
+
+def distinct(role):
+    """The first name of each driver."""
+    return sorted({target: name for name, target in reversed(DRIVERS[role].items())}.values())
+
+
+class Rig(contextlib.ExitStack):
+    def __init__(self, role, name, **world):
+        super().__init__()
+        self.driver_class = find_driver(role, name)
+        self.world = World(seed=1, **world)
+        self.emulator = resolve_name(EMULATORS[role][name])(self.world)
+        self.emulator.start()
+        self.callback(self.emulator.close)
+
+    def connect(self, address=None, timeout_s=PATIENT_S, **options):
+        driver = self.driver_class(address or self.emulator.address, timeout_s=timeout_s, **options)
+        self.callback(driver.close)
+        return driver
+
+    def serial_port(self):
+        """A pseudo-terminal. Like a cable, it stays the same line when the port is opened again."""
+        tty = pytest.importorskip("tty", exc_type=ImportError, reason="Windows has no pseudo-terminals")
+        near, far = os.openpty()
+        tty.setraw(far)
+        line = socket.create_connection(("127.0.0.1", self.emulator.port))
+        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+        def relay():
+            with line, contextlib.suppress(OSError):
+                while True:
+                    if near in select.select([near, line], [], [])[0]:
+                        line.sendall(os.read(near, 4096))
+                    elif not os.write(near, line.recv(4096)):
+                        break
+
+        thread = threading.Thread(target=relay, daemon=True)
+        thread.start()
+        for step in (lambda: os.close(near), lambda: os.close(far), thread.join):
+            self.callback(step)
+        self.callback(_hang_up, line)
+        return os.ttyname(far)
+
+    def serial_address(self):
+        port = self.serial_port()
+        return f"ASRL{port}::INSTR" if self.emulator.address.startswith("TCPIP") else port
+
+    def rewrite_replies(self, rewrite):
+        send = type(self.emulator).send
+        self.emulator.send = lambda reply: send(self.emulator, rewrite(reply))
+
+    @contextlib.contextmanager
+    def replies_held_back(self):
+        """The worst case: they all come just before the first reply after the block."""
+        held = bytearray()
+
+        def release(reply):
+            backlog = bytes(held) + reply
+            held.clear()
+            return backlog
+
+        self.rewrite_replies(lambda reply: held.extend(reply) or b"")
+        yield
+        self.rewrite_replies(release)
+
+    def exchange(self, sent):
+        """What the emulator answers at once to these bytes, with no driver and no socket between."""
+        replies = []
+        self.emulator.send = replies.append
+        with self.world.lock:
+            self.emulator.receive(bytearray(sent))
+        del self.emulator.send
+        return b"".join(replies)
+
+
+def _hang_up(line):
+    with contextlib.suppress(OSError):
+        line.shutdown(socket.SHUT_RDWR)
