@@ -13,6 +13,17 @@ import sipmlab  # noqa: F401  (claims the names of our packages)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+
+@pytest.fixture(scope="session", autouse=True)
+def own_home(tmp_path_factory):
+    """Logs, settings and rescued runs stay out of the user's folders, also in child processes."""
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("STATE", "DATA", "CONFIG"):
+            patch.setenv(f"XDG_{name}_HOME", str(home / name.lower()))
+        yield home
+
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 

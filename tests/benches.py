@@ -1,0 +1,54 @@
+"""Simulated benches whose emulators a test can reach."""
+
+import time
+from contextlib import contextmanager
+from itertools import pairwise
+
+from daq.bench import Bench
+from daq.bench_file import describe_bench
+from simulators.bench import SimulatedBench, Simulation
+
+QUICK = {"options": {"timeout_s": 0.05}}
+
+
+def changed(tables, changes):
+    """None removes a key."""
+    merged = dict(tables)
+    for key, value in changes.items():
+        merged[key] = changed(merged.get(key, {}), value) if isinstance(value, dict) else value
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def connect(emulated, changes=None, hands=True):
+    operate = (lambda prompt: emulated.operate(prompt.action, prompt.value)) if hands else None
+    return Bench(describe_bench(changed(emulated.tables, changes or {})), operate)
+
+
+def emulate(**settings):
+    return SimulatedBench(Simulation(**{"seed": 1, "scope": None} | settings))
+
+
+@contextmanager
+def opened(changes=None, hands=True, **settings):
+    with emulate(**settings) as emulated, connect(emulated, changes, hands) as bench:
+        yield bench, emulated
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.005)
+
+
+def assert_within_limits(supply, limits, since=0, rest_volts=0.0):
+    """By the emulator's own record. A module jumps between off and its lowest level, and cannot help it."""
+    history = supply.history[since:]
+    assert max(abs(volts) for _, _, volts in history) <= abs(limits["limit_volts"]) + 1e-3
+    levels = [(seconds, max(abs(volts), rest_volts)) for seconds, _, volts in history]
+    for (before_s, before), (after_s, after) in pairwise(levels):
+        assert abs(after - before) <= limits["ramp_volts_per_s"] * (after_s - before_s) + 5e-3, (before, after)
+
+
+def is_off(supply):
+    return supply.history[-1][1:] == (False, 0.0)
