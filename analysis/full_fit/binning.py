@@ -13,6 +13,7 @@ from analysis.spectrum import Spectrum
 
 BINS_PER_NOISE = 2.4
 """Bins of σ/2.4 cost 0.7 % of a peak position's precision."""
+LEAST_SHOTS = 200
 STRAYS = 3
 """So many far shots at either end of a spectrum do not stretch the fit's range."""
 

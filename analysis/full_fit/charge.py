@@ -97,12 +97,12 @@ def _afterpulses(
     """
     chance = values[P.afterpulse]
     shape = values[list(AFTERPULSE_SHAPE)]
-    weights = [afterpulse_weights(shape[0], shape[1], steps)]
+    weights = [afterpulse_weights(shape[0], shape[1], shape[2], steps)]
     weights.append(weights[0] * np.arange(steps + 1) / steps)
     shapes = [place for place in AFTERPULSE_SHAPE if place in wanted]
     for place in shapes:
-        rate, window = shape + 1e-4 * (np.array(AFTERPULSE_SHAPE) == place)
-        weights.append((afterpulse_weights(rate, window, steps) - weights[0]) / 1e-4)
+        rate, window, slow = shape + 1e-4 * (np.array(AFTERPULSE_SHAPE) == place)
+        weights.append((afterpulse_weights(rate, window, slow, steps) - weights[0]) / 1e-4)
     own, own_slope, *shape_slopes = _mix(np.array(weights), _powers(np.exp(log_prompt / steps), steps + 1))
 
     sizes = _cluster_sizes(cells)
@@ -155,7 +155,9 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
     fired, width = len(cells.by_one), grid.width
     noise = max(math.sqrt(values[P.noise_variance]), NARROWEST_BINS * width)
     pedestals = _pedestals(values, grid)
-    below = max(math.ceil((NOISE_WIDTHS * noise - pedestals.min()) / width) + 1, 0)
+    undershoot, most_taken = values[P.undershoot], values[P.undershoot_size] * values[P.gain]
+    reach = NOISE_WIDTHS * noise + most_taken * (4 + 4 * undershoot if undershoot else P.undershoot in wanted)
+    below = max(math.ceil((reach - pedestals.min()) / width) + 1, 0)
     top = pedestals.max() + fired * values[P.gain] + 4 * math.sqrt(noise**2 + fired * values[P.gain_variance])
     length = below + max(top / width, grid.bins)
     if not length * max(fired, grid.steps) * max(width / noise, 0.1) < MOST_TERMS:
@@ -176,12 +178,20 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
 
     dark_counts = values[P.dark_counts]
     one_bin = np.sinh(s * width / 2) / (s * width / 2)
+    log_base = (s * noise) ** 2 / 2 + dark_counts * dark
+    log_slopes = {place: dark_counts * slope for place, slope in dark_slopes.items()}
+    if undershoot or P.undershoot in wanted:
+        most = np.exp(s * most_taken)
+        one = (most - 1) / (s * most_taken)  # Any charge up to the most is as likely.
+        log_base += undershoot * (one - 1)
+        log_slopes[P.undershoot] = one - 1
+        log_slopes[P.undershoot_size] = undershoot * (most - one) / values[P.undershoot_size]
+        log_slopes[P.gain] = undershoot * (most - one) / values[P.gain]
     shifts, which = np.unique(pedestals + below * width, return_inverse=True)
-    base = (one_bin * np.exp((s * noise) ** 2 / 2 + dark_counts * dark - np.outer(shifts, s)))[which]
+    base = (one_bin * np.exp(log_base - np.outer(shifts, s)))[which]
     rows = [cells.by_light, cells.by_light * np.arange(fired), *cells.light_slopes.values()]
     whole, by_cell, *light_slopes = _mix(np.array(rows if wanted else rows[:1] * 2), whole_cells) * base
 
-    log_slopes = {place: dark_counts * slope for place, slope in dark_slopes.items()}
     log_slopes |= {P.pedestal: -s, P.noise_variance: s * s / 2, P.dark_counts: dark}
     log_slopes[P.dark_shift] = -np.outer(grid.is_dark, s)
     through_light = dict(zip(cells.light_slopes, light_slopes, strict=False))

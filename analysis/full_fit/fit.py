@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.errors import NotApplicable
-from analysis.full_fit.binning import Window, window_of
+from analysis.full_fit.binning import LEAST_SHOTS, Window, window_of
 from analysis.full_fit.goodness import goodness_of
 from analysis.full_fit.parameters import SHARED, limits_of
 from analysis.full_fit.response import values_of
@@ -14,10 +14,10 @@ from analysis.full_fit.scoring import Minimum
 from analysis.full_fit.search import Scan, best_start, refined, right_pedestal
 from analysis.full_fit.start import with_light
 from analysis.full_fit.summary import summarise
+from analysis.full_fit.trigger import as_self_triggered
 from analysis.options import FitOptions
 from analysis.spectrum import Spectrum
 
-LEAST_SHOTS = 200
 LEAST_SHOTS_EACH = 10
 LEAST_FILLED_BINS = 5
 
@@ -72,4 +72,6 @@ def fit_full(
     with np.errstate(all="ignore"):  # A trial step may overflow. It is then rejected by its cost.
         minimum = (start and _from_earlier(scan, start)) or refined(scan, best_start(scan))
         minimum, rivals = right_pedestal(scan, minimum)
-        return summarise(scan, minimum, rivals, has_pedestal=True)
+        if triggered := as_self_triggered(scan, minimum):
+            return summarise(*triggered, rivals=[])
+        return summarise(scan, minimum, rivals)

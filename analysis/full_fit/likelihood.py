@@ -4,14 +4,14 @@ Each spectrum's normalisation is profiled out, so a cut range costs nothing but 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.full_fit.binning import Block
-from analysis.full_fit.cells import OWN, fired_by_light
+from analysis.full_fit.cells import OWN, FiredCells, fired_by_light
 from analysis.full_fit.charge import bin_chances, cells_in_range
-from analysis.full_fit.parameters import SHARED, Array, Constraints
+from analysis.full_fit.parameters import SHARED, Array, Constraints, P
 from analysis.options import CrosstalkLaw
 
 FLOOR_COUNTS = 1e-4
@@ -24,6 +24,8 @@ class Problem:
     blocks: tuple[Block, ...]
     law: CrosstalkLaw
     constraints: Constraints
+    triggered: bool = False
+    """Whether only shots with a fired cell were recorded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,27 @@ class Evaluation:
     informations: Array
 
 
-def seen_chances(block: Block, values: Array, law: CrosstalkLaw, wanted: Sequence[int] = ()) -> Array:
+def _triggering(cells: FiredCells, efficiency: float) -> FiredCells:
+    """The chances among the shots that trigger: never with no cell, and with `efficiency` with one."""
+    passed = np.ones(len(cells.by_one))
+    passed[:2] = 0, efficiency
+    share = 1 - cells.by_light @ (1 - passed)[:, None]
+    by_light = cells.by_light * passed / share
+    slopes = {
+        place: (row * passed + by_light * (row @ (1 - passed)[:, None])) / share
+        for place, row in cells.light_slopes.items()
+    }
+    slopes[P.trigger_efficiency] = ((np.arange(len(passed)) == 1) - by_light) * cells.by_light[:, 1:2] / share
+    return replace(cells, by_light=by_light, light_slopes=slopes)
+
+
+def _seen_chances(problem: Problem, block: Block, values: Array, wanted: Sequence[int]) -> Array:
     """As `bin_chances`, but zero outside each spectrum's window."""
     cells = fired_by_light(
-        values, values[SHARED + block.rows], law, cells_in_range(values, block.grid), wanted
+        values, values[SHARED + block.rows], problem.law, cells_in_range(values, block.grid), wanted
     )
+    if problem.triggered:
+        cells = _triggering(cells, values[P.trigger_efficiency])
     chances = bin_chances(values, cells, block.grid, wanted)
     chances[..., -1] += np.einsum("psb,sb->ps", chances[..., :-1], block.beyond)
     np.maximum(chances[0], 0, out=chances[0])
@@ -63,7 +81,7 @@ def evaluate(problem: Problem, values: Array, places: Sequence[int] | None = Non
     pull = problem.constraints.precision * (problem.constraints.centre - values)
     cost, expectations = float(pull @ (problem.constraints.centre - values)), []
     for block in problem.blocks:
-        chances = seen_chances(block, values, problem.law, wanted)
+        chances = _seen_chances(problem, block, values, wanted)
         shots = block.counts.sum(axis=1, keepdims=True)
         chances[0] += block.seen * (FLOOR_CHANCE + FLOOR_COUNTS / np.maximum(shots, 1))
         totals = chances.sum(axis=-1, keepdims=True)

@@ -40,17 +40,29 @@ class P(IntEnum):
     """The crosstalk of later generations, relative to the first."""
     dark_shift = 13
     """The dark run's pedestal, counted from that of the lit spectra."""
+    afterpulse_slow = 14
+    """The share of the afterpulses that come from slow traps, evenly in time."""
+    undershoot = 15
+    """Earlier pulses per gate that lower the baseline."""
+    undershoot_size = 16
+    """The most that one of them takes away, in cells."""
+    trigger_efficiency = 17
+    """Of a self-triggered spectrum: the share of the one-cell pulses that pass the threshold."""
 
 
 SHARED = len(P)
-AFTERPULSE_SHAPE = (P.log_afterpulse_rate, P.log_afterpulse_window)
+AFTERPULSE_SHAPE = (P.log_afterpulse_rate, P.log_afterpulse_window, P.afterpulse_slow)
 PRIORS = {
     P.pulse_fall: (0.1, 0.15),
     P.afterpulse: (0.0, 0.15),
     P.log_afterpulse_rate: (math.log(0.5), 1.0),
     P.log_afterpulse_window: (math.log(7.0), 0.7),
     P.inverse_cells: (0.0, 0.01),
-    P.cascade: (1.0, 0.5),
+    P.afterpulse_slow: (0.15, 0.25),
+    P.cascade: (1.0, 0.2),
+    P.trigger_efficiency: (1.0, 0.5),
+    P.undershoot: (0.0, 0.5),
+    P.undershoot_size: (0.5, 0.25),
 }
 """Centre and width. They span real sensors, and count only where the data say nothing."""
 GAIN_VARIANCE_PRIOR = 0.03
@@ -89,6 +101,10 @@ NAMES = {
     "afterpulse": Name(P.afterpulse, 0, 0.5),
     "afterpulse_rate": Name(P.log_afterpulse_rate, 0.02, 4, math.log, math.exp),
     "afterpulse_window": Name(P.log_afterpulse_window, 1.5, 40, math.log, math.exp),
+    "afterpulse_slow": Name(P.afterpulse_slow, 0, 1),
+    "undershoot": Name(P.undershoot, 0, 1),
+    "undershoot_size": Name(P.undershoot_size, 0.4, 1.5),
+    "trigger_efficiency": Name(P.trigger_efficiency, 0.01, 1),
     "modes": Name(P.inverse_modes, 0.2, math.inf, _inverse, _inverse),
     "cells": Name(P.inverse_cells, 2, math.inf, _inverse, _inverse),
     "cascade": Name(P.cascade, 0, 2),
@@ -96,6 +112,8 @@ NAMES = {
 }
 MOST_BRANCHING = 0.6
 """A branching cascade never ends above 1 − 1/e."""
+FEWEST_CELLS = 64
+"""Unless the user says otherwise. A fit that wants fewer sees an amplifier that compresses."""
 
 
 def _named(name: str) -> Name:
@@ -123,6 +141,7 @@ def limits_of(options: FitOptions) -> tuple[Array, Array]:
         raise AnalysisError(f"The fit range {options.fit_range} is empty. Give its lower end first.")
 
     ranges = {name: _allowed(name, options.crosstalk_law) for name in NAMES}
+    ranges["cells"] = FEWEST_CELLS, math.inf
     for name, (low, high) in options.bounds.items():
         least, most = _allowed(name, options.crosstalk_law)
         if not (low <= high and low <= most and high >= least):
@@ -182,12 +201,13 @@ class Constraints:
         return replace(self, lower=lower, upper=upper)
 
 
-def constraints_for(options: FitOptions, lit: int, has_dark: bool, gain: float, width: float) -> Constraints:
-    """`gain` is a first guess and `width` that of a bin: they set the scale."""
+def constraints_for(options: FitOptions, lit: int, has_dark: bool, guess: Array, width: float) -> Constraints:
+    """A `guess` at the values and the `width` of a bin set the scale."""
+    gain, least_noise = guess[P.gain], max(guess[P.noise_variance] / 9, (NARROWEST_BINS * width) ** 2)
     lower, upper = limits_of(options)
     lower = np.concatenate([lower, np.zeros(lit + has_dark)])
     upper = np.concatenate([upper, np.full(lit, np.inf), np.zeros(int(has_dark))])
-    for place, least in ((P.noise_variance, (NARROWEST_BINS * width) ** 2), (P.gain, gain / 4)):
+    for place, least in ((P.noise_variance, least_noise), (P.gain, gain / 4)):
         lower[place] = max(lower[place], min(least, upper[place]))
     if not (lit and has_dark):
         lower[P.dark_shift] = upper[P.dark_shift] = 0

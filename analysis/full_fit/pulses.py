@@ -6,12 +6,9 @@ Each pulse is shared between its two nearest grid points, which keeps the mean c
 import math
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import exprel, xlogy
 
 from analysis.full_fit.parameters import Array
-
-SAMPLES = 16
-"""For each step of the grid."""
 
 
 def dark_pulse_weights(pulse_fall: float, steps: int) -> Array:
@@ -27,17 +24,25 @@ def dark_pulse_weights(pulse_fall: float, steps: int) -> Array:
     return np.concatenate([[0.0], np.diff(beyond, 2, append=[0.0, 0.0]) * steps / whole])
 
 
-def afterpulse_weights(log_rate: float, log_window: float, steps: int) -> Array:
+def afterpulse_weights(log_rate: float, log_window: float, slow: float, steps: int) -> Array:
     """The chance of each charge for an afterpulse inside the gate.
 
-    In recovery times, its delay t falls off as exp(−rate t). The cell has regained 1 − exp(−t) by then, and
-    the gate takes 1 − exp(t − window) of that.
+    In recovery times, its delay t falls off as exp(−rate t), but for a `slow` share that is even in time.
+    The cell has regained 1 − exp(−t) by then, and the gate takes 1 − exp(t − window) of that.
     """
     rate, window = math.exp(log_rate), math.exp(log_window)
     end = math.exp(-window)
-    charge = (np.arange(steps * SAMPLES) + 0.5) / (steps * SAMPLES)
-    half_sum = (1 + end - charge * (1 - end)) / 2
-    # The charge is exceeded between an early delay and its mirror image. Both are given as exp(−t).
-    early = np.maximum(half_sum + np.sqrt(np.maximum(half_sum**2 - end, 0)), math.sqrt(end))
-    exceeded = (early**rate - (end / early) ** rate) / (1 - end**rate)
-    return -np.diff(exceeded.reshape(steps, SAMPLES).mean(axis=1), prepend=1.0, append=0.0)
+    level = 1 + end - (1 - end) * np.arange(steps) / steps
+    # A charge is exceeded from an early delay to its mirror image at the window's other end.
+    early = -np.log(np.maximum(level / 2 + np.sqrt((level**2 / 4 - end).clip(0)), math.sqrt(end)))
+    span = (window - 2 * early).clip(0)
+
+    def integral(decay: float) -> Array:
+        return np.exp(-decay * early) * span * exprel(-decay * span)
+
+    def mean_beyond(rate: float) -> Array:
+        total = level * integral(rate) - integral(rate + 1) - end * integral(rate - 1)
+        return total / ((1 - end) * window * exprel(-rate * window))
+
+    beyond = (1 - slow) * mean_beyond(rate) + slow * mean_beyond(0)
+    return np.diff(beyond, 2, prepend=beyond[0] + 1 / steps, append=[0.0, 0.0]) * steps

@@ -1,19 +1,21 @@
 """Fisher scoring within bounds, damped as by Levenberg and Marquardt."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.errors import NotApplicable
 from analysis.full_fit.likelihood import Evaluation, Problem, evaluate
-from analysis.full_fit.parameters import SHARED, Array, Constraints, P
+from analysis.full_fit.parameters import AFTERPULSE_SHAPE, SHARED, Array, Constraints, P
 
 Mask = NDArray[np.bool_]
 
 CLOSE = 0.01
 """The cost that may be left to gain: a tenth of an error, in all parameters together."""
+NEAR = 30.0
+"""A step that misses its expected gain by less was short enough to show the curvature."""
 RIDGE = 1e-11
 """Keeps a direction that the data do not bound from making the information singular."""
 
@@ -79,12 +81,22 @@ def gain_of(at: Evaluation, step: Array) -> float:
 
 
 def _trusted(values: Array, limits: Constraints) -> Constraints:
-    """No step changes a scale by more than a factor, since the model's size follows the scales."""
-    lower, upper = limits.lower.copy(), limits.upper.copy()
-    for place, factor in ((P.gain, 1.5), (P.noise_variance, 4)):
-        lower[place] = max(lower[place], values[place] / factor)
-        upper[place] = min(upper[place], values[place] * factor)
-    return Constraints(lower, upper, limits.centre, limits.precision)
+    """How far one step may go in the scales, which set the model's size, and in the shapes, which bend it."""
+    reach = np.full(len(values), np.inf)
+    reach[[P.gain, P.noise_variance]] = values[P.gain] / 3, values[P.noise_variance] * 0.75
+    reach[list(AFTERPULSE_SHAPE)] = 0.4
+    lower, upper = np.maximum(limits.lower, values - reach), np.minimum(limits.upper, values + reach)
+    return replace(limits, lower=lower, upper=upper)
+
+
+def _missed_curvature(at: Evaluation, tried: Evaluation, known: Array) -> Array:
+    """What the change of the score shows beyond the information and `known`: a secant update of rank one."""
+    step = tried.values - at.values
+    expected = ((at.information + tried.information) / 2 + known) @ step
+    missed = at.score - tried.score - expected
+    if not missed @ step > 0.3 * expected @ step:
+        return known / 2 if missed @ step < -0.3 * expected @ step else known
+    return known + np.outer(missed, missed) / (missed @ step)
 
 
 def minimise(
@@ -94,39 +106,47 @@ def minimise(
     close: float = CLOSE,
     most_steps: int = 60,
     watched: Collection[int] = (),
+    ceiling: float = np.inf,
 ) -> Minimum:
-    """The `watched` parameters get derivatives even if they are not free."""
+    """The `watched` parameters get derivatives even if they are not free.
+
+    It gives up when the cost will clearly stay above `ceiling`.
+    """
     limits = problem.constraints
     free = free & limits.open
     places = [place for place in range(SHARED) if free[place] or place in watched]
     at = evaluate(problem, limits.clip(values), places)
     bins = sum(np.count_nonzero(block.counts) for block in problem.blocks)
-    damping, failures = RIDGE, 0
-    for _ in range(most_steps):
+    damping, curvature = RIDGE, np.zeros_like(at.information)
+    for count in range(most_steps):
         trusted = _trusted(at.values, limits)
-        enough = close * max(at.cost / bins, 1)
-        step = bounded_step(at, free, trusted)
-        if gain_of(at, step) < enough:
-            return Minimum(problem, free, at, True)
+        model = replace(at, information=at.information + curvature)
+        step = bounded_step(model, free, trusted)
+        if count > 1 and at.cost - 3 * gain_of(at, step) > ceiling:
+            break
         if damping > RIDGE:
-            step = bounded_step(at, free, trusted, damping)
-        hoped = gain_of(at, step)
+            step = bounded_step(model, free, trusted, damping)
+        hoped = gain_of(model, step)
+        if hoped < close * max(at.cost / bins, 1):
+            if damping == RIDGE and not curvature.any():
+                return Minimum(problem, free, at, True)
+            if gain_of(at, bounded_step(at, free, trusted)) < 30 * hoped or hoped < close / 30:
+                return Minimum(problem, free, at, True)
         try:
             tried = evaluate(problem, _stepped(at.values, step, limits), places)
             gained = at.cost - tried.cost
         except NotApplicable:  # The step led to a model too large to compute.
-            gained = -np.inf
+            tried, gained = at, -np.inf
+        if abs(gained - hoped) < NEAR * max(at.cost / bins, 1):
+            curvature = _missed_curvature(at, tried, curvature)
         if gained > 0:
             at = tried
         if gained > 0.6 * hoped:
             damping = max(damping / 10, RIDGE)
-        elif not gained > 0.2 * hoped:
-            failures += 1
+        elif not gained > 0.1 * hoped:
             # Just enough damping to halve a step in this direction.
             softness = step @ at.information @ step / max(step**2 @ at.information.diagonal(), 1e-300)
             damping = max(4 * damping, softness)
-        if failures and hoped < enough and gained < enough:
-            return Minimum(problem, free, at, True)
     return Minimum(problem, free, at, False)
 
 

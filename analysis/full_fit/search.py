@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from analysis.errors import NotApplicable
-from analysis.full_fit.binning import BINS_PER_NOISE, Window, blocks_of
+from analysis.full_fit.binning import Window, blocks_of, filled_range
 from analysis.full_fit.cells import fired_by_light
 from analysis.full_fit.charge import cells_in_range
 from analysis.full_fit.goodness import goodness_of
 from analysis.full_fit.likelihood import Problem, evaluate
 from analysis.full_fit.parameters import SHARED, Array, P, constraints_for, limits_of
-from analysis.full_fit.scoring import Minimum, minimise
+from analysis.full_fit.scoring import Minimum, inverse, minimise
 from analysis.full_fit.spacing import Comb
 from analysis.full_fit.start import combs_of, cumulants, starts, with_light
 from analysis.full_fit.terms import ALWAYS_THERE, first_terms, fit_with, settle_terms, switched
@@ -26,7 +26,10 @@ PLAIN_PEDESTAL = 200
 """With so many shots in the first peak, one more peak below it could not hide."""
 RIVAL = 9.0
 """Another pedestal is still possible if its cost is higher by less."""
+VERY_POOR = 2.0
 MOST_TEETH = 60
+LEAST_TRIGGERS = 1e-3
+"""The mean photon number that stands for single dark pulses in a self-triggered spectrum."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class Scan:
 
     windows: tuple[Window, ...]
     options: FitOptions
+    triggered: bool = False
+    absent: tuple[P, ...] = (P.trigger_efficiency,)
+    """Parameters that keep their neutral value, unless the options fix or bound them away from it."""
 
     @property
     def has_dark(self) -> bool:
@@ -59,9 +65,13 @@ class Scan:
     def problem(self, values: Array, merge: bool = True) -> Problem:
         """With bins and priors that suit a sensor near `values`."""
         width = max(window.spectrum.width for window in self.windows)
-        constraints = constraints_for(self.options, self.lit, self.has_dark, values[P.gain], width)
+        constraints = constraints_for(self.options, self.lit, self.has_dark, values, width)
         blocks = blocks_of(self.windows, constraints.clip(values), merge)
-        return Problem(blocks, self.options.crosstalk_law, constraints)
+        if self.triggered:
+            constraints.lower[SHARED:] = LEAST_TRIGGERS
+        for place in self.absent:
+            constraints = constraints.holding(place, constraints.clip(constraints.centre)[place])
+        return Problem(blocks, self.options.crosstalk_law, constraints, self.triggered)
 
 
 def fired_counts(minimum: Minimum) -> list[Array]:
@@ -87,19 +97,21 @@ def visibility(minimum: Minimum) -> float:
     return math.sqrt(total)
 
 
+def _outgrown(minimum: Minimum, guess: Array) -> bool:
+    """Whether the bins and limits made for `guess` no longer suit the fit."""
+    values = minimum.values
+    error = math.sqrt(inverse(minimum.at.information, minimum.free)[P.noise_variance, P.noise_variance])
+    narrower = values[P.noise_variance] + 2 * error < 0.6 * guess[P.noise_variance]
+    return narrower or abs(math.log(values[P.gain] / guess[P.gain])) > 0.25
+
+
 def refined(scan: Scan, values: Array) -> Minimum:
     """The fit with the supported terms, on bins that suit its result."""
     for _ in range(3):
         problem = scan.problem(values)
         minimum = fit_with(problem, values, first_terms(problem, values, scan.required))
         minimum = settle_terms(minimum, scan.required)
-        noise = math.sqrt(minimum.values[P.noise_variance])
-        coarse = any(
-            block.grid.width
-            > max(1.3 * noise / BINS_PER_NOISE, 1.5 * scan.windows[block.rows[0]].spectrum.width)
-            for block in problem.blocks
-        )
-        if not coarse and abs(math.log(minimum.values[P.gain] / values[P.gain])) < 0.25:
+        if not _outgrown(minimum, values):
             break
         values = minimum.values
     return minimum
@@ -123,6 +135,17 @@ def _cheapest(scan: Scan, minima: Sequence[Minimum]) -> Minimum:
     return min(minima, key=lambda one: evaluate(replace(one.problem, blocks=blocks), one.values).cost)
 
 
+def _is_right_comb(scan: Scan, rough: Minimum) -> bool:
+    if visibility(rough) < 2 * VISIBLE:
+        return False
+    if goodness_of(rough).chi2_ndf < 3:
+        return True
+    # A poor fit may only lack a term. Many periods of a strong comb are no accident.
+    gain, (low, high) = rough.values[P.gain], filled_range(scan.windows)
+    strong = [comb for comb in scan.combs[:1] if comb.significance > 3 * VISIBLE and high - low > 6 * gain]
+    return any(abs(comb.spacing / gain - 1) < 0.05 for comb in strong)
+
+
 def best_start(scan: Scan) -> Array:
     minima, refusal = [], None
     for values in starts(scan.windows, scan.moments, scan.combs, *limits_of(scan.options)):
@@ -131,7 +154,7 @@ def best_start(scan: Scan) -> Array:
         except NotApplicable as error:
             refusal = error
             continue
-        if goodness_of(minima[-1]).chi2_ndf < 3 and visibility(minima[-1]) > 2 * VISIBLE:
+        if _is_right_comb(scan, minima[-1]):
             break
     if refusal and not minima:
         raise refusal
@@ -143,13 +166,13 @@ def _pedestal_is_plain(scan: Scan, minimum: Minimum, excess: float) -> bool:
     if not minimum.free[P.pedestal] or visibility(minimum) < VISIBLE:
         return True
     if scan.has_dark and not values[P.dark_shift] and values[P.dark_counts] < 1:
-        return excess < 2
+        return excess < VERY_POOR
     lit = [shots[0] for shots in fired_counts(minimum)][: scan.lit or 1]
     uncut = min(window.centres[0] for window in scan.windows) < values[P.pedestal] - values[P.gain]
-    return uncut and excess < 2 and sum(lit) > PLAIN_PEDESTAL
+    return uncut and excess < VERY_POOR and sum(lit) > PLAIN_PEDESTAL
 
 
-def _next_tooth(scan: Scan, last: Minimum, direction: int) -> Minimum | None:
+def _next_tooth(scan: Scan, last: Minimum, direction: int, ceiling: float) -> Minimum | None:
     values = last.values.copy()
     step = direction * values[P.gain]
     values[P.pedestal] += step
@@ -162,9 +185,11 @@ def _next_tooth(scan: Scan, last: Minimum, direction: int) -> Minimum | None:
         return None
     try:
         values = with_light(values, scan.windows, scan.moments)
-        return minimise(last.problem, values, last.free, close=0.1, most_steps=25)
+        tooth = minimise(last.problem, values, last.free, close=0.3, most_steps=20, ceiling=ceiling)
     except NotApplicable:
         return None
+    # Where peaks overlap, the fit may slide back.
+    return tooth if abs(tooth.values[P.pedestal] - values[P.pedestal]) < abs(step) / 2 else None
 
 
 def right_pedestal(scan: Scan, minimum: Minimum) -> tuple[Minimum, list[tuple[float, Array]]]:
@@ -174,8 +199,8 @@ def right_pedestal(scan: Scan, minimum: Minimum) -> tuple[Minimum, list[tuple[fl
     free = minimum.free.copy()
     for term in (*ALWAYS_THERE, P.dark_shift):
         free = switched(free, term, True)
-    first = minimise(minimum.problem, minimum.values, free, close=0.1)
-    teeth = [first]
+    first = minimise(minimum.problem, minimum.values, free, close=0.3)
+    best, teeth = first, [first]
 
     def price(tooth: Minimum) -> float:
         """A dark run is taken to show the pedestal, unless the lit spectra clearly deny it."""
@@ -184,12 +209,13 @@ def right_pedestal(scan: Scan, minimum: Minimum) -> tuple[Minimum, list[tuple[fl
 
     for direction in (-1, 1):
         last: Minimum | None = first
-        while last and len(teeth) < MOST_TEETH and (last := _next_tooth(scan, last, direction)):
-            teeth.append(last)
-            best = min(teeth, key=price)
-            if price(last) > price(best) + RIVAL * goodness_of(best).excess:
+        while last and len(teeth) < MOST_TEETH:
+            ceiling = price(best) + RIVAL * goodness_of(best).excess
+            if last is not first and price(last) > ceiling:
                 break
-    best = min(teeth, key=price)
+            if last := _next_tooth(scan, last, direction, ceiling):
+                teeth.append(last)
+                best = min(teeth, key=price)
     excess = goodness_of(best).excess
     rises = [((price(tooth) - price(best)) / excess, tooth.values) for tooth in teeth if tooth is not best]
     rivals = [(math.exp(-rise / 2), values - best.values) for rise, values in rises if rise < RIVAL]

@@ -132,14 +132,14 @@ def _from_cumulants(windows: Sequence[Window], moments: Array, thermal: bool) ->
 
 
 def _distinct(combs: list[Comb], span: float) -> list[Comb]:
-    """Without overtones, and without periods too long to repeat."""
+    """Without overtones, and with periods that hardly repeat last: they may be the spectra's humps."""
     kept = []
     for rank, comb in enumerate(combs):
         ratios = np.array([better.spacing / comb.spacing for better in combs[:rank]])
         overtone = np.any((abs(ratios - ratios.round()) < 0.06 * ratios) & (ratios > 1.5) & (ratios < 4.5))
         if not overtone and span > comb.spacing:
             kept.append(comb)
-    return kept
+    return sorted(kept, key=lambda comb: span < 3 * comb.spacing)
 
 
 def combs_of(windows: Sequence[Window]) -> list[Comb]:

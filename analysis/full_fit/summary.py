@@ -8,7 +8,7 @@ from analysis.errors import NotApplicable
 from analysis.full_fit.binning import Window
 from analysis.full_fit.goodness import Goodness, goodness_of, pearson, together
 from analysis.full_fit.likelihood import evaluate
-from analysis.full_fit.parameters import NAMES, SHARED, Array, P
+from analysis.full_fit.parameters import FEWEST_CELLS, NAMES, SHARED, Array, P
 from analysis.full_fit.result import FullFit, SpectrumFit
 from analysis.full_fit.scoring import Minimum, inverse
 from analysis.full_fit.search import VISIBLE, Scan, visibility
@@ -19,7 +19,8 @@ from analysis.quantity import Quantity
 VAGUEST_GAIN = 0.25
 """A gain with a larger relative error is no measurement."""
 MOST_MODES = 100
-"""Light with more modes is called coherent, with a jitter."""
+MOST_MODES_IF_POOR = 25
+"""Light with more modes is called coherent, with a jitter. A poor fit may see one in any fault."""
 BLIND_TO_MODES = 0.05
 """With a larger error on 1/μ, the data cannot rule out thermal light."""
 HOPELESS = 0.25
@@ -27,7 +28,7 @@ HOPELESS = 0.25
 
 
 def _by_bin(scan: Scan, values: Array) -> tuple[list[Array], list[Goodness], float]:
-    """Expected counts and χ² in the spectra's own bins, and the share of the shots that the model misplaces."""
+    """Expected counts and χ² in the spectra's own bins, and the share of the shots that are misplaced."""
     problem = scan.problem(values, merge=False)
     found, misplaced = {}, 0.0
     for block, rows in zip(problem.blocks, evaluate(problem, values).expected, strict=True):
@@ -120,9 +121,9 @@ def _parts(
     return [part(row, window) for row, window in enumerate(scan.windows)], misplaced
 
 
-def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]], has_pedestal: bool) -> FullFit:
+def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]]) -> FullFit:
     values, options, is_open = minimum.values, scan.options, minimum.problem.constraints.open
-    excess = goodness_of(minimum).excess
+    excess, has_pedestal = goodness_of(minimum).excess, not scan.triggered
     covariance = covariance_of(minimum, excess, rivals)
 
     def quantity(name: str) -> Quantity:
@@ -135,7 +136,12 @@ def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]], h
     resolved = visibility(minimum) >= VISIBLE
     _check(scan, minimum, quantity("gain"), resolved)
     bunching = values[P.inverse_modes]
-    thermal = options.light == "thermal" or bunching > 1 / MOST_MODES
+    most_modes = MOST_MODES if excess == 1 else MOST_MODES_IF_POOR
+    thermal = (
+        options.light == "thermal" or bunching > 1 / most_modes or bool(bunching and "modes" in options.fixed)
+    )
+    compressed = "cells" not in options.bounds and values[P.inverse_cells] == 1 / FEWEST_CELLS
+    compressed = compressed and bool(is_open[P.inverse_cells])
     # Coherent light and dark counts differ only in the pulses that the gate cuts.
     blended = not (scan.has_dark or thermal) and bool(is_open[P.dark_counts])
     photons = [
@@ -174,6 +180,11 @@ def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]], h
             "The pedestal does not show, and may lie whole cells from where the fit puts it. "
             "The errors allow for that. Add a dark run or a dim spectrum."
         )
+    if compressed and has_pedestal:
+        warnings.append(
+            f"The spectra would fit best with {FEWEST_CELLS} cells or fewer, so the electronics may compress "
+            "large signals. Give the number of cells."
+        )
     if not minimum.converged:
         warnings.append("The full fit has not quite converged, so its errors are rough.")
 
@@ -189,7 +200,7 @@ def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]], h
         afterpulse=if_kept("afterpulse"),
         noise=quantity("noise"),
         gain_spread=quantity("gain_spread"),
-        cells=if_kept("cells"),
+        cells=None if compressed else if_kept("cells"),
         dark_shift=if_kept("dark_shift"),
         intensity_jitter=jitter,
         chi2_ndf=goodness.chi2_ndf,

@@ -15,9 +15,12 @@ THRESHOLDS = {
     P.inverse_cells: 6.0,
     P.cascade: 9.0,
     P.dark_shift: 12.0,
+    P.undershoot: 25.0,
 }
 """The optional terms, and the fall in −2 ln L that supports each."""
-ALWAYS_THERE = (P.afterpulse, P.inverse_cells)
+SHAPES = {P.afterpulse: AFTERPULSE_SHAPE, P.undershoot: (P.undershoot_size,)}
+"""The parameters that come and go with a term."""
+ALWAYS_THERE = (P.afterpulse, P.inverse_cells, P.cascade)
 """Every real sensor has these. One that is not supported is dropped only where that moves no result, and its
 uncertainty stays in the errors."""
 HARMLESS = 0.4
@@ -34,7 +37,7 @@ def optional_terms(problem: Problem, required: tuple[P, ...]) -> list[P]:
 
 def switched(free: Mask, term: P, on: bool) -> Mask:
     free = free.copy()
-    free[[term, *AFTERPULSE_SHAPE] if term == P.afterpulse else term] = on
+    free[[term, *SHAPES.get(term, ())]] = on
     return free
 
 

@@ -11,8 +11,9 @@ from analysis.full_fit.scoring import Mask, Minimum, inverse, minimise
 from analysis.full_fit.terms import ALWAYS_THERE, THRESHOLDS, evidence
 from analysis.quantity import Quantity
 
-HINT = 4.0
-"""A dropped term with this much evidence adds the shift that it would cause to the errors."""
+IMPLAUSIBLE = 3.5
+HINT = 0.45
+"""A dropped term with this share of the evidence that it needs adds the shift that it would cause to the errors."""
 
 
 def uncertain(minimum: Minimum) -> Mask:
@@ -22,10 +23,11 @@ def uncertain(minimum: Minimum) -> Mask:
     return chosen & minimum.problem.constraints.open & (minimum.at.information.diagonal() > 0)
 
 
-def _at_limits(minimum: Minimum, chosen: Mask) -> Array:
+def _at_limits(minimum: Minimum, chosen: Mask, excess: float) -> Array:
     """The information, raised for each parameter that presses against a limit.
 
     If its unbounded best value lies z errors beyond, the cost rises by 1 within √(z² + 1) − z errors.
+    Far beyond, it is the model that fails, and the limit adds no knowledge.
     """
     at, limits = minimum.at, minimum.problem.constraints
     information = at.information.copy()
@@ -34,8 +36,10 @@ def _at_limits(minimum: Minimum, chosen: Mask) -> Array:
         others = chosen & ~pressed
         others[place] = True
         variance = inverse(at.information, others)[place, place]
-        z = abs(at.score[place]) * math.sqrt(variance)
-        information[place, place] += ((math.hypot(z, 1) + z) ** 2 - 1) / variance
+        z = abs(at.score[place]) * math.sqrt(variance / excess)
+        if z < IMPLAUSIBLE:
+            z = min(z, 1.5)
+            information[place, place] += ((math.hypot(z, 1) + z) ** 2 - 1) / variance
     return information
 
 
@@ -51,7 +55,7 @@ def _scatter(at: Evaluation, covariance: Array) -> Array:
 def covariance_of(minimum: Minimum, excess: float, rivals: list[tuple[float, Array]]) -> Array:
     """For all values. `excess` is χ²/ndf of a poor fit; `rivals` are weights and shifts of other minima."""
     chosen = uncertain(minimum)
-    plain = inverse(_at_limits(minimum, chosen), chosen)
+    plain = inverse(_at_limits(minimum, chosen, excess), chosen)
     covariance = plain * excess
     if excess > 1 and len(minimum.at.scores) > 2:
         ratio = _scatter(minimum.at, plain) / np.where(chosen, covariance.diagonal(), 1)
@@ -60,7 +64,7 @@ def covariance_of(minimum: Minimum, excess: float, rivals: list[tuple[float, Arr
     for term in THRESHOLDS:
         if minimum.problem.constraints.open[term] and not chosen[term] and term in minimum.at.places:
             fall, shift = evidence(minimum, term)
-            if fall > HINT * excess:
+            if fall > HINT * THRESHOLDS[term] * excess:
                 covariance += np.outer(shift * chosen, shift * chosen)
     total = 1 + sum(weight for weight, _ in rivals)
     for weight, shift in rivals:
@@ -77,7 +81,7 @@ def quantity_of(name: str, values: Array, covariance: Array, is_open: Mask) -> Q
         return Quantity(value, None, "fixed")
     if not error:
         return Quantity(value, None, "the data do not bound its error")
-    if entry.place in (P.inverse_modes, P.inverse_cells) and inner <= error:
+    if entry.place in (P.inverse_modes, P.inverse_cells) and inner <= 1.1 * error:
         return Quantity(value, None, f"the data say only that it is above {1 / (inner + error):.3g}")
     if entry.place in (P.noise_variance, P.gain_variance) and inner <= error:
         return Quantity(value, max(math.sqrt(inner + error) - value, value / 2))
