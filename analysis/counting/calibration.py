@@ -1,0 +1,158 @@
+"""What a scan has taught of a sensor, as plain data that can be saved."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from analysis.errors import AnalysisError
+from analysis.figure import Figure
+from analysis.full_fit import FullFit
+from analysis.full_fit.parameters import NAMES, Array, P, limits_of
+from analysis.method import Refusal
+from analysis.options import CrosstalkLaw, FitOptions
+from analysis.quantity import Quantity
+from analysis.result import Result, Table
+
+if TYPE_CHECKING:
+    from analysis.scan import ScanResult
+
+FORMAT = "sipmlab calibration"
+FORMAT_VERSION = 1
+SENSOR = tuple(place for place in P if place not in (P.inverse_modes, P.dark_shift))
+"""The full fit's parameters that belong to the sensor, and not to the light or the dark run."""
+SHOWN = "pedestal", "noise", "gain", "crosstalk", "dark_counts", "afterpulse", "cells"
+
+
+@dataclass(frozen=True, repr=False)
+class Calibration(Result):
+    """It holds for one sensor at one bias, temperature, gate and amplification."""
+
+    parameters: dict[str, float]
+    """Of the full fit, with variances and inverses."""
+    covariance: tuple[tuple[float, ...], ...]
+    """In the order of `parameters`."""
+    crosstalk_law: CrosstalkLaw = "branching"
+    unit: str = "ch"
+    bias_volts: float | None = None
+    gate_ns: float | None = None
+    warnings: tuple[str, ...] = ()
+    """Those of the scan."""
+
+    @classmethod
+    def from_scan(cls, result: "ScanResult") -> "Calibration":
+        if isinstance(result.full_fit, Refusal):
+            raise AnalysisError(f"A calibration needs the full fit of the scan. {result.full_fit.reason}")
+        return cls.from_fit(result.full_fit, result.warnings)
+
+    @classmethod
+    def from_fit(cls, fit: FullFit, warnings: tuple[str, ...] = ()) -> "Calibration":
+        if not fit.has_pedestal or not fit.spectra:
+            raise AnalysisError(
+                "A calibration needs lit spectra with a pedestal. Trigger on the light source."
+            )
+        if fit.dark_counts is None:
+            raise AnalysisError(
+                "A calibration must tell dark counts from light. Add a dark run, or fix the dark counts."
+            )
+        names = [place.name for place in SENSOR]
+        picks = np.equal.outer(names, np.array(fit.parameter_names, str)).astype(float)
+        covariance = picks @ fit.covariance @ picks.T
+        spectrum = fit.spectra[0].spectrum
+        return cls(
+            {name: fit.parameters[name] for name in names},
+            tuple(map(tuple, ((covariance + covariance.T) / 2).tolist())),
+            fit.crosstalk_law,
+            spectrum.unit,
+            spectrum.bias_volts,
+            spectrum.gate_ns,
+            warnings or fit.warnings,
+        )
+
+    @classmethod
+    def from_json(cls, document: object, name: str = "The calibration") -> "Calibration":
+        """The inverse of `to_json`. `name`, such as a file's, starts the message of an error."""
+        if not isinstance(document, Mapping) or document.get("format") != FORMAT:
+            raise AnalysisError(f"{name} is not a sipmlab calibration. Save one from a scan.")
+        version = document.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise AnalysisError(
+                f"{name} has format {version}, and this sipmlab reads up to {FORMAT_VERSION}. Update sipmlab."
+            )
+        try:
+            return _parsed(document)
+        except (KeyError, TypeError, ValueError, OverflowError) as fault:
+            cause = f"it has no {fault}" if isinstance(fault, KeyError) else fault
+            raise AnalysisError(f"{name} is damaged: {cause}. Save it again from its scan.") from None
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "unit": self.unit,
+            "bias_volts": self.bias_volts,
+            "gate_ns": self.gate_ns,
+            "crosstalk_law": self.crosstalk_law,
+            "parameters": dict(self.parameters),
+            "covariance_order": list(self.parameters),
+            "covariance": [list(row) for row in self.covariance],
+            "warnings": list(self.warnings),
+        }
+
+    def limits(self) -> tuple[Array, Array]:
+        """The physical range of each of `parameters`."""
+        lower, upper = limits_of(FitOptions(crosstalk_law=self.crosstalk_law))
+        places = [P[name] for name in self.parameters]
+        return lower[places], upper[places]
+
+    def tables(self) -> tuple[Table, ...]:
+        errors = dict(zip(self.parameters, np.sqrt(np.diag(self.covariance)), strict=True))
+        rows = []
+        for name in SHOWN:
+            entry = NAMES[name]
+            inner, error = self.parameters[entry.place.name], errors[entry.place.name]
+            value = entry.outward(inner)
+            if math.isfinite(value):
+                rows.append((name.replace("_", " "), Quantity(value, entry.outward(inner + error) - value)))
+        return (Table(f"Calibration, with charges in {self.unit}", ("quantity", "value"), tuple(rows)),)
+
+    def figures(self) -> dict[str, Figure]:
+        return {}
+
+
+def _parsed(document: Mapping[str, Any]) -> Calibration:
+    if document["format_version"] != FORMAT_VERSION:
+        raise ValueError("its format version is unknown")
+    if document["crosstalk_law"] not in get_args(CrosstalkLaw):
+        raise ValueError("its crosstalk law is unknown")
+    order = list(document["covariance_order"])
+    if sorted(order) != sorted(place.name for place in SENSOR):
+        raise ValueError("its list of parameters is wrong")
+    parameters = {name: float(document["parameters"][name]) for name in order}
+    covariance = np.array(document["covariance"], float)
+    if covariance.shape != (len(order),) * 2 or not np.isfinite(covariance).all():
+        raise ValueError("its covariance is incomplete")
+    sizes = np.sqrt(np.abs(covariance.diagonal())) + 1e-150
+    correlations = covariance / sizes / sizes[:, None]
+    if not np.allclose(correlations, correlations.T) or np.linalg.eigvalsh(correlations)[0] < -1e-4:
+        raise ValueError("its covariance is not one")
+    bias_volts, gate_ns = (
+        None if document[k] is None else float(document[k]) for k in ("bias_volts", "gate_ns")
+    )
+    calibration = Calibration(
+        parameters,
+        tuple(map(tuple, covariance.tolist())),
+        document["crosstalk_law"],
+        str(document["unit"]),
+        bias_volts,
+        gate_ns,
+        tuple(map(str, document["warnings"])),
+    )
+    for (name, value), low, high in zip(parameters.items(), *calibration.limits(), strict=True):
+        if not (math.isfinite(value) and low <= value <= high) or (
+            name in ("gain", "noise_variance") and not value
+        ):
+            raise ValueError(f"{name} is {value:g}")
+    return calibration

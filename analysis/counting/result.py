@@ -1,0 +1,128 @@
+"""What photon counting gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from analysis.figure import Curve, Figure, Panel
+from analysis.full_fit.parameters import Array
+from analysis.method import Refusal
+from analysis.quantity import Quantity
+from analysis.result import Result, Table
+from analysis.spectrum import Spectrum
+
+TITLES = {
+    "mean_photons": "mean detected photons",
+    "fano": "Fano factor",
+    "g2": "g²",
+    "incident_photons": "mean incident photons",
+    "incident_fano": "incident Fano factor",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class PhotonDistribution:
+    """Both are indexed by the number of photons."""
+
+    probabilities: Array
+    errors: Array
+    smoothed: bool
+    """The data could not tell neighbouring photon numbers apart, so the likelihood was penalised."""
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "probabilities": self.probabilities.tolist(),
+            "errors": self.errors.tolist(),
+            "smoothed": self.smoothed,
+        }
+
+
+def summary_table(title: str, numbers: dict[str, Quantity | Refusal], *others: object) -> Table:
+    """The reasons of refusals, also of those among `others`, are the notes."""
+    rows = tuple((name, number if isinstance(number, Quantity) else None) for name, number in numbers.items())
+    reasons = dict.fromkeys(each.reason for each in (*numbers.values(), *others) if isinstance(each, Refusal))
+    return Table(title, ("quantity", "value"), rows, tuple(reasons))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PhotonStatistics(Result):
+    """Of the light itself. The incident figures are None where no efficiency was given."""
+
+    spectrum: Spectrum
+    """In the bins of the fit."""
+    mean_photons: Quantity | Refusal
+    """Detected in one shot."""
+    fano: Quantity | Refusal
+    """The variance of the detected photons over their mean."""
+    g2: Quantity | Refusal
+    """The same for detected and incident photons."""
+    distribution: PhotonDistribution | Refusal
+    incident_photons: Quantity | Refusal | None = None
+    incident_fano: Quantity | Refusal | None = None
+    incident_distribution: PhotonDistribution | Refusal | None = None
+    expected: Array | None = None
+    """The fitted counts of `spectrum`."""
+    chi2_ndf: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def _given(self, *names: str) -> dict[str, Quantity | PhotonDistribution | Refusal]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def _distributions(self) -> dict[str, PhotonDistribution | Refusal]:
+        both = {"Detected photons": self.distribution, "Incident photons": self.incident_distribution}
+        return {title: each for title, each in both.items() if each is not None}
+
+    def tables(self) -> tuple[Table, ...]:
+        numbers = {
+            title: value for name, title in TITLES.items() if (value := getattr(self, name)) is not None
+        }
+        tables = [summary_table(f"Photons of {self.spectrum.name}", numbers, *self._distributions().values())]
+        for title, each in self._distributions().items():
+            if isinstance(each, PhotonDistribution):
+                rows = tuple(enumerate(map(Quantity, each.probabilities, each.errors)))
+                notes = ("Smoothed as far as the data allow.",) if each.smoothed else ()
+                tables.append(Table(title, ("photons", "probability"), rows, notes))
+        return tuple(tables)
+
+    def figures(self) -> dict[str, Figure]:
+        spectrum = self.spectrum
+        curves = [Curve(spectrum.centres, spectrum.counts.astype(np.float64), "steps", "measured")]
+        if self.expected is not None:
+            shown = self.expected > 0.1
+            curves.append(Curve(spectrum.centres[shown], self.expected[shown], "line", "fit", 1))
+        panels = [Panel(f"Charge ({spectrum.unit})", "Shots", tuple(curves), spectrum.name, log_y=True)]
+        panels += [_panel(title, each) for title, each in self._distributions().items()]
+        caption = "The spectrum, and the photon numbers behind it beside coherent light of the same mean."
+        return {"photons": Figure("Photon numbers", tuple(panels), len(panels), caption)}
+
+    def to_json(self) -> dict[str, object]:
+        parts = self._given(*TITLES, "distribution", "incident_distribution")
+        return {
+            "name": self.spectrum.name,
+            "shots": self.spectrum.shots,
+            **{name: part.to_json() for name, part in parts.items()},
+            "chi2_ndf": self.chi2_ndf,
+            "warnings": list(self.warnings),
+        }
+
+
+def _panel(title: str, distribution: PhotonDistribution | Refusal) -> Panel:
+    if isinstance(distribution, Refusal):
+        return Panel(title, "Probability", hint=distribution.reason)
+    chances = distribution.probabilities
+    numbers = np.arange(len(chances), dtype=np.float64)
+    mean = chances @ numbers
+    poisson = np.exp(xlogy(numbers, mean) - mean - gammaln(numbers + 1))
+    shown = slice(np.flatnonzero(np.maximum(chances, poisson) > 1e-3 * chances.max())[-1] + 2)
+    curves = (
+        Curve(
+            numbers[shown],
+            chances[shown],
+            "bars",
+            "unfolded and smoothed" if distribution.smoothed else "unfolded",
+            errors=distribution.errors[shown],
+        ),
+        Curve(numbers[shown], poisson[shown], "open-points", "coherent light", 1),
+    )
+    return Panel(title, "Probability", curves)
