@@ -1,10 +1,14 @@
 """Whatever the user hands in, as one dataset: runs, other programs' files, or histograms in memory."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
+
+import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
@@ -19,10 +23,8 @@ MEASUREMENTS = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
 
 
 def sources_of(inputs: Any) -> list[Any]:
-    """Wildcards expanded and runs opened. A list holds several inputs; anything else is one."""
-    several = isinstance(inputs, list) or (
-        isinstance(inputs, tuple) and not hasattr(inputs[0] if inputs else 0, "ndim")
-    )
+    """Wildcards expanded and runs opened. A list holds several inputs, unless it is a list of numbers."""
+    several = isinstance(inputs, list | tuple) and not _is_one_histogram(inputs)
     sources: list[Any] = []
     for item in inputs if several or hasattr(inputs, "__next__") else [inputs]:
         if isinstance(item, str | os.PathLike) and not isinstance(item, Tally):
@@ -37,6 +39,20 @@ def sources_of(inputs: Any) -> list[Any]:
     )
 
 
+def _is_one_histogram(items: Sequence[Any]) -> bool:
+    """Numbers, or a pair of counts and edges or of centres and counts."""
+    pair = isinstance(items, tuple) and len(items) == 2 and isinstance(items[0], list | np.ndarray)
+    return pair or (bool(items) and isinstance(items[0], Real))
+
+
+def lit_and_dark(inputs: Any, dark: Any) -> tuple[list[Any], list[Any]]:
+    """`*.txt --dark dark.txt` names the dark run twice, and it counts once."""
+    sources, darks = sources_of(inputs), [] if dark is None else sources_of(dark)
+    dark_files = {one.resolve() for one in darks if isinstance(one, Path)}
+    lit = [one for one in sources if not (isinstance(one, Path) and one.resolve() in dark_files)]
+    return lit or sources, darks
+
+
 def load(
     inputs: Any,
     dark: Any = None,
@@ -47,13 +63,8 @@ def load(
     options = options or ReadOptions()
     if kind not in (None, *get_args(Kind)):
         raise FileError(f"--kind cannot be {kind!r}. Give one of: {', '.join(get_args(Kind))}.")
-    sources, darks = sources_of(inputs), [] if dark is None else sources_of(dark)
-    # `*.txt --dark dark.txt` names the dark run twice.
-    dark_files = {one.resolve() for one in darks if isinstance(one, Path)}
-    sources = [
-        one for one in sources if not (isinstance(one, Path) and one.resolve() in dark_files)
-    ] or sources
-    kind = kind or ("bias" if biases else _kind_of(sources[0], options))
+    sources, darks = lit_and_dark(inputs, dark)
+    kind = kind or ("bias" if biases else kind_of_source(sources[0], options))
     parts = [_from_run(one, kind, options, len(sources) > 1) for one in sources if isinstance(one, Tally)]
     files = [one for one in sources if not isinstance(one, Tally)]
     dark_runs = [dataset_of(one, options.channel) for one in darks if isinstance(one, Tally)]
@@ -69,7 +80,7 @@ def load(
     return _with_biases(dataset, biases) if kind == "bias" else dataset
 
 
-def _kind_of(source: Any, options: ReadOptions) -> str:
+def kind_of_source(source: Any, options: ReadOptions) -> str:
     if isinstance(source, Tally):
         return source.kind
     found = foreign.kind_of(source, options) if isinstance(source, Path) else MEASUREMENTS.get(type(source))
@@ -97,6 +108,9 @@ def _from_files(files: list[Any], darks: list[Any], kind: str, options: ReadOpti
     if kind in ("attenuation", "bias"):
         groups = foreign.read_scan([*files, *darks], options, notes)
         lit, dark = (sum(map(tuple, part), ()) for part in (groups[: len(files)], groups[len(files) :]))
+        paths = [one.resolve() for one in files if isinstance(one, Path)]
+        if twice := [path for path, times in Counter(paths).items() if times > 1]:
+            notes.append(f"{twice[0].name} is given more than once, so the errors come out too small.")
         if not darks and len(lit) > 1 and (named := [one.name for one in lit if "dark" in one.name.lower()]):
             notes.append(f"{named[0]} is taken as a lit point. If it is the dark run, give it with --dark.")
         return Dataset(kind, lit, dark, notes=tuple(notes))

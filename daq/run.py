@@ -68,6 +68,12 @@ class Run(Tally):
             self._note(source.damage)
         return np.concatenate([np.empty(0, np.uint16), *blocks])[: entry.shots]
 
+    def hist(self, point: str | PointTally, channel: int | None = None) -> Any:
+        """The spectrum of one point and QDC input, as an object of the hist package."""
+        from daq.publish import to_hist
+
+        return to_hist(self.spectrum(point, channel))
+
     def verify(self) -> list[str]:
         """Read every shot against its checksum. Returns `damage`."""
         for _ in self.events():

@@ -15,6 +15,8 @@ from analysis.spectrum import Spectrum as Spectrum
 from daq.acquisition import Acquisition as Acquisition
 from daq.analyze import analyze as analyze
 from daq.analyze import fit as fit
+from daq.batch import BatchResult as BatchResult
+from daq.batch import analyze_batch as analyze_batch
 from daq.bench import Bench as Bench
 from daq.bench import open_bench as open_bench
 from daq.bench_template import init_bench as init_bench
@@ -38,6 +40,7 @@ from daq.events import RunStarted as RunStarted
 from daq.events import Shots as Shots
 from daq.foreign import ReadOptions as ReadOptions
 from daq.foreign import read_spectra as read_spectra
+from daq.foreign.importing import import_files as import_files
 from daq.plans import AttenuationScan as AttenuationScan
 from daq.plans import BiasScan as BiasScan
 from daq.plans import IvScan as IvScan
@@ -46,6 +49,10 @@ from daq.plans import Plan as Plan
 from daq.plans import Preview as Preview
 from daq.plans import ScopeCapture as ScopeCapture
 from daq.plans import StaircaseScan as StaircaseScan
+from daq.publish import draw as draw
+from daq.publish import export as export
+from daq.publish import report as report
+from daq.publish import to_hist as to_hist
 from daq.replay import replay as replay
 from daq.run import Run as Run
 from daq.run import open_run as open_run

@@ -197,10 +197,10 @@ def _draw_curve(axes: Axes, curve: Curve, floor: float | None) -> Any:
     if curve.style == "bars":
         width = 0.85 * (np.diff(x).min() if len(x) > 1 else 1)
         return axes.bar(x, y, width, color=colour, alpha=0.25, yerr=errors, error_kw={"elinewidth": 0.7})
-    look: dict[str, Any] = {
+    looks: dict[str, dict[str, Any]] = {
         "steps": {"drawstyle": "steps-mid", "linewidth": 0.5},
         "line": {},
         "dashed": {"linestyle": "--"},
         "faint": {"linewidth": 0.5, "alpha": 0.55},
-    }[curve.style]
-    return axes.plot(x, y, color=colour, **look)[0]
+    }
+    return axes.plot(x, y, color=colour, **looks[curve.style])[0]

@@ -77,7 +77,7 @@ def _named(results: Sequence[Result], name: str | None) -> Figure:
         one.name: scan for scan in scans if hasattr(scan, "spectrum_figure") for one in spectra_in(scan)
     }
     if name in points:
-        return points[name].spectrum_figure(name)  # type: ignore[union-attr]
+        return points[name].spectrum_figure(name)
     choices = ", ".join(figures) + (f"; or a point: {listed(list(points))}" if points else "")
     raise FileError(
         f"There is no figure {name!r}. Choose from: {choices}." if choices else "This result has no figure."

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from analysis.result import Result
 from analysis.spectrum import Spectrum
+from daq.analyze import analyze
 from daq.errors import FileError
 from daq.foreign import expand
 from daq.publish.output import check_output
@@ -26,8 +27,6 @@ def results_of(
     sources = paths + expand([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
     check_output(output, suffixes, sources)
     if not results:
-        from daq.analyze import analyze
-
         results = [analyze(paths)]
     return results, list(dict.fromkeys(sources))
 

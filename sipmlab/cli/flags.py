@@ -69,12 +69,12 @@ def numbers(text: str, kind: type = float) -> tuple:
     return tuple(found)
 
 
-def _span(text: str) -> tuple[float, float]:
+def span(text: str) -> tuple[float, float]:
     low, high = text.split(":")
     return float(low or "-inf"), float(high or "inf")
 
 
-def _pairs(convert: Callable[[str], Any]) -> Callable[[list[str]], dict[str, Any]]:
+def pairs_of(convert: Callable[[str], Any]) -> Callable[[list[str]], dict[str, Any]]:
     def pairs(items: list[str]) -> dict[str, Any]:
         return {name.strip(): convert(value) for name, value in (item.split("=") for item in items)}
 
@@ -106,14 +106,20 @@ FIT_FLAGS = (
         "crosstalk_law", Literal["first-order", "three-generations", "chain", "branching"], "Of the full fit."
     ),
     Flag(
-        "fixed", list[str], "Fix a parameter. May be repeated.", None, _pairs(float), ("--fix",), "NAME=VALUE"
+        "fixed",
+        list[str],
+        "Fix a parameter. May be repeated.",
+        None,
+        pairs_of(float),
+        ("--fix",),
+        "NAME=VALUE",
     ),
     Flag(
         "bounds",
         list[str],
         "Bound a parameter. May be repeated.",
         None,
-        _pairs(_span),
+        pairs_of(span),
         ("--bound",),
         "NAME=LOW:HIGH",
     ),
@@ -127,7 +133,7 @@ FIT_FLAGS = (
     ),
     Flag("leave_out", list[str], "Leave this point out. May be repeated.", None, tuple, metavar="NAME"),
     Flag(
-        "fit_range", str, "The part of each spectrum that the full fit sees.", None, _span, metavar="LOW:HIGH"
+        "fit_range", str, "The part of each spectrum that the full fit sees.", None, span, metavar="LOW:HIGH"
     ),
     Flag("gate_ns", float, "The gate's length, to give dark counts as a rate."),
     Flag("electrons_per_unit", float, "The sensor's charge for one channel, to give the gain in electrons."),
@@ -186,7 +192,7 @@ SIMULATION_FLAGS = (
         list[str],
         "Another setting of the simulation, such as crosstalk=0.2, cells=400, bias=c11204 or qdc=none.",
         None,
-        _pairs(_simulated),
+        pairs_of(_simulated),
         metavar="NAME=VALUE",
     ),
 )

@@ -1,0 +1,81 @@
+"""What a worker does with one file. It hands back plain values, which are small and can be stored."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from daq.analyze import analyze
+from daq.errors import ERRORS
+from daq.run import Run, is_run
+
+Record = dict[str, Any]
+"""The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    channels: tuple[int, ...] | None
+    """None for all that a run has."""
+    options: dict[str, Any]
+    part: int = 0
+    parts: int = 1
+    """A few files with many channels are shared out, so that every worker has some."""
+
+    def failed(self, error: BaseException, **about: Any) -> Record:
+        reason = (
+            str(error)
+            if isinstance(error, ERRORS)
+            else f"The analysis broke down ({type(error).__name__}: {error})."
+        )
+        return {"error": " ".join(reason.split()).removeprefix(f"{self.path}: ")[:600], **about}
+
+
+def work(job: Job) -> list[Record]:
+    """It never raises: a fault, even one of ours, spoils only the rows that it touches."""
+    try:
+        run = Run(job.path) if is_run(job.path) else None
+    except Exception as error:
+        return [] if job.part else [job.failed(error)]
+    channels: tuple[int | None, ...] = job.channels or (run.channels if run else (None,))
+    records = []
+    for channel in channels[job.part :: job.parts]:
+        about = {
+            "channel": channel,
+            "sensor_id": run.sensor_id if run else "",
+            "simulated": bool(run and run.simulated),
+        }
+        try:
+            records += [about | record for record in _records(_analysed(job, run, channel).to_json())]
+        except Exception as error:
+            records.append(job.failed(error, **about))
+    return records
+
+
+def _analysed(job: Job, run: Run | None, channel: int | None) -> Any:
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):  # A user's own executor has not seen to that.
+        return analyze(run or job.path, channel=channel, **job.options)
+
+
+def _records(document: dict[str, Any]) -> list[Record]:
+    """One for a scan or an I-V curve, and one for each curve of a staircase file."""
+    records = []
+    for part in document.get("curves") or [document.get("recommended", document)]:
+        entries = {name: entry for name, entry in part.items() if isinstance(entry, dict)}
+        values = {
+            name: [entry["value"], entry["error"]] for name, entry in entries.items() if "value" in entry
+        }
+        refusals = [entry["refused"] for entry in (part, *entries.values()) if "refused" in entry]
+        records.append(
+            {
+                "curve": part["name"] if len(document.get("curves", ())) > 1 else "",
+                "values": values,
+                "method": part.get("method", ""),
+                "chi2_ndf": part.get("chi2_ndf"),
+                "warnings": document["warnings"],
+                "refused": "" if values else next(iter(refusals), "Nothing could be measured."),
+            }
+        )
+    return records

@@ -1,0 +1,71 @@
+"""What earlier calls have done: one line of JSON for each file, added as soon as it is finished."""
+
+import hashlib
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from daq.batch.job import Record
+from daq.publish.output import cannot_write
+from daq.runfile.journal import journal_path
+
+
+def ledger_path(output: Path) -> Path:
+    """The same for each format of one table, so that asking for another costs no new work."""
+    return output.parent / f"{output.stem}.done.jsonl"
+
+
+def _stamp(path: Path) -> list[object]:
+    """Changes when the file does, or when a run goes on in its journal."""
+    stamp: list[object] = [str(path.resolve())]
+    for part in (path, journal_path(path)):
+        try:
+            status = part.stat()
+            stamp += [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        except OSError:
+            stamp.append(None)
+    return stamp
+
+
+class Ledger:
+    """Without a path it remembers nothing."""
+
+    def __init__(self, path: Path | None, settings: dict[str, Any]) -> None:
+        self._path = path
+        files = [settings[name] for name in ("dark", "staircase") if isinstance(settings.get(name), Path)]
+        self._settings = repr([version("sipmlab"), sorted(settings.items()), *map(_stamp, files)])
+        self._done: dict[str, list[Record]] = {}
+        try:
+            lines = path.read_bytes().splitlines() if path and path.exists() else []
+        except OSError:
+            lines = []
+        for line in lines:
+            try:
+                key, checksum, records = json.loads(line)
+            except (ValueError, TypeError):
+                continue  # Cut off by a crash; that file is done again.
+            if checksum == _digest(json.dumps(records)):
+                self._done[key] = records
+
+    def key(self, path: Path) -> str:
+        """Take it before the work, so that a change during the work counts as a change."""
+        return _digest(repr([self._settings, _stamp(path)]))
+
+    def get(self, key: str) -> list[Record] | None:
+        return self._done.get(key)
+
+    def add(self, key: str, records: list[Record]) -> None:
+        """A file that gave an error is tried again next time, as its cause may have gone."""
+        if self._path is None or any("error" in record for record in records):
+            return
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("a", encoding="ascii") as file:
+                file.write("\n" + json.dumps([key, _digest(json.dumps(records)), records]))
+        except OSError as error:
+            raise cannot_write(self._path, error) from None
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode("ascii", "backslashreplace")).hexdigest()[:24]

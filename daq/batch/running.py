@@ -1,0 +1,180 @@
+"""A batch from start to end: which files, which of them are done, and the table."""
+
+import contextlib
+import itertools
+import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any, Literal
+
+from analysis.errors import AnalysisError
+from analysis.quantity import Quantity
+from daq.analyze import split_options
+from daq.batch.job import Job, Record
+from daq.batch.ledger import Ledger, ledger_path
+from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
+from daq.batch.workers import finished, workers_for
+from daq.errors import FileError
+from daq.foreign.names import expand, natural_order
+from daq.publish import export, report
+from daq.publish.exporting import EXPORT_SUFFIXES
+from daq.publish.output import check_output
+
+FilePath = str | os.PathLike[str]
+
+_RUN_SUFFIXES = (".h5", ".hdf5", ".nxs", ".journal")
+_ANALYZE_ARGUMENTS = ("dark", "kind", "biases", "staircase")
+
+
+def analyze_batch(
+    inputs: FilePath | Iterable[FilePath],
+    output: FilePath | None = None,
+    *,
+    channels: Sequence[int] | Literal["all"] = "all",
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+    executor: Executor | str | None = None,
+    workers: int | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> BatchResult:
+    """Analyse each file on its own, and each recorded channel of a run, into one table.
+
+    `inputs` are folders of runs, files or wildcards. `limits` gives the range in which a quantity passes,
+    as in `{"crosstalk": (None, 0.05)}`. `executor` is any `concurrent.futures` executor or a Dask scheduler's
+    address; by default `workers` local processes are used. With an `output`, a second call skips the files
+    that are done and have not changed. `on_progress` gets the files done and their number. The `options` are
+    those of `analyze`.
+    """
+    bounds = _checked(limits or {})
+    if workers is not None and workers < 1:
+        raise AnalysisError(f"--workers cannot be {workers}. Give 1 or more.")
+    channels = [options.pop("channel")] if options.get("channel") is not None else channels
+    chosen = None if isinstance(channels, str) else tuple(dict.fromkeys(channels))
+    if (chosen is None and channels != "all") or chosen == ():
+        raise AnalysisError(f"--channels cannot be {channels!r}. Give numbers, or all.")
+    options = _portable(options)
+    target = None if output is None else Path(output)
+    paths = _files([inputs] if isinstance(inputs, str | os.PathLike) else inputs, target)
+    if target:
+        check_output(target, (*EXPORT_SUFFIXES, ".html", ".pdf"), paths)
+    ledger = Ledger(target and ledger_path(target), options | {"channels": chosen})
+    keys = {path: ledger.key(path) for path in paths}
+    records = {path: known for path in paths if (known := ledger.get(keys[path])) is not None}
+    skipped = len(records)
+    report_progress = on_progress or (lambda done, total: None)
+    report_progress(skipped, len(paths))
+    if todo := [path for path in paths if path not in records]:
+        with workers_for(executor, workers) as pool:
+            parts = min(math.ceil(4 * pool.count / len(todo)), 32) if len(todo) < 4 * pool.count > 4 else 1
+            jobs = (Job(path, chosen, options, part, parts) for path in todo for part in range(parts))
+            pieces: dict[Path, list[list[Record]]] = defaultdict(list)
+            with contextlib.closing(finished(jobs, pool)) as results:
+                for job, found in results:
+                    pieces[job.path].append(found)
+                    if len(pieces[job.path]) == parts:
+                        whole = [record for piece in pieces.pop(job.path) for record in piece]
+                        records[job.path] = sorted(whole, key=lambda record: record.get("channel") or 0)
+                        ledger.add(keys[job.path], records[job.path])
+                        report_progress(len(records), len(paths))
+    names = _short_names(paths)
+    rows = tuple(_row(names[path], record).judged(bounds) for path in paths for record in records[path])
+    result = BatchResult(rows, bounds, skipped, _warnings(rows))
+    if target and target.suffix.lower() in EXPORT_SUFFIXES:
+        export(result, target, table=2 if target.suffix.lower() == ".csv" else None)
+    elif target:
+        report(result, target)
+    return result
+
+
+def _checked(limits: Mapping[str, tuple[float | None, float | None]]) -> Limits:
+    bounds = {}
+    for name, (low, high) in limits.items():
+        if name not in (*QUANTITIES, "chi2_ndf"):
+            raise AnalysisError(
+                f"There is no quantity {name!r} to limit. Use {', '.join(QUANTITIES)} or chi2_ndf."
+            )
+        bounds[name] = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+        if not bounds[name][0] <= bounds[name][1]:
+            raise AnalysisError(f"No {name} lies between {low} and {high}. Give the lower limit first.")
+    return bounds
+
+
+def _portable(options: dict[str, Any]) -> dict[str, Any]:
+    """Checked once, and with whole paths, since a worker may stand in another folder."""
+    options = {name: value for name, value in options.items() if value is not None}
+    split_options({name: value for name, value in options.items() if name not in _ANALYZE_ARGUMENTS})
+    for name in ("dark", "staircase"):
+        if name in options:
+            if not isinstance(options[name], str | os.PathLike) or not Path(options[name]).exists():
+                raise FileError(
+                    f"--{name} {options[name]!s:.200}: there is no such file. Give a file's name."
+                )
+            options[name] = Path(options[name]).absolute()
+    return options
+
+
+def _files(inputs: Iterable[FilePath], output: Path | None) -> list[Path]:
+    paths = []
+    for path in expand(inputs):
+        if not path.is_dir():
+            paths.append(path)
+            continue
+        try:
+            runs = [
+                one for one in path.iterdir() if one.suffix.lower() in _RUN_SUFFIXES and one.name[0] != "."
+            ]
+        except OSError as error:
+            raise FileError(
+                f"{path}: it cannot be listed ({error.strerror}). Check its permissions."
+            ) from None
+        if not runs:
+            raise FileError(
+                f"{path} holds no runs. For other files, or for folders in it, "
+                f'give a wildcard such as "{path / "*.csv"}" or "{path / "**" / "*.h5"}".'
+            )
+        paths += sorted(runs, key=natural_order)
+    if not paths:
+        raise FileError("There is nothing to analyse. Give a folder of runs, or some files.")
+    # A run and its journal are one input, and a wildcard may have caught what an earlier call wrote.
+    whole = (_absolute(path.with_suffix("") if path.suffix == ".journal" else path) for path in paths)
+    ledger = output and ledger_path(output)
+    ours = {_absolute(ledger), _absolute(output)} if output and ledger and ledger.exists() else set()
+    return [path for path in dict.fromkeys(whole) if path not in ours]
+
+
+def _absolute(path: Path) -> Path:
+    """A link keeps its own name, which is the one that the user knows."""
+    return Path(os.path.normpath(path.absolute()))
+
+
+def _short_names(paths: list[Path]) -> dict[Path, str]:
+    """Without the folders that all share."""
+    levels = zip(*(path.parent.parts for path in paths), strict=False)
+    shared = len(list(itertools.takewhile(lambda names: len(set(names)) == 1, levels)))
+    return {path: Path(*path.parts[shared:]).as_posix() for path in paths}
+
+
+def _row(file: str, record: Record) -> BatchRow:
+    fields = {
+        name: value
+        for name, value in record.items()
+        if name not in ("error", "refused", "values", "warnings")
+    }
+    return BatchRow(
+        file=file,
+        verdict="error" if "error" in record else "done",
+        reason=record.get("error") or record["refused"],
+        values={name: Quantity(*pair) for name, pair in record.get("values", {}).items()},
+        warnings=tuple(record.get("warnings", ())),
+        **fields,
+    )
+
+
+def _warnings(rows: tuple[BatchRow, ...]) -> tuple[str, ...]:
+    errors = [f"{row.name}: {row.reason}" for row in rows if row.verdict == "error"]
+    warned = Counter(bool(row.warnings) for row in rows)[True]
+    more = f"{warned} of {len(rows)} rows have warnings of their own, in the table's last column."
+    return (*errors, *[more] * bool(warned))
