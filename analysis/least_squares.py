@@ -24,22 +24,28 @@ class Solution(NamedTuple):
 
 def _normal_matrix(jacobian: Floats) -> tuple[Floats, Floats]:
     """With a unit diagonal, so that no result depends on the spectrum's unit; and the scale taken out."""
-    normal = jacobian.T @ jacobian
-    scale = np.sqrt(np.diag(normal))
+    normal = jacobian.mT @ jacobian
+    scale = np.sqrt(normal.diagonal(0, -2, -1))
     scale[scale == 0] = 1
-    return normal / scale / scale[:, None], scale
+    return normal / scale[..., None, :] / scale[..., None], scale
 
 
 def _inverse(normal: Floats, scale: Floats) -> Floats:
-    return np.linalg.inv(normal + RIDGE * np.eye(len(scale))) / scale / scale[:, None]
+    return np.linalg.inv(normal + RIDGE * np.eye(scale.shape[-1])) / scale[..., None, :] / scale[..., None]
+
+
+def fit_linear_stack(design: Floats, data: Floats, errors: Floats) -> tuple[Floats, Floats, Floats]:
+    """Values, covariance and χ² of `fit_linear`, for many fits along the leading axes."""
+    whitened, target = design / errors[..., None], (data / errors)[..., None]
+    covariance = _inverse(*_normal_matrix(whitened))
+    values = covariance @ (whitened.mT @ target)
+    return values[..., 0], covariance, np.sum((target - whitened @ values) ** 2, axis=(-2, -1))
 
 
 def fit_linear(design: Floats, data: Floats, errors: Floats) -> Solution:
     """The weighted fit of the columns of `design` to independent data."""
-    whitened = design / errors[:, None]
-    covariance = _inverse(*_normal_matrix(whitened))
-    values = covariance @ (whitened.T @ (data / errors))
-    return Solution(values, covariance, float(np.sum((data / errors - whitened @ values) ** 2)))
+    values, covariance, chi2 = fit_linear_stack(design, data, errors)
+    return Solution(values, covariance, float(chi2))
 
 
 def fit_nonlinear(

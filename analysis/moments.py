@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,12 @@ def cumulants_from_moments(moments: Floats) -> Floats:
     return cumulants
 
 
-def sampling_covariance(cumulants: Floats, shots: int) -> Floats:
-    """Of the first three cumulants of a sample, from the first six of its distribution."""
+def sampling_covariance(cumulants: Floats, shots: Floats | int) -> Floats:
+    """Of the first three cumulants of a sample, from the first six of its distribution along the first axis."""
     _, k2, k3, k4, k5, k6 = cumulants
     mixed = k5 + 6 * k2 * k3
     third = k6 + 9 * k2 * k4 + 9 * k3**2 + 6 * k2**3
-    return np.array([[k2, k3, k4], [k3, k4 + 2 * k2**2, mixed], [k4, mixed, third]]) / shots
+    return (np.array([[k2, k3, k4], [k3, k4 + 2 * k2**2, mixed], [k4, mixed, third]]) / shots).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Moments:
     def mean(self) -> float:
         return float(self.cumulants[0])
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         return sampling_covariance(self.cumulants, self.shots)
 

@@ -1,9 +1,12 @@
 """What can be learnt from one spectrum whatever the options, so that a live analysis learns it only once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.judgement.clipping import cut_below, range_findings, with_true_range
+from analysis.judgement.drift import drift_within
+from analysis.judgement.finding import Finding
 from analysis.method import Refusal, attempt
 from analysis.model2.peaks import Peaks, fit_peaks
 from analysis.moments import Moments, moments_of
@@ -14,27 +17,46 @@ FEWEST_SHOTS = 100
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    given: Spectrum
     spectrum: Spectrum
+    """The same, up to where its ADC ends."""
     moments: Moments
     peaks: Peaks | Refusal
+    whole: bool
+    """Whether the range holds the spectrum, so that its moments can be used."""
+    clipping: list[Finding]
+    drift: list[Finding]
 
     @property
     def name(self) -> str:
         return self.spectrum.name
 
 
-def _same_shots(one: Spectrum, other: Spectrum) -> bool:
-    alike = (one.first, one.width, one.overflows) == (other.first, other.width, other.overflows)
-    return alike and np.array_equal(one.counts, other.counts)
+def _new_shots(earlier: Spectrum, later: Spectrum) -> int | None:
+    """None unless the later one is the earlier one with shots added."""
+    old, new = ((one.first, one.width, one.unit, len(one.counts)) for one in (earlier, later))
+    if (
+        old != new
+        or (earlier.overflows or 0) > (later.overflows or 0)
+        or np.any(earlier.counts > later.counts)
+    ):
+        return None
+    return later.shots - earlier.shots
 
 
-def survey(spectrum: Spectrum, earlier: Survey | None = None) -> Survey | Refusal:
+def survey(given: Spectrum, earlier: Survey | None = None) -> Survey | Refusal:
     """A refusal's reason is a clause that can follow the spectrum's name."""
-    if earlier and _same_shots(earlier.spectrum, spectrum):
-        return replace(earlier, spectrum=spectrum)
+    added = _new_shots(earlier.given, given) if earlier else None
+    if earlier and added == 0:
+        return earlier
+    spectrum = with_true_range(given)
     inside = int(spectrum.counts.sum())
     if inside < FEWEST_SHOTS:
         return Refusal(f"it has {inside} shots in range, and the analysis needs {FEWEST_SHOTS}")
     if np.count_nonzero(spectrum.counts) < 3:
         return Refusal("all its shots lie in one or two bins")
-    return Survey(spectrum, moments_of(spectrum), attempt(fit_peaks, spectrum))
+    moments = moments_of(spectrum)
+    peaks = attempt(fit_peaks, spectrum, (earlier.peaks or None) if earlier and added else None)
+    clipping = range_findings(spectrum, moments)
+    whole = not clipping and cut_below(spectrum) is None
+    return Survey(given, spectrum, moments, peaks, whole, clipping, drift_within(spectrum, moments, peaks))

@@ -1,23 +1,18 @@
-"""Spectra that have lost their largest shots, with or without a count of them."""
+"""Spectra that the range of the ADC cuts into, with or without a count of the shots beyond it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.full_fit import FullFit
 from analysis.judgement.finding import ALARM, Finding
-from analysis.least_squares import propagate
-from analysis.method import attempt
-from analysis.model1.corrected import fit_bend
+from analysis.moments import Moments
 from analysis.spectrum import Spectrum
-from analysis.survey import Survey
 
 REMEDY = "Dim the light or lower the amplification."
-MISSING_THIRD_MOMENT = 0.3
-"""Less than this share can be the work of an unsteady source or of a sensor that begins to saturate."""
+MOST_OVERFLOWS = 0.2
+"""The share of the shots above which too little of a spectrum is left to fit."""
 
 
 def _spread_bins(counts: Floats) -> float:
@@ -31,7 +26,7 @@ def _piled_up(counts: Floats, at_end_of_range: bool) -> bool:
     near = before[-max(len(before) // 8, 3) :]
     if at_end_of_range:
         return bool(counts[-1] > 1.5 * near.max() + ALARM * math.sqrt(near.max()) + 2)
-    return bool(counts[-1] > 2 * before.max() + 10) or bool(counts[-1] > 5 * near.max() + 25 > 25 + 5)
+    return bool(counts[-1] > 2 * before.max() + 10 or (near.max() > 1 and counts[-1] > 5 * near.max() + 25))
 
 
 def _ends_abruptly(counts: Floats) -> bool:
@@ -76,81 +71,21 @@ def cut_below(spectrum: Spectrum) -> float | None:
     return float(spectrum.centres[first] + spectrum.width / 2) if abrupt else None
 
 
-def overflows_spoil_moments(point: Survey) -> bool:
+def _overflows_spoil_moments(spectrum: Spectrum, moments: Moments) -> bool:
     """Whether the overflows, even if they lay just above the range, would move κ3 by more than its error."""
-    spectrum, moments = point.spectrum, point.moments
     missing = (spectrum.overflows or 0) / spectrum.shots * (spectrum.centres[-1] - moments.mean) ** 3
     return (spectrum.overflows or 0) > 2 and missing > math.sqrt(abs(moments.covariance[2, 2]))
 
 
-def range_findings(point: Survey) -> list[Finding]:
-    spectrum = point.spectrum
+def range_findings(spectrum: Spectrum, moments: Moments) -> list[Finding]:
     if is_cut_above(spectrum):
         end = f"{spectrum.centres[np.flatnonzero(spectrum.counts)[-1]]:.4g} {spectrum.unit}"
         text = f"clipped. The spectrum ends abruptly at {end}, and no overflows are counted. {REMEDY}"
-        return [Finding(text, point.name, leave_out=True)]
-    if not overflows_spoil_moments(point):
+        return [Finding(text, spectrum.name, leave_out=True)]
+    if not _overflows_spoil_moments(spectrum, moments):
         return []
     share = (spectrum.overflows or 0) / spectrum.shots
     text = f"clipped. {100 * share:.2g} % of the shots overflow. {REMEDY}"
-    if share > 0.2:
-        return [Finding(text, point.name, leave_out=True)]
-    return [Finding(f"{text} Left out of Model I; the other methods allow for it.", point.name)]
-
-
-def _third_cumulant_excess(values: Floats) -> Floats:
-    """κ3 above what the point's own variance calls for, and that expected κ3. It holds for any μ."""
-    b, c, origin, _, a2, a3, mean, k2, k3 = values
-    x = mean - origin
-    bend = k2 - a2 - b * x
-    expected = a3 + c * x + 3 * b * bend + 2 * bend**2 / x
-    return np.array([k3 - expected, max(expected, a3 + c * x)])
-
-
-def missing_tails(points: Sequence[Survey]) -> list[Finding]:
-    """The bright points whose third moment falls far short of the trend of the dim ones."""
-    points = sorted(points, key=lambda point: point.moments.mean)
-    dim = max(3, (len(points) + 1) // 2)
-    trend = attempt(fit_bend, [point.moments for point in points[:dim]]) if len(points) > dim else None
-    if not trend:
-        return []
-    findings = []
-    for point in reversed(points[dim:]):
-        values, covariance = np.append(trend.values, point.moments.cumulants[:3]), np.zeros((9, 9))
-        covariance[:6, :6], covariance[6:, 6:] = trend.covariance, point.moments.covariance
-        excess, expected = _third_cumulant_excess(values)
-        error = math.sqrt(abs(propagate(_third_cumulant_excess, values, covariance)[0, 0]))
-        if not -excess > max(ALARM * error, MISSING_THIRD_MOMENT * abs(expected)):
-            break
-        text = (
-            "clipped. The largest shots are missing, though no overflow shows it: the third moment falls "
-            f"{-100 * excess / abs(expected):.0f} % short of the dimmer points' trend. {REMEDY}"
-        )
-        findings.append(Finding(text, point.name, leave_out=True))
-    return findings[::-1]
-
-
-def is_whole(point: Survey) -> bool:
-    """Whether the range holds the spectrum, so that its moments can be used."""
-    cut = is_cut_above(point.spectrum) or cut_below(point.spectrum) is not None
-    return not (cut or overflows_spoil_moments(point))
-
-
-def thin_tails(fit: FullFit) -> list[Finding]:
-    """Points with under half the shots that the full fit expects at their top end."""
-    findings = []
-    for part in fit.spectra:
-        expected, counts = (
-            np.cumsum(part.expected[::-1]),
-            np.cumsum(part.spectrum.counts[::-1] * (part.expected[::-1] > 0)),
-        )
-        thin = (counts < 0.5 * expected) & (expected - counts > (ALARM + 1) * np.sqrt(expected))
-        if thin.any() and not part.spectrum.overflows:
-            end = np.flatnonzero(thin)[-1]
-            text = (
-                f"clipped. The largest shots are missing, though no overflow shows it: above "
-                f"{part.spectrum.centres[-1 - end]:.4g} {part.spectrum.unit} it has {counts[end]} shots, "
-                f"where the fit expects {expected[end]:.0f}. {REMEDY}"
-            )
-            findings.append(Finding(text, part.name, leave_out=True))
-    return findings
+    if share > MOST_OVERFLOWS:
+        return [Finding(text, spectrum.name, leave_out=True)]
+    return [Finding(f"{text} Left out of Model I; the other methods allow for it.", spectrum.name)]

@@ -22,7 +22,7 @@ DARK_SHIFT = 0.1
 
 def odd_gains(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
     """Spectra whose peak spacing is so far from the others' that no common fit should start from them."""
-    gains = {point.name: point.peaks.gain() for point in lit if point.peaks and len(point.peaks) > 2}
+    gains = {point.name: point.peaks.gain for point in lit if point.peaks and len(point.peaks) > 2}
     if not gains:
         return []
     usual = sorted(gains.values(), key=float)[len(gains) // 2]
@@ -44,8 +44,8 @@ def odd_gains(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
         for name, gain in odd.items()
     ]
     # Pulses that the gate cuts pull a dark run's first peak inwards.
-    if dark and dark.peaks and apart(dark.peaks.gain(), 2 * GROSS_GAIN):
-        findings.append(Finding(f"{MISMATCH}. {spacing(dark.peaks.gain())} {RETAKE}", dark.name, True))
+    if dark and dark.peaks and apart(dark.peaks.gain, 2 * GROSS_GAIN):
+        findings.append(Finding(f"{MISMATCH}. {spacing(dark.peaks.gain)} {RETAKE}", dark.name, True))
     return findings
 
 

@@ -7,7 +7,10 @@ import numpy as np
 from analysis.distributions import Floats
 from analysis.judgement.finding import ALARM, Finding
 from analysis.least_squares import chi2_excess
-from analysis.survey import Survey
+from analysis.method import Refusal
+from analysis.model2.peaks import Peaks
+from analysis.moments import Moments
+from analysis.spectrum import Spectrum
 
 FEWEST_SHOTS = 50
 HARMLESS_SHIFT = 0.01
@@ -31,29 +34,28 @@ def _wander(parts: Floats, values: Floats, weights: Floats | float = 1.0) -> flo
     return math.sqrt((between - variance * (len(shots) - 1)) / shots.sum())
 
 
-def _smeared_drift(point: Survey, parts: Floats) -> list[Finding]:
-    spectrum = point.spectrum
-    wander = _wander(parts, spectrum.centres)
+def _smeared_drift(spectrum: Spectrum, moments: Moments, parts: Floats, x: Floats) -> list[Finding]:
+    wander = _wander(parts, x)
     if not wander:
         return []
-    share = wander**2 / point.moments.cumulants[1]
+    share = wander**2 / moments.cumulants[1]
     text = (
         f"drift. The mean wanders by {wander:.2g} {spectrum.unit} r.m.s. during the point. "
         "Without peaks, pedestal, gain and light cannot be told apart. Let the bench settle."
     )
-    return [Finding(text, point.name, share > spectrum.shots**-0.5, {"crosstalk": share})]
+    return [Finding(text, spectrum.name, share > spectrum.shots**-0.5, {"crosstalk": share})]
 
 
-def drift_within(point: Survey) -> list[Finding]:
+def drift_within(spectrum: Spectrum, moments: Moments, peaks: Peaks | Refusal) -> list[Finding]:
     """The peaks move with pedestal and gain. Their heights follow the light."""
-    spectrum, peaks = point.spectrum, point.peaks
     if spectrum.parts is None or len(spectrum.parts) < 2:
         return []
-    parts = spectrum.parts.astype(np.float64)
+    filled = np.flatnonzero(spectrum.counts)
+    parts, x = spectrum.parts[:, filled].astype(np.float64), spectrum.centres[filled]
     if not peaks:
-        return _smeared_drift(point, parts)
-    gain = peaks.gain().value
-    cells = (spectrum.centres - peaks.positions[0]) / gain
+        return _smeared_drift(spectrum, moments, parts, x)
+    gain = peaks.gain.value
+    cells = (x - peaks.positions[0]) / gain
     number = np.rint(cells)
     offset, resolved = cells - number, (number >= 0) & (number < len(peaks))
     findings = []
@@ -67,7 +69,9 @@ def drift_within(point: Survey) -> list[Finding]:
         text = f"gain drift. The peak spacing wanders by {100 * stretch:.2g} % r.m.s. during the point."
         remedy = " Check the bias and the temperature."
         findings.append(
-            Finding(text + remedy, point.name, max(shift, stretch) > HARMLESS_SHIFT, {"gain": stretch * gain})
+            Finding(
+                text + remedy, spectrum.name, max(shift, stretch) > HARMLESS_SHIFT, {"gain": stretch * gain}
+            )
         )
     elif shift:
         lowest = _wander(parts, offset, number == 0)
@@ -75,14 +79,14 @@ def drift_within(point: Survey) -> list[Finding]:
         text = f"{what}. The peaks wander by {shift * gain:.2g} {spectrum.unit} r.m.s. during the point."
         doubts = {"pedestal": shift * gain}
         findings.append(
-            Finding(f"{text} Let the electronics settle.", point.name, shift > HARMLESS_SHIFT, doubts)
+            Finding(f"{text} Let the electronics settle.", spectrum.name, shift > HARMLESS_SHIFT, doubts)
         )
 
     if wander := _wander(parts, number):
-        share = (wander * gain) ** 2 / point.moments.cumulants[1]
+        share = (wander * gain) ** 2 / moments.cumulants[1]
         text = (
             f"light drift. The mean wanders by {wander:.2g} cells r.m.s. during the point, "
             "which looks like crosstalk or thermal light. Let the source settle."
         )
-        findings.append(Finding(text, point.name, share > spectrum.shots**-0.5, {"crosstalk": share}))
+        findings.append(Finding(text, spectrum.name, share > spectrum.shots**-0.5, {"crosstalk": share}))
     return findings

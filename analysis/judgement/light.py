@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from analysis.full_fit import FullFit
-from analysis.judgement.clipping import is_whole
 from analysis.judgement.finding import ALARM
 from analysis.method import Refusal, attempt
 from analysis.model1.corrected import INVERSE_MODES, fit_bend
@@ -25,7 +24,7 @@ def light_of(
         return fit.light
     if "modes" in options.fixed:
         return "thermal"
-    bend = attempt(fit_bend, [point.moments for point in (*lit, dark) if point and is_whole(point)])
+    bend = attempt(fit_bend, [point.moments for point in (*lit, dark) if point and point.whole])
     thermal = bend and bend.values[INVERSE_MODES] > max(ALARM * bend.errors[INVERSE_MODES], 1 / MOST_MODES)
     return "thermal" if thermal else "coherent"
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from analysis.full_fit import FullFit, fit_full
-from analysis.judgement import clipping, consistency
-from analysis.judgement.drift import drift_within
+from analysis.judgement import consistency, tails
 from analysis.judgement.finding import Finding, Verdicts
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
@@ -45,11 +44,11 @@ class Selection:
     def screen(self) -> None:
         """The checks that need no model of the sensor."""
         settle = self.verdicts.settle
-        settle([finding for point in self.all for finding in clipping.range_findings(point)])
-        settle([finding for point in self.all for finding in drift_within(point)])
+        settle([finding for point in self.all for finding in point.clipping])
+        settle([finding for point in self.all for finding in point.drift])
         settle(consistency.odd_gains(self.lit, self.dark))
         settle(consistency.bright_dark(self.lit, self.dark))
-        settle(clipping.missing_tails([point for point in self.all if clipping.is_whole(point)]))
+        settle(tails.missing_tails([point for point in self.all if point.whole]))
 
     def _fit(self, options: FitOptions, start: FullFit | None, without: Collection[str]) -> FullFit | Refusal:
         spectra = [point.spectrum for point in self.lit if point.name not in without]
@@ -61,7 +60,7 @@ class Selection:
         fit = self._fit(options, start, ())
         if not fit:
             return Refusal(f"{fit.reason[0].upper()}{fit.reason[1:].rstrip('.')}.")
-        checks = [clipping.thin_tails, consistency.drift_between, consistency.dark_mismatch]
+        checks = [tails.thin_tails, consistency.drift_between, consistency.dark_mismatch]
         while True:
             # One fault distorts the tests for the others, so each kind is tried alone.
             for check in checks:

@@ -76,9 +76,8 @@ def _expected_covariances(points: Sequence[Moments], reference: int, p: Floats) 
     base = points[reference]
     photons = np.maximum([point.mean - base.mean for point in points], 0) / raw[0]
     u = max(p[INVERSE_MODES], 1e-9)
-    light = -cumulants_from_moments(-u * np.outer(raw, photons)).T / u
-    pairs = zip(light, points, strict=True)
-    return np.array([sampling_covariance(base.cumulants + added, point.shots) for added, point in pairs])
+    light = -cumulants_from_moments(-u * np.outer(raw, photons)) / u
+    return sampling_covariance(base.cumulants[:, None] + light, np.array([point.shots for point in points]))
 
 
 @lru_cache(maxsize=8)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.distributions import Floats
 from analysis.errors import NotApplicable
-from analysis.least_squares import fit_linear, widening
+from analysis.least_squares import fit_linear_stack, widening
 from analysis.model1.result import ModelOne, modes_from_inverse
 from analysis.model1.roots import choose_root, first_order_roots
 from analysis.moments import Moments
@@ -20,10 +20,10 @@ B, C, X_DC, INVERSE_MODES, A, CHI2_FANO, CHI2_SYMMETRY = range(7)
 
 
 def _fit_coherent(data: Floats, errors: Floats) -> Floats:
-    """F and S are constants."""
-    level = np.ones((len(data), 1))
-    fano, symmetry = (fit_linear(level, data[:, i], errors[:, i]) for i in (1, 2))
-    return np.array([fano.values[0], symmetry.values[0], 0, 0, 0, fano.chi2, symmetry.chi2])
+    """F and S are constants. `data` are x̄, F and S of each point, for each of several scans."""
+    level, none = np.ones((len(errors), 1)), np.zeros(len(data))
+    (b, _, chi2_fano), (c, _, chi2) = (fit_linear_stack(level, data[..., i], errors[:, i]) for i in (1, 2))
+    return np.column_stack([b, c, none, none, none, chi2_fano, chi2])
 
 
 def _fit_thermal(data: Floats, errors: Floats, modes: float | None, unseen: float = 0.0) -> Floats:
@@ -32,22 +32,31 @@ def _fit_thermal(data: Floats, errors: Floats, modes: float | None, unseen: floa
     F = x̄/μ + (B − 2 x_dc/μ) + (x_dc²/μ)/x̄ is linear in its three coefficients, so it needs no start values.
     If the last comes out negative it is held at `unseen` times its error.
     """
-    mean, fano, symmetry = data.T
-    columns = [np.ones_like(mean), *([] if modes else [mean])]
-    target = fano - mean / modes if modes else fano
-    first = fit_linear(np.stack([*columns, 1 / mean], axis=1), target, errors[:, 1])
-    at_low_light = first.values[-1]
-    if at_low_light < 0:
-        at_low_light = unseen * first.errors[-1]
-        first = fit_linear(np.stack(columns, axis=1), target - at_low_light / mean, errors[:, 1])
-    inverse_modes = 1 / modes if modes else first.values[1]
-    dark_charge = math.sqrt(at_low_light / inverse_modes) if inverse_modes > 0 else 0.0
-    b = first.values[0] + 2 * dark_charge * inverse_modes
-    light = mean - dark_charge
-    design = np.stack([np.ones_like(mean), light**3 / mean], axis=1)
-    second = fit_linear(design, symmetry - 3 * b * inverse_modes * light**2 / mean, errors[:, 2])
-    c, a = second.values
-    return np.array([b, c, dark_charge, inverse_modes, a, first.chi2, second.chi2])
+    mean, fano, symmetry = np.moveaxis(data, -1, 0)
+    design = np.stack([np.ones_like(mean), *([] if modes else [mean]), 1 / mean], axis=-1)
+    first, covariance, chi2_fano = fit_linear_stack(
+        design, fano - mean / modes if modes else fano, errors[:, 1]
+    )
+    last, variance = first[:, -1], covariance[:, -1, -1]
+    at_low_light = np.where(last < 0, unseen * np.sqrt(variance), last)
+    chi2_fano += (at_low_light - last) ** 2 / variance
+    first = first + covariance[:, -1] * ((at_low_light - last) / variance)[:, None]
+    inverse_modes = np.full(len(data), 1 / modes) if modes else first[:, 1]
+    dark_charge = np.sqrt(at_low_light / np.where(inverse_modes > 0, inverse_modes, np.inf))
+    b = first[:, 0] + 2 * dark_charge * inverse_modes
+    light = mean - dark_charge[:, None]
+    design = np.stack([np.ones_like(mean), light**3 / mean], axis=-1)
+    rest = symmetry - (3 * b * inverse_modes)[:, None] * light**2 / mean
+    second, _, chi2 = fit_linear_stack(design, rest, errors[:, 2])
+    return np.column_stack([b, second[:, 0], dark_charge, inverse_modes, second[:, 1], chi2_fano, chi2])
+
+
+def _error_shifts(data: Floats, covariances: Floats, errors: Floats, zero_error: float) -> Floats:
+    """How the data move with each independent error: that of the zero, and three for each point."""
+    variances, directions = np.linalg.eigh(covariances / errors[:, None] / errors[..., None])
+    own = (directions * np.sqrt(np.maximum(variances, 0))[:, None]).mT * errors[:, None]
+    shifts = np.einsum("pq,pdv->pdqv", np.eye(len(data)), own).reshape(-1, *data.shape)
+    return np.concatenate([[data * np.outer(zero_error / data[:, 0], [-1, 1, 1])], shifts])
 
 
 def fit_published(
@@ -73,17 +82,12 @@ def fit_published(
     def fit(values: Floats) -> Floats:
         return _fit_thermal(values, errors, modes) if thermal else _fit_coherent(values, errors)
 
-    best = fit(data)
+    best = fit(data[None])[0]
     # Each independent error is moved by ±1σ and both steps are redone, which carries every correlation.
-    shifts = [data * np.outer((zero.error or 0) / data[:, 0], [-1, 1, 1])]
-    for index, (covariance, error) in enumerate(zip(covariances, errors, strict=True)):
-        variances, directions = np.linalg.eigh(covariance / error / error[:, None])
-        for direction in (directions * np.sqrt(np.maximum(variances, 0))).T:
-            shifts.append(np.zeros_like(data))
-            shifts[-1][index] = direction * error
-    changes = np.array([(fit(data + shift) - fit(data - shift)) / 2 for shift in shifts])
+    shifts = _error_shifts(data, covariances, errors, zero.error or 0)
+    changes = (fit(data + shifts) - fit(data - shifts)) / 2
     if thermal and not best[X_DC]:
-        changes = np.vstack([changes, _fit_thermal(data, errors, modes, unseen=1) - best])
+        changes = np.vstack([changes, _fit_thermal(data[None], errors, modes, unseen=1) - best])
     chi2, ndf = best[CHI2_FANO] + best[CHI2_SYMMETRY], 2 * len(points) - sum(parameters)
     covariance = changes.T @ changes * widening(chi2, ndf) ** 2
     error = np.sqrt(np.diag(covariance))

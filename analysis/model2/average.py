@@ -123,7 +123,7 @@ def fit_model2(
     usable = {name: peaks for name, peaks in found.items() if isinstance(peaks, Peaks)}
     if not usable:
         raise _refusal(refused)
-    gains = {name: peaks.gain() for name, peaks in usable.items()}
+    gains = {name: peaks.gain for name, peaks in usable.items()}
     gain = weighted_mean(list(gains.values()))
     if "gain" in options.fixed:
         gain = Quantity(options.fixed["gain"], None, "fixed")
@@ -135,7 +135,7 @@ def fit_model2(
     for point in [*lit, *([dark] if dark else [])]:
         if not point.peaks or point.name in refused:
             continue
-        own_gain = gains.get(point.name) or point.peaks.gain()
+        own_gain = gains.get(point.name) or point.peaks.gain
         spectra[point.name] = SpectrumPeaks(method="model2", peaks=point.peaks, gain=own_gain)
         cells = (point.peaks.positions[0] - zero.value) / gain.value if zero else -1
         if zero and round(cells) >= 0 and abs(cells - round(cells)) < OFF_GRID:
@@ -175,7 +175,7 @@ def fit_model2(
             method="model2",
             peaks=s.peaks,
             first=s.first,
-            gain=gains.get(name) or s.peaks.gain(),
+            gain=gains.get(name) or s.peaks.gain,
             crosstalk=None if s.dark else shared(0, "crosstalk", i),
             dark_counts=shared(1, "dark_counts", i) if light == "thermal" or s.dark else None,
             mean_photons=None if s.dark else own,

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from analysis.distributions import Floats
 from analysis.errors import NotApplicable
 from analysis.least_squares import fit_nonlinear, widening
-from analysis.model2.search import Row, adc_step, find_row, rebinned
+from analysis.model2.search import adc_step, find_row, rebinned
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum
 
@@ -19,6 +20,8 @@ BINS_PER_PEAK = 16
 MOST_PEAKS = 30
 SHALLOWEST = 0.15
 """Two peaks are resolved if the valley between them lies this far below their tops: σ is under 0.4 γ."""
+SEARCH_AGAIN = 1.2
+"""When the shots have grown by this factor, further peaks may have come into view."""
 H4_AREA = math.sqrt(6) / 4
 
 
@@ -51,6 +54,15 @@ def _counts_and_slopes(edges: Floats, shapes: Floats) -> tuple[Floats, Floats]:
     return area * slopes[AREA], slopes
 
 
+class Grid(NamedTuple):
+    """Even places for the peaks, with a guard above, and one below if there are counts."""
+
+    places: Floats
+    low_guard: bool
+    shots: int
+    """Of the spectrum in which they were found."""
+
+
 @dataclass(frozen=True, eq=False)
 class Peaks:
     """The resolved peaks of one spectrum, from left to right."""
@@ -64,10 +76,12 @@ class Peaks:
     """Area, position, σ, h3 and h4 in rows, for all fitted peaks: the unresolved neighbours too."""
     span: tuple[float, float]
     chi2_ndf: float
+    grid: Grid
 
     def __len__(self) -> int:
         return len(self.positions)
 
+    @cached_property
     def gain(self) -> Quantity:
         """The weighted mean of the spacings. Two of them share each peak, and the weights allow for that."""
         steps = np.diff(np.eye(len(self)), axis=0)
@@ -102,14 +116,13 @@ def _ties(peaks: int, low_guard: bool) -> Floats:
     return np.concatenate([np.kron(np.eye(5)[parameter], rows) for parameter, rows in blocks])
 
 
-def _start(spectrum: Spectrum, row: Row) -> tuple[Floats, bool]:
-    """Positions on an even grid with a guard above, and one below if there are counts."""
-    found = row.positions[:MOST_PEAKS]
+def _find_grid(spectrum: Spectrum) -> Grid:
+    found = find_row(spectrum).positions[:MOST_PEAKS]
     spacing, first = np.polyfit(np.arange(len(found)), found, 1)
     x, total = spectrum.centres + spectrum.width / 2, np.cumsum(spectrum.counts)
     below = np.diff(np.interp(first + spacing * np.array([-1.25, -0.75, -0.25, 0.25]), x, total))
     low_guard = bool(below[0] > 0.02 * below[2])
-    return first + spacing * np.arange(-low_guard, len(found) + 1), low_guard
+    return Grid(first + spacing * np.arange(-low_guard, len(found) + 1), low_guard, spectrum.shots)
 
 
 def _resolved(shapes: Floats, sound: NDArray[np.bool_], shares: Floats) -> NDArray[np.int64]:
@@ -128,9 +141,15 @@ def _resolved(shapes: Floats, sound: NDArray[np.bool_], shares: Floats) -> NDArr
     return row
 
 
-def fit_peaks(spectrum: Spectrum) -> Peaks:
-    """Raises NotApplicable, with a clause that says why, unless two or more peaks are resolved."""
-    grid, low_guard = _start(spectrum, find_row(spectrum))
+def fit_peaks(spectrum: Spectrum, earlier: Peaks | None = None) -> Peaks:
+    """Raises NotApplicable, with a clause that says why, unless two or more peaks are resolved.
+
+    `earlier`, the fit of the same spectrum before its latest shots, saves the search and most of the steps.
+    """
+    if earlier and spectrum.shots > SEARCH_AGAIN * earlier.grid.shots:
+        earlier = None
+    found = earlier.grid if earlier else _find_grid(spectrum)
+    grid, low_guard, _ = found
     origin, spacing, count = grid[0], grid[1] - grid[0], len(grid)
     span = np.array([grid[0] - (0.25 if low_guard else 0.6) * spacing, grid[-1] + 0.25 * spacing])
     start, stop = np.searchsorted(spectrum.centres, span)
@@ -156,14 +175,24 @@ def fit_peaks(spectrum: Spectrum) -> Peaks:
         residuals = np.concatenate([(counts.sum(axis=0) - data) * weight, ties @ values])
         return residuals, np.concatenate([(slopes.reshape(5 * count, -1) * weight).T, ties])
 
+    def variance_of(model: Floats) -> Floats:
+        """Weights from the model are unbiased. Those from the data keep stray counts in a valley from ruling."""
+        return np.maximum(np.maximum(model, 0.5 * smooth), 0.3)
+
     ndf = max(len(data) - 3.5 * count, 1)
-    for tolerance in (1.0, 0.1, 0.1):
+    units = np.array([1, spacing, spacing, 1, 1])[:, None]
+    if earlier:
+        shapes = earlier.shapes / units
+        shapes[POSITION] -= origin / spacing
+        shapes[AREA] *= data.sum() / earlier.counts(origin + spacing * edges[[0, -1]]).sum()
+        variance = variance_of(_counts_and_slopes(edges, shapes)[0].sum(axis=0))
+        poorness = widening(earlier.chi2_ndf * ndf, ndf)
+    for tolerance in (0.1,) if earlier else (1.0, 0.1, 0.1):
         solution = fit_nonlinear(evaluate, shapes.ravel(), lower, upper, tolerance, steps=15)
         shapes, covariance = solution.values.reshape(5, count), solution.covariance
         counts, slopes = _counts_and_slopes(edges, shapes)
         model = counts.sum(axis=0)
-        # Weights from the model are unbiased. Those from the data keep stray counts in a valley from ruling.
-        variance = np.maximum(np.maximum(model, 0.5 * smooth), 0.3)
+        variance = variance_of(model)
         chi2 = float(np.sum((model - data) ** 2 / variance))
         poorness = widening(chi2, ndf)
 
@@ -176,7 +205,7 @@ def fit_peaks(spectrum: Spectrum) -> Peaks:
     sound[-1] = False
     sound[0] &= not low_guard
     keep = _resolved(shapes, sound, areas / spectrum.shots)
-    shapes = shapes * np.array([1, spacing, spacing, 1, 1])[:, None]
+    shapes = shapes * units
     shapes[POSITION] += origin
     return Peaks(
         positions=shapes[POSITION, keep],
@@ -187,4 +216,5 @@ def fit_peaks(spectrum: Spectrum) -> Peaks:
         shapes=shapes,
         span=(origin + spacing * edges[0], origin + spacing * edges[-1]),
         chi2_ndf=chi2 / ndf,
+        grid=found,
     )

@@ -1,5 +1,7 @@
 """Finds a spectrum's row of evenly spaced peaks, with no start values."""
 
+import statistics
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,29 +45,36 @@ def adc_step(spectrum: Spectrum) -> int:
     return int(np.gcd.reduce(np.diff(filled))) if len(filled) > 20 else 1
 
 
-def _row_at_scale(x: Floats, counts: Floats, scale: float) -> Row | None:
-    """Peaks and valleys are where the smoothed second derivative is significant, so shoulders count too."""
+@cache
+def _kernel(scale: float) -> Floats:
+    """Minus the second derivative of a Gaussian, with no response to a constant."""
     reach = int(4 * scale + 1)
     w = np.arange(-reach, reach + 1) / scale
     bell = np.exp(-0.5 * w**2)
-    kernel = bell * (np.sum(bell * w**2) / bell.sum() - w**2)
-    padded = np.pad(counts, reach, mode="edge")
+    return bell * (np.sum(bell * w**2) / bell.sum() - w**2)
+
+
+def _row_at_scale(x: Floats, counts: Floats, scale: float) -> Row | None:
+    """Peaks and valleys are where the smoothed second derivative is significant, so shoulders count too."""
+    kernel = _kernel(scale)
+    reach = len(kernel) // 2
+    padded = counts.take(np.arange(-reach, len(counts) + reach), mode="clip")
     response = np.convolve(padded, kernel, "valid")
     z = response / np.sqrt(np.convolve(padded, kernel**2, "valid") + 1)
     marked = np.flatnonzero(np.abs(z) > FAINT)
-    if not len(marked):
+    is_peak = z[marked] > 0
+    starts = np.flatnonzero(is_peak != np.concatenate([[False], is_peak[:-1]]))
+    if len(starts) < 3:
         return None
-    stretches = np.split(marked, np.flatnonzero(np.diff(z[marked] > 0)) + 1)
-    stretches = stretches[int(z[marked[0]] < 0) :]
-    if len(stretches) < 3:
+    heights, weights = np.maximum.reduceat(np.abs(z[marked]), starts), response[marked] ** 2
+    if heights.max() < CLEAR:
         return None
-    heights = np.array([np.abs(z[stretch]).max() for stretch in stretches])
-    positions = np.array([response[top] ** 2 @ x[top] / np.sum(response[top] ** 2) for top in stretches[::2]])
+    positions = (np.add.reduceat(weights * x[marked], starts) / np.add.reduceat(weights, starts))[::2]
     gaps = np.diff(positions)
     clearness = np.minimum(np.minimum(heights[:-2:2], heights[1:-1:2]), heights[2::2])
     best = int(clearness.argmax())
     alike = np.abs(gaps / gaps[best] - 1) < 0.3
-    spacing = float(np.median(gaps[alike]))
+    spacing = statistics.median(gaps[alike].tolist())
     if clearness[best] < CLEAR or spacing < CLOSEST_BINS * (x[1] - x[0]):
         return None
     breaks = np.flatnonzero(np.abs(gaps / spacing - 1) > 0.3)

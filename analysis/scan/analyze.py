@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.full_fit import FullFit
-from analysis.judgement import clipping, recommend
+from analysis.judgement import recommend
 from analysis.judgement.consistency import dark_has_moved
 from analysis.judgement.finding import ALARM, Finding, Verdicts, listed, significance
 from analysis.judgement.light import light_of, zero_of
@@ -43,7 +43,7 @@ def _select(
     verdicts, surveys = Verdicts([spectrum.name for spectrum in lit]), {}
     spectra = [*lit, *([dark] if dark else [])]
     for spectrum in spectra:
-        found = survey(clipping.with_true_range(spectrum), known.get(spectrum.name))
+        found = survey(spectrum, known.get(spectrum.name))
         if found:
             surveys[spectrum.name] = found
         if spectrum.name in options.leave_out:
@@ -119,8 +119,8 @@ def analyze_scan(
         zero = zero_of(lit, usable_dark, full_fit, options)
         model2 = attempt(fit_model2, lit, usable_dark, zero, light, options)
         spacing = model2.gain.value if model2 and model2.gain else None
-        whole = [point.moments for point in lit if clipping.is_whole(point)]
-        dark_moments = usable_dark.moments if usable_dark and clipping.is_whole(usable_dark) else None
+        whole = [point.moments for point in lit if point.whole]
+        dark_moments = usable_dark.moments if usable_dark and usable_dark.whole else None
         modes = options.fixed.get("modes")
         model1 = attempt(fit_published, whole, zero, light, modes, spacing)
         corrected = attempt(fit_corrected, whole, dark_moments, zero, light, modes, spacing, options.cells)

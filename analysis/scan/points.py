@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.full_fit import FullFit
-from analysis.judgement.clipping import is_whole
 from analysis.judgement.selection import Selection
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import ModelOne
@@ -35,7 +34,7 @@ def _ratios(point: Survey, zero: Quantity | None) -> tuple[Quantity | Refusal, .
 
 def _mean_photons(point: Survey, method: MethodResult | Refusal) -> Quantity | None:
     if isinstance(method, ModelOne):
-        return method.mean_photons(point.moments) if is_whole(point) else None
+        return method.mean_photons(point.moments) if point.whole else None
     if isinstance(method, ModelTwo):
         own = method.spectra.get(point.name)
         return own.mean_photons if own else None
