@@ -19,7 +19,8 @@ def disagreements(before: Spectrum, after: Spectrum) -> list[str]:
     """In words; none if they agree. Where no fit applies, the mean and the width stand in."""
     if min(before.counts.sum(), after.counts.sum()) < 4:
         return [] if before.counts.sum() == after.counts.sum() else ["nearly all shots overflow"]
-    old, new = attempt(fit_full, [before]), attempt(fit_full, [after])
+    old = attempt(fit_full, [before]) if _is_skewed(before) else None
+    new = attempt(fit_full, [after]) if old else None
     if old and new and old.gain and new.gain:
         found = _differs("gain", old.gain, new.gain, GAIN_SHARE * old.gain.value)
         if old.pedestal and new.pedestal:
@@ -28,6 +29,12 @@ def disagreements(before: Spectrum, after: Spectrum) -> list[str]:
     (old_mean, old_width), (new_mean, new_width) = _mean_and_width(before), _mean_and_width(after)
     least = WIDTH_SHARE * old_width.value + before.width / 2
     return _differs("mean", old_mean, new_mean, least) + _differs("width", old_width, new_width, least)
+
+
+def _is_skewed(spectrum: Spectrum) -> bool:
+    """An input with no sensor shows only its noise, in which a fit would look long for peaks."""
+    _, variance, third = moments_of(spectrum).cumulants[:3]
+    return bool(third > SIGMAS * math.sqrt(6 / spectrum.counts.sum()) * max(variance, 0.0) ** 1.5)
 
 
 def _mean_and_width(spectrum: Spectrum) -> tuple[Quantity, Quantity]:

@@ -4,6 +4,7 @@ import difflib
 import math
 import tomllib
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -90,8 +91,8 @@ class BiasSection(Connected):
     def objection(self, volts: float) -> str | None:
         """Why a bias must not be set, if it must not."""
         limit = math.copysign(MOST_VOLTS, self.volts) if self.limit_volts is None else self.limit_volts
-        if not math.isfinite(volts):
-            return f"A bias of {volts} is not a number. Give it in volts."
+        if isinstance(volts, bool) or not isinstance(volts, Real) or not math.isfinite(volts):
+            return f"A bias of {volts!r} is not a number. Give it in volts."
         if volts * limit < 0:
             return f"A bias of {volts:g} V has the wrong sign: this bench works at {self.volts:g} V."
         if abs(volts) > abs(limit):

@@ -27,6 +27,7 @@ class Setter:
         if point.angle_deg is not None:
             if self._bench.driven("rotator"):
                 angle = self._instruments.rotator.move_to(point.angle_deg)
+                angle += 360 * round((point.angle_deg - angle) / 360)  # 359.99° is stored as −0.01°.
             else:
                 self._ask_once(
                     Prompt(f"Turn the rotator to {point.angle_deg:.1f}°.", "angle", point.angle_deg)

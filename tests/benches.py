@@ -41,13 +41,21 @@ def wait_for(condition, seconds=30):
         time.sleep(0.005)
 
 
-def assert_within_limits(supply, limits, since=0, rest_volts=0.0):
-    """By the emulator's own record. A module jumps between off and its lowest level, and cannot help it."""
+def assert_within_limits(supply, limits, since=0, rest_volts=0.0, trips=()):
+    """By the emulator's own record. A module jumps between off and its lowest level, and cannot help it.
+
+    `trips` are the times at which the supply itself cut its output.
+    """
     history = supply.history[since:]
     assert max(abs(volts) for _, _, volts in history) <= abs(limits["limit_volts"]) + 1e-3
     levels = [(seconds, max(abs(volts), rest_volts)) for seconds, _, volts in history]
     for (before_s, before), (after_s, after) in pairwise(levels):
-        assert abs(after - before) <= limits["ramp_volts_per_s"] * (after_s - before_s) + 5e-3, (before, after)
+        if after_s in trips:
+            continue
+        assert abs(after - before) <= limits["ramp_volts_per_s"] * (after_s - before_s) + 5e-3, (
+            before,
+            after,
+        )
 
 
 def is_off(supply):
