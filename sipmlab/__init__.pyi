@@ -1,5 +1,8 @@
 """The public names."""
 
+from analysis.counting import Calibration as Calibration
+from analysis.counting import Correlation as Correlation
+from analysis.counting import PhotonStatistics as PhotonStatistics
 from analysis.errors import AnalysisError as AnalysisError
 from analysis.measurements import IvCurve as IvCurve
 from analysis.measurements import Staircase as Staircase
@@ -20,6 +23,10 @@ from daq.batch import analyze_batch as analyze_batch
 from daq.bench import Bench as Bench
 from daq.bench import open_bench as open_bench
 from daq.bench_template import init_bench as init_bench
+from daq.counting import calibrate as calibrate
+from daq.counting import correlate as correlate
+from daq.counting import count_photons as count_photons
+from daq.counting import read_calibration as read_calibration
 from daq.errors import ERRORS as ERRORS
 from daq.errors import BenchError as BenchError
 from daq.errors import FileError as FileError

@@ -9,8 +9,7 @@ import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.figure import Figure
-from analysis.full_fit import FullFit
-from analysis.full_fit.parameters import NAMES, Array, P, limits_of
+from analysis.full_fit.parameters import NAMES, Array, P, limits_of, neutral_values
 from analysis.method import Refusal
 from analysis.options import CrosstalkLaw, FitOptions
 from analysis.quantity import Quantity
@@ -21,8 +20,10 @@ if TYPE_CHECKING:
 
 FORMAT = "sipmlab calibration"
 FORMAT_VERSION = 1
-SENSOR = tuple(place for place in P if place not in (P.inverse_modes, P.dark_shift))
-"""The full fit's parameters that belong to the sensor, and not to the light or the dark run."""
+SENSOR = tuple(place for place in P if place not in (P.inverse_modes, P.dark_shift, P.trigger_efficiency))
+"""The full fit's parameters that belong to the sensor, and not to the light, the dark run or the trigger."""
+REQUIRED = "pedestal", "noise_variance", "gain", "crosstalk", "dark_counts"
+"""A file may lack the other terms, so that the model can grow."""
 SHOWN = "pedestal", "noise", "gain", "crosstalk", "dark_counts", "afterpulse", "cells"
 
 
@@ -40,15 +41,16 @@ class Calibration(Result):
     gate_ns: float | None = None
     warnings: tuple[str, ...] = ()
     """Those of the scan."""
+    sensor_id: str = ""
+    channel: int | None = None
+    """The QDC input."""
+    simulated: bool = False
 
     @classmethod
     def from_scan(cls, result: "ScanResult") -> "Calibration":
-        if isinstance(result.full_fit, Refusal):
-            raise AnalysisError(f"A calibration needs the full fit of the scan. {result.full_fit.reason}")
-        return cls.from_fit(result.full_fit, result.warnings)
-
-    @classmethod
-    def from_fit(cls, fit: FullFit, warnings: tuple[str, ...] = ()) -> "Calibration":
+        fit = result.full_fit
+        if isinstance(fit, Refusal):
+            raise AnalysisError(f"A calibration needs the full fit of the scan. {fit.reason}")
         if not fit.has_pedestal or not fit.spectra:
             raise AnalysisError(
                 "A calibration needs lit spectra with a pedestal. Trigger on the light source."
@@ -68,14 +70,14 @@ class Calibration(Result):
             spectrum.unit,
             spectrum.bias_volts,
             spectrum.gate_ns,
-            warnings or fit.warnings,
+            result.warnings,
         )
 
     @classmethod
     def from_json(cls, document: object, name: str = "The calibration") -> "Calibration":
         """The inverse of `to_json`. `name`, such as a file's, starts the message of an error."""
         if not isinstance(document, Mapping) or document.get("format") != FORMAT:
-            raise AnalysisError(f"{name} is not a sipmlab calibration. Save one from a scan.")
+            raise AnalysisError(f"{name} is not a sipmlab calibration. `sipmlab calibrate` makes one.")
         version = document.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise AnalysisError(
@@ -91,6 +93,9 @@ class Calibration(Result):
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
+            "sensor_id": self.sensor_id,
+            "channel": self.channel,
+            "simulated": self.simulated,
             "unit": self.unit,
             "bias_volts": self.bias_volts,
             "gate_ns": self.gate_ns,
@@ -103,7 +108,9 @@ class Calibration(Result):
 
     def limits(self) -> tuple[Array, Array]:
         """The physical range of each of `parameters`."""
-        lower, upper = limits_of(FitOptions(crosstalk_law=self.crosstalk_law))
+        lower, upper = limits_of(
+            FitOptions(crosstalk_law=self.crosstalk_law, bounds={"cells": (0, math.inf)})
+        )
         places = [P[name] for name in self.parameters]
         return lower[places], upper[places]
 
@@ -116,7 +123,15 @@ class Calibration(Result):
             value = entry.outward(inner)
             if math.isfinite(value):
                 rows.append((name.replace("_", " "), Quantity(value, entry.outward(inner + error) - value)))
-        return (Table(f"Calibration, with charges in {self.unit}", ("quantity", "value"), tuple(rows)),)
+        settings = {
+            "sensor {}": self.sensor_id or None,
+            "channel {}": self.channel,
+            "{:g} V": self.bias_volts,
+            "a gate of {:g} ns": self.gate_ns,
+        }
+        known = ", ".join(text.format(value) for text, value in settings.items() if value is not None)
+        title = f"{'SIMULATED calibration' if self.simulated else 'Calibration'}, with charges in {self.unit}"
+        return (Table(title, ("quantity", "value"), tuple(rows), (f"For {known}.",) if known else ()),)
 
     def figures(self) -> dict[str, Figure]:
         return {}
@@ -128,7 +143,7 @@ def _parsed(document: Mapping[str, Any]) -> Calibration:
     if document["crosstalk_law"] not in get_args(CrosstalkLaw):
         raise ValueError("its crosstalk law is unknown")
     order = list(document["covariance_order"])
-    if sorted(order) != sorted(place.name for place in SENSOR):
+    if len(set(order)) < len(order) or not set(REQUIRED) <= set(order) <= {place.name for place in SENSOR}:
         raise ValueError("its list of parameters is wrong")
     parameters = {name: float(document["parameters"][name]) for name in order}
     covariance = np.array(document["covariance"], float)
@@ -138,9 +153,14 @@ def _parsed(document: Mapping[str, Any]) -> Calibration:
     correlations = covariance / sizes / sizes[:, None]
     if not np.allclose(correlations, correlations.T) or np.linalg.eigvalsh(correlations)[0] < -1e-4:
         raise ValueError("its covariance is not one")
-    bias_volts, gate_ns = (
-        None if document[k] is None else float(document[k]) for k in ("bias_volts", "gate_ns")
+    parameters |= {p.name: float(neutral_values(0)[p]) for p in SENSOR if p.name not in parameters}
+    covariance = np.pad(covariance, (0, len(parameters) - len(order)))
+    bias_volts, gate_ns, channel = (
+        None if document[key] is None else float(document[key])
+        for key in ("bias_volts", "gate_ns", "channel")
     )
+    if not all(math.isfinite(number or 0) for number in (bias_volts, gate_ns)):
+        raise ValueError("its bias or gate is no number")
     calibration = Calibration(
         parameters,
         tuple(map(tuple, covariance.tolist())),
@@ -149,6 +169,9 @@ def _parsed(document: Mapping[str, Any]) -> Calibration:
         bias_volts,
         gate_ns,
         tuple(map(str, document["warnings"])),
+        str(document["sensor_id"]),
+        None if channel is None else int(channel),
+        bool(document["simulated"]),
     )
     for (name, value), low, high in zip(parameters.items(), *calibration.limits(), strict=True):
         if not (math.isfinite(value) and low <= value <= high) or (

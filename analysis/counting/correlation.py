@@ -5,7 +5,7 @@ The two detectors' noises are independent, so the mean product of the first two 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,22 +53,25 @@ class Correlation(Result):
     g2_cross: Quantity | Refusal
     """⟨ab⟩ / (⟨a⟩⟨b⟩)."""
     shots: int
+    name: str = "shots"
     joint: Image | None = None
     """The shots by their two charges, in cells."""
     warnings: tuple[str, ...] = ()
 
     def tables(self) -> tuple[Table, ...]:
         numbers = {title: getattr(self, name) for name, title in TITLES.items()}
-        return (summary_table(f"Correlation of {self.shots} shots", numbers),)
+        return (summary_table(f"Correlation of {self.name}", numbers),)
 
     def figures(self) -> dict[str, Figure]:
         hint = self.correlation.reason if isinstance(self.correlation, Refusal) and not self.joint else ""
-        panel = Panel("Charge of a (cells)", "Charge of b (cells)", image=self.joint, hint=hint)
+        panel = Panel(
+            "Charge of a (cells)", "Charge of b (cells)", title=self.name, image=self.joint, hint=hint
+        )
         return {"correlation": Figure("Two channels", (panel,), caption="The shots, as measured.")}
 
     def to_json(self) -> dict[str, object]:
         numbers = {name: getattr(self, name).to_json() for name in TITLES}
-        return {"shots": self.shots, **numbers, "warnings": list(self.warnings)}
+        return {"name": self.name, "shots": self.shots, **numbers, "warnings": list(self.warnings)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,11 @@ class _Channel:
 
 
 def correlate(
-    shots_a: ArrayLike, shots_b: ArrayLike, calibration_a: Calibration, calibration_b: Calibration
+    shots_a: ArrayLike,
+    shots_b: ArrayLike,
+    calibration_a: Calibration,
+    calibration_b: Calibration,
+    name: str = "shots",
 ) -> Correlation:
     """Takes the charges of the same gates in the same order, in the unit of the calibrations."""
     a, b = np.asarray(shots_a), np.asarray(shots_b)
@@ -99,8 +106,9 @@ def correlate(
         )
     result = attempt(_correlate, a, b, calibration_a, calibration_b)
     if isinstance(result, Refusal):
-        return Correlation(result, result, result, result, result, len(a))
-    return result
+        refusal = Refusal(f"{name}: {result.reason}")
+        return Correlation(refusal, refusal, refusal, refusal, refusal, len(a), name)
+    return replace(result, name=name, warnings=tuple(f"{name}: {text}" for text in result.warnings))
 
 
 def _correlate(
@@ -155,8 +163,8 @@ def _correlate(
         over(ratios[1], max(mean_a, mean_b, key=float)),
         over(ratios[2], mean_a, mean_b),
         len(kept),
-        Image(counts, (x_edges[0], x_edges[-1]), (y_edges[0], y_edges[-1])),
-        tuple(warnings),
+        joint=Image(counts, (x_edges[0], x_edges[-1]), (y_edges[0], y_edges[-1])),
+        warnings=tuple(warnings),
     )
 
 

@@ -36,7 +36,9 @@ class Match:
 
 def match(spectrum: Spectrum, calibration: Calibration) -> Match:
     """Raises `NotApplicable` if the calibration cannot explain the spectrum."""
-    warnings = _compare_settings(spectrum, calibration)
+    if spectrum.unit != calibration.unit:
+        raise NotApplicable(f"it is in {spectrum.unit}, and the calibration in {calibration.unit}. {AGAIN}")
+    warnings = changed_settings(spectrum, calibration)
     spectrum = _rebinned(_whole(spectrum, calibration), calibration)
     mixture = Mixture(spectrum, calibration, basis_for(spectrum, calibration))
     covariance = np.array(calibration.covariance)
@@ -80,9 +82,7 @@ def _check_fit(unfolded: Unfolded, spectrum: Spectrum) -> None:
         )
 
 
-def _compare_settings(spectrum: Spectrum, calibration: Calibration) -> list[str]:
-    if spectrum.unit != calibration.unit:
-        raise NotApplicable(f"it is in {spectrum.unit}, and the calibration in {calibration.unit}. {AGAIN}")
+def changed_settings(spectrum: Spectrum, calibration: Calibration) -> list[str]:
     settings = (
         ("bias", spectrum.bias_volts, calibration.bias_volts, "V", 0.02),
         ("gate", spectrum.gate_ns, calibration.gate_ns, "ns", 1.0),

@@ -1,6 +1,8 @@
 """What photon counting gives."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -45,6 +47,15 @@ def summary_table(title: str, numbers: dict[str, Quantity | Refusal], *others: o
     return Table(title, ("quantity", "value"), rows, tuple(reasons))
 
 
+def overview(title: str, titles: Mapping[str, str], results: Sequence[Any]) -> Table:
+    """One row for each result, and one column for each attribute in `titles` that they have."""
+    names = [name for name in titles if any(getattr(one, name) is not None for one in results)]
+    cells = [[getattr(one, name) for name in names] for one in results]
+    rows = tuple((one.name, *(cell or None for cell in row)) for one, row in zip(results, cells, strict=True))
+    reasons = dict.fromkeys(cell.reason for row in cells for cell in row if isinstance(cell, Refusal))
+    return Table(title, ("point", *(titles[name] for name in names)), rows, tuple(reasons))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PhotonStatistics(Result):
     """Of the light itself. The incident figures are None where no efficiency was given."""
@@ -66,6 +77,10 @@ class PhotonStatistics(Result):
     chi2_ndf: float | None = None
     warnings: tuple[str, ...] = ()
 
+    @property
+    def name(self) -> str:
+        return self.spectrum.name
+
     def _given(self, *names: str) -> dict[str, Quantity | PhotonDistribution | Refusal]:
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
@@ -77,7 +92,7 @@ class PhotonStatistics(Result):
         numbers = {
             title: value for name, title in TITLES.items() if (value := getattr(self, name)) is not None
         }
-        tables = [summary_table(f"Photons of {self.spectrum.name}", numbers, *self._distributions().values())]
+        tables = [summary_table(f"Photons of {self.name}", numbers, *self._distributions().values())]
         for title, each in self._distributions().items():
             if isinstance(each, PhotonDistribution):
                 rows = tuple(enumerate(map(Quantity, each.probabilities, each.errors)))
@@ -99,7 +114,7 @@ class PhotonStatistics(Result):
     def to_json(self) -> dict[str, object]:
         parts = self._given(*TITLES, "distribution", "incident_distribution")
         return {
-            "name": self.spectrum.name,
+            "name": self.name,
             "shots": self.spectrum.shots,
             **{name: part.to_json() for name, part in parts.items()},
             "chi2_ndf": self.chi2_ndf,

@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 
 from daq.errors import ERRORS
-from sipmlab.cli import analyse, bench, measure, publish, runs, window  # noqa: F401  (they add their commands)
+from sipmlab.cli import analyse, bench, counting, measure, publish, runs, window  # noqa: F401  (they add their commands)
 from sipmlab.cli.app import app
 
 FAILED, INTERRUPTED = 1, 130
