@@ -28,3 +28,7 @@ class FitOptions:
     """Turns dark counts into a rate."""
     electrons_per_unit: float | None = None
     """The sensor's charge for one unit of the spectrum. It turns the gain into electrons."""
+    fall_ns: float | None = None
+    """Of a staircase: the time constant of a pulse's fall, which sets the pile-up."""
+    dead_time_ns: float | None = None
+    """Of a staircase: how long the counter is blind after a count."""

@@ -94,7 +94,7 @@ def _by_kind(dataset: Dataset, options: FitOptions, previous: Any) -> Result:
             if dataset.waveforms
             else []
         )
-        return analyze_staircases([*dataset.staircases, *counted])
+        return analyze_staircases([*dataset.staircases, *counted], options.fall_ns, options.dead_time_ns)
     if dataset.iv:
         from analysis.iv import analyze_iv
 
@@ -113,7 +113,10 @@ def _with_notes(result: Any, dataset: Dataset) -> Any:
 def _with_staircase(choices: dict[str, Any], staircase: Any, dataset: Dataset) -> dict[str, Any]:
     if staircase is None:
         return choices
-    result: Any = staircase if isinstance(staircase, Result) else analyze(staircase, kind="staircase")
+    times = {name: choices.get(name) for name in ("fall_ns", "dead_time_ns")}
+    result: Any = (
+        staircase if isinstance(staircase, Result) else analyze(staircase, kind="staircase", **times)
+    )
     first = next(iter(dataset.spectra), None)
     gate_ns = (dataset.known | choices).get("gate_ns") or (first and first.gate_ns)
     if not gate_ns:
