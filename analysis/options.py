@@ -17,6 +17,8 @@ class FitOptions:
     """Of the full fit. Models I and II have their own."""
     fixed: Mapping[str, float] = field(default_factory=dict)
     """Parameters by their names in the results, such as `crosstalk`, `dark_counts` or `modes`."""
+    model2_fixed: Mapping[str, float] = field(default_factory=dict)
+    """Values from another measurement, such as a staircase. They have errors, so only Model II takes them."""
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     profile: tuple[str, ...] = ()
     """Parameters of the full fit that get a profile-likelihood interval."""

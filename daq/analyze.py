@@ -27,8 +27,8 @@ def analyze(
     """Analyse the inputs as one measurement: a run, other programs' files, or histograms.
 
     `kind` is attenuation, bias, staircase, iv or scope; a run knows its own, and the result's type follows
-    it. `biases` gives each spectrum's bias where the files do not. `staircase` fixes the crosstalk and the
-    dark counts at those of a staircase. The `options` are the fields of `FitOptions` (such as `light`,
+    it. `biases` gives each spectrum's bias where the files do not. `staircase` fixes Model II's crosstalk
+    and dark counts at those of a staircase. The `options` are the fields of `FitOptions` (such as `light`,
     `cells`, `fixed`) and of `ReadOptions` (such as `channel`, `column`).
     """
     choices, reading = split_options(options)
@@ -113,6 +113,8 @@ def _with_notes(result: Any, dataset: Dataset) -> Any:
 def _with_staircase(choices: dict[str, Any], staircase: Any, dataset: Dataset) -> dict[str, Any]:
     if staircase is None:
         return choices
+    if dataset.kind != "attenuation":
+        raise AnalysisError("A staircase gives Model II its values for one bias. Leave out --staircase here.")
     times = {name: choices.get(name) for name in ("fall_ns", "dead_time_ns")}
     result: Any = (
         staircase if isinstance(staircase, Result) else analyze(staircase, kind="staircase", **times)
@@ -122,4 +124,4 @@ def _with_staircase(choices: dict[str, Any], staircase: Any, dataset: Dataset) -
     if not gate_ns:
         raise AnalysisError("A staircase gives dark counts only for a known gate. Give --gate-ns.")
     bias_volts = (first.bias_volts or bias_from_name(first.name)) if first else None
-    return choices | {"fixed": result.fixed_values(gate_ns, bias_volts) | dict(choices.get("fixed", {}))}
+    return choices | {"model2_fixed": result.fixed_values(gate_ns, bias_volts)}

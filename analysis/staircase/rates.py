@@ -83,7 +83,7 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
     if steps.offset:
         warnings.append("the thresholds are not counted from the baseline. Check that no step lies lower.")
     if fall.note == USUAL_FALL_NS.note and variance[0] > (0.03 * values[0]) ** 2:
-        warnings.append("pile-up limits the result. Give the pulses' fall time and the counter's dead time.")
+        warnings.append("pile-up limits the result. Give --fall-ns and --dead-time-ns.")
     return StaircaseCurve(
         curve,
         dark_rate,

@@ -56,7 +56,7 @@ class StaircaseResult(Result):
     warnings: tuple[str, ...] = ()
 
     def fixed_values(self, gate_ns: float, bias_volts: float | None = None) -> dict[str, float]:
-        """The dark counts in a gate and the crosstalk, for `FitOptions.fixed`, as the paper advises.
+        """The dark counts in a gate and the crosstalk, for Model II, as the paper advises.
 
         Among several curves, `bias_volts` picks the one that was taken at that bias.
         """
@@ -77,8 +77,17 @@ class StaircaseResult(Result):
         for curve, bias in zip(self.curves, biases, strict=True):
             if bias is not None and bias_volts is not None and abs(abs(bias) - abs(bias_volts)) < 0.02:
                 return curve
+        if bias_volts is not None and None not in biases:
+            taken = ", ".join(f"{bias:g}" for bias in biases)
+            raise AnalysisError(
+                f"The spectra were taken at {bias_volts:g} V, and the staircase at {taken} V. "
+                "Take a staircase at the spectra's bias."
+            )
         names = ", ".join(curve.name for curve in self.curves)
-        raise AnalysisError(f"Give the bias of one of the staircases ({names}), or analyse that one alone.")
+        raise AnalysisError(
+            f"There are several staircases ({names}), and no bias tells which one belongs to the spectra. "
+            "Give only that one."
+        )
 
     def tables(self) -> tuple[Table, ...]:
         def shown(number: Quantity | Refusal, factor: float) -> Quantity | None:
@@ -103,22 +112,25 @@ class StaircaseResult(Result):
         )
         if any(curve.dark_rate and curve.staircase.dead_time_ns is None for curve in self.curves):
             notes += (
-                f"The errors allow for {UNKNOWN_DEAD_TIME_NS:g} ns of dead time. If it is longer, give it.",
+                f"The errors allow for {UNKNOWN_DEAD_TIME_NS:g} ns of dead time. --dead-time-ns gives the true one.",
             )
         return (Table("Staircase", header, rows, notes),)
 
     def figures(self) -> dict[str, Figure]:
-        drawn = []
+        drawn, single = [], len(self.curves) == 1
         for colour, curve in enumerate(self.curves):
             x, y = np.asarray(curve.staircase.thresholds, float), np.asarray(curve.staircase.rates_hz, float)
             order = np.argsort(x)
             order = order[np.isfinite(x + y)[order] & (y[order] > 0)]
             if len(order):
-                drawn.append(Curve(x[order], y[order], "points", curve.name, colour))
-            for thresholds, share in zip(curve.plateaus, (1.0, curve.raw_crosstalk), strict=False):
+                drawn.append(Curve(x[order], y[order], "points", "" if single else curve.name, colour))
+            for step, (thresholds, share) in enumerate(
+                zip(curve.plateaus, (1, curve.raw_crosstalk), strict=False), 1
+            ):
                 if share and curve.raw_rate_hz:
                     level = np.full(2, share * curve.raw_rate_hz)
-                    drawn.append(Curve(thresholds[[0, -1]], level, "line", colour=colour))
+                    label = f"ν{step} = {level[0] / 1e3:.4g} kHz" if single else ""
+                    drawn.append(Curve(thresholds[[0, -1]], level, "line", label, step if single else colour))
         unit = self.curves[0].staircase.unit
         hint = "" if drawn else "No pulse has been counted."
         panel = Panel(f"Threshold ({unit})", "Rate (Hz)", tuple(drawn), log_y=True, hint=hint)

@@ -124,8 +124,10 @@ def test_the_measured_staircases_give_their_authors_rates(data):
     assert_agrees(result.curves[0].crosstalk, 0.014, 0.003, errors=1)
     assert_agrees(result.curves[-1].crosstalk, 0.08, 0.01, errors=1)
     assert result.fixed_values(200, 57)["dark_counts"] == pytest.approx(104.4e3 * 200e-9, rel=0.02)
-    with pytest.raises(AnalysisError, match="Give the bias"):
+    with pytest.raises(AnalysisError, match="no bias tells"):
         result.fixed_values(200)
+    with pytest.raises(AnalysisError, match="taken at 58 V"):
+        result.fixed_values(200, 58)
 
 
 def test_model_2_gets_its_fixed_values(counted):
