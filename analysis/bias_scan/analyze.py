@@ -23,6 +23,10 @@ VAGUEST_GAIN = 0.05
 """Relative error."""
 LEAST_LIGHT = 0.7
 """With no dark run, fewer photons than this may be dark counts alone."""
+SAME_PEDESTAL = 0.3
+"""In cells."""
+MOST_WORSE = 1.5
+"""A χ² that grows more than this shows a pedestal that has truly moved."""
 
 
 def analyze_bias_scan(
@@ -55,6 +59,7 @@ def analyze_bias_scan(
             for pair, scan, vote in zip(pairs, scans, votes, strict=True)
         ]
 
+    scans = _on_one_pedestal(scans, earlier)
     points = [_point(scan, options) for scan in scans]
     strays = off_line([point for point in points if point.used])
     stray = "its gain lies far off the line of the others. Check its bias."
@@ -104,6 +109,27 @@ def _is_steady(scan: ScanResult) -> bool | None:
     if not (fit and fit.resolved and fit.has_pedestal):
         return None
     return fit.light == "coherent" and not fit.intensity_jitter
+
+
+def _on_one_pedestal(scans: list[ScanResult], earlier: Sequence[ScanResult]) -> list[ScanResult]:
+    """A bright spectrum hides its pedestal, so alone it may be numbered whole peaks off. The dimmest tells."""
+    fits = {scan: fit for scan in scans if (fit := scan.full_fit) and fit.resolved and fit.pedestal}
+    if not fits or {"pedestal"} & {*scans[0].options.fixed, *scans[0].options.bounds}:
+        return scans
+    surest = min(fits, key=lambda scan: (not scan.dark, fits[scan].parameters["mean_photons[0]"]))
+    zero = fits[surest].parameters["pedestal"]
+
+    def renumbered(scan: ScanResult) -> ScanResult:
+        pedestal, gain = fits[scan].parameters["pedestal"], fits[scan].gain.value
+        peaks = round((zero - pedestal) / gain)
+        if not peaks or abs(zero - pedestal - peaks * gain) > SAME_PEDESTAL * gain:
+            return scan
+        bounds = {**scan.options.bounds, "pedestal": (zero - gain / 2, zero + gain / 2)}
+        again = _analyzed(scan.spectra[0], None, replace(scan.options, bounds=bounds), earlier)
+        fit = again.full_fit
+        return again if fit and fit.goodness.chi2_ndf < MOST_WORSE * fits[scan].goodness.chi2_ndf else scan
+
+    return [renumbered(scan) if scan in fits and not scan.dark else scan for scan in scans]
 
 
 def _left_out(scan: ScanResult, reason: str) -> BiasPoint:
