@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import tomllib
 from collections.abc import Mapping
 from numbers import Real
@@ -205,21 +206,20 @@ def read_bench(path: str | Path) -> BenchDescription:
             f"Cannot read the bench file {path}: {error.strerror}. Check the path; `sipmlab init` writes one."
         ) from None
     try:
-        return describe_bench(tomllib.loads(_text_of(raw)), str(path))
+        return describe_bench(tomllib.loads(text_of(raw)), str(path))
     except tomllib.TOMLDecodeError as error:
         raise BenchError(
             f"{path} is not valid TOML: {error}. Put text in quotes (a Windows path in single ones), and "
-            "write numbers with a decimal point and no unit."
+            "write numbers with a decimal point and no unit." + " Save it as UTF-8." * (not raw.isascii())
         ) from None
 
 
-def _text_of(raw: bytes) -> str:
-    """As Windows editors save it. Only names and comments can lie outside ASCII."""
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def text_of(raw: bytes) -> str:
+    """As Windows editors save it, and as it comes when pasted from a web page or a word processor."""
+    from daq.foreign.encoding import decode
+
+    text = re.sub(r"(?m)^```\w*$", "", decode("the bench file", raw, None)).replace("\xa0", " ")
+    return re.sub(r'(?m)^([^#"\'\n]*=\s*)[“„]([^"“”\n]*)[”“]', r'\1"\2"', text)
 
 
 def _explain(fault: Mapping[str, Any]) -> str:

@@ -20,6 +20,8 @@ from daq.run import Run, is_run
 from daq.tally import Tally
 
 MEASUREMENTS = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
+_LEAST_BIAS_VOLTS = 20
+"""A lower voltage in a file's name may be the drive of a light source."""
 
 
 def sources_of(inputs: Any) -> list[Any]:
@@ -64,7 +66,8 @@ def load(
     if kind not in (None, *get_args(Kind)):
         raise FileError(f"--kind cannot be {kind!r}. Give one of: {', '.join(get_args(Kind))}.")
     sources, darks = lit_and_dark(inputs, dark)
-    kind = kind or ("bias" if biases else kind_of_source(sources[0], options))
+    notes: list[str] = []
+    kind = kind or ("bias" if biases else kind_of_sources(sources, options, notes))
     parts = [_from_run(one, kind, options, len(sources) > 1) for one in sources if isinstance(one, Tally)]
     files = [one for one in sources if not isinstance(one, Tally)]
     dark_runs = [dataset_of(one, options.channel) for one in darks if isinstance(one, Tally)]
@@ -75,16 +78,26 @@ def load(
         parts = [replace(part, darks=()) for part in parts]
     parts += [Dataset(kind, darks=run.darks) for run in dark_runs]
     if files or darks:
-        parts.append(_from_files(files, darks, kind, options))
+        parts.append(_from_files(files, darks, kind, options, notes))
     dataset = _joined(parts)
     return _with_biases(dataset, biases) if kind == "bias" else dataset
 
 
-def kind_of_source(source: Any, options: ReadOptions) -> str:
-    if isinstance(source, Tally):
-        return source.kind
-    found = foreign.kind_of(source, options) if isinstance(source, Path) else MEASUREMENTS.get(type(source))
-    return "attenuation" if found is None or found == "spectrum" else found
+def kind_of_sources(sources: list[Any], options: ReadOptions, notes: list[str]) -> str:
+    first = sources[0]
+    if isinstance(first, Tally):
+        return first.kind
+    found = foreign.kind_of(first, options) if isinstance(first, Path) else MEASUREMENTS.get(type(first))
+    if found not in (None, "spectrum"):
+        return str(found)
+    volts = {(foreign.bias_from_name(one.stem) if isinstance(one, Path) else None) or 0.0 for one in sources}
+    if len(volts) == len(sources) >= 3 and min(volts) >= _LEAST_BIAS_VOLTS:
+        notes.append(
+            f"The names give biases from {min(volts):g} to {max(volts):g} V, so this was taken as a bias scan. "
+            "If it is the light that changes, give --kind attenuation."
+        )
+        return "bias"
+    return "attenuation"
 
 
 def _from_run(run: Tally, kind: str, options: ReadOptions, named: bool) -> Dataset:
@@ -101,13 +114,19 @@ def _from_run(run: Tally, kind: str, options: ReadOptions, named: bool) -> Datas
     )
 
 
-def _from_files(files: list[Any], darks: list[Any], kind: str, options: ReadOptions) -> Dataset:
-    notes: list[str] = []
+def _from_files(
+    files: list[Any], darks: list[Any], kind: str, options: ReadOptions, notes: list[str]
+) -> Dataset:
     if kind == "survey":
         raise FileError("A survey needs the angles, which only a run of `sipmlab survey` holds.")
     if kind in ("attenuation", "bias"):
-        groups = foreign.read_scan([*files, *darks], options, notes)
-        lit, dark = (sum(map(tuple, part), ()) for part in (groups[: len(files)], groups[len(files) :]))
+        scan = foreign.read_scan(files, darks, options, notes)
+        lit, dark = scan.lit, scan.dark
+        if kind == "attenuation" and len(volts := {one.bias_volts for one in lit if one.bias_volts}) > 1:
+            notes.append(
+                f"The files give biases from {min(volts):g} to {max(volts):g} V, but are analysed as one "
+                "scan of the light. For a bias scan, give --kind bias."
+            )
         paths = [one.resolve() for one in files if isinstance(one, Path)]
         if twice := [path for path, times in Counter(paths).items() if times > 1]:
             notes.append(f"{twice[0].name} is given more than once, so the errors come out too small.")
@@ -116,17 +135,17 @@ def _from_files(files: list[Any], darks: list[Any], kind: str, options: ReadOpti
         return Dataset(kind, lit, dark, notes=tuple(notes))
     if darks:
         raise FileError(f"--kind {kind} takes no dark run. Leave out --dark.")
-    read = {"staircase": foreign.read_staircases, "iv": foreign.read_iv, "scope": foreign.read_waveforms}[
-        kind
-    ]
+    readers = {"staircase": foreign.read_staircases, "iv": foreign.read_iv, "scope": foreign.read_waveforms}
     found: list[Any] = []
     for file in files:
-        one = file if MEASUREMENTS.get(type(file)) == kind else read(file, options, notes)
+        if MEASUREMENTS.get(type(file)) != kind and not isinstance(file, Path):
+            raise FileError(f"An input is of the type {type(file).__name__}. For --kind {kind}, give files.")
+        one = readers[kind](file, options, notes) if isinstance(file, Path) else file
         found += one if isinstance(one, list) else [one]
     if kind == "staircase":
         return Dataset(kind, staircases=tuple(found), notes=tuple(notes))
     if len(found) > 1:
-        raise FileError(f"--kind {kind} takes one file at a time, and got {len(found)}. Analyse each alone.")
+        raise FileError(f"--kind {kind} takes one file at a time, and got {len(found)}. Use `sipmlab batch`.")
     iv, waveforms = (found[0], None) if kind == "iv" else (None, found[0])
     return Dataset(kind, iv=iv, waveforms=waveforms, notes=tuple(notes))
 
@@ -145,14 +164,21 @@ def _with_biases(dataset: Dataset, biases: Sequence[float] | None) -> Dataset:
         names = ", ".join(one.name for one in dataset.spectra)
         raise FileError(f"--biases has {len(biases)} values. Give one for each of these, in order: {names}.")
 
-    def biased(spectra: tuple[Spectrum, ...], given: Sequence[float] | None) -> tuple[Spectrum, ...]:
+    def biased(
+        spectra: tuple[Spectrum, ...], given: Sequence[float] | None, remedy: str
+    ) -> tuple[Spectrum, ...]:
         volts: Sequence[float | None] = given or [
             one.bias_volts or foreign.bias_from_name(one.name) for one in spectra
         ]
         if None in volts:
             name = spectra[volts.index(None)].name
-            raise FileError(f"The bias of {name} is unknown. Give --biases, or names such as 54.5V.csv.")
+            raise FileError(f"The bias of {name} is unknown. {remedy}")
         return tuple(replace(one, bias_volts=bias) for one, bias in zip(spectra, volts, strict=True))
 
-    darks = biased(dataset.darks, biases if len(dataset.darks) == len(dataset.spectra) else None)
-    return replace(dataset, spectra=biased(dataset.spectra, biases), darks=darks)
+    spectra = biased(dataset.spectra, biases, "Give --biases, or names such as 54.5V.csv.")
+    darks = biased(
+        dataset.darks,
+        biases if len(dataset.darks) == len(spectra) else None,
+        "A dark run serves one bias: give it a name such as dark-54.5V.csv, or leave out --dark.",
+    )
+    return replace(dataset, spectra=spectra, darks=darks)

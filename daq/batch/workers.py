@@ -85,8 +85,7 @@ def _dask_client(address: str) -> Iterator[Any]:
         except (TimeoutError, ImportError) as error:
             raise FileError(
                 f"The Dask cluster at {address} is not ready ({error}). "
-                "Start its workers, and install sipmlab on "
-                "them and on the scheduler."
+                "Start its workers, and install sipmlab on them and on the scheduler."
             ) from None
         yield client
 

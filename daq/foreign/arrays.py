@@ -1,6 +1,9 @@
-"""Arrays and histogram objects: in memory, in .npy and .npz files, and as other programs' HDF5 datasets."""
+"""Arrays and histogram objects: in memory, in .npy, .npz and JSON files, and as other programs' HDF5 datasets."""
 
+import contextlib
+import json
 import math
+import re
 import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
@@ -99,6 +102,30 @@ def read_npz(path: Path, wanted: str | None, notes: list[str]) -> list[Sheet | H
     return _from_arrays(path, arrays, wanted, "arrays", notes)
 
 
+def read_json(path: Path, text: str, wanted: str | None, notes: list[str]) -> list[Sheet | Histogram] | None:
+    """A list of numbers, or the lists in an object. None for text that is not JSON."""
+    if not re.match(r'\s*(\{\s*"|\[\s*([\[{]|[-\d.eE+]+\s*,))', text):
+        return None
+    limits.check_size(str(path), len(text), limits.WORKBOOK_BYTES, "bytes of JSON")
+    lists: dict[str, Any] = {}
+
+    def visit(key: str, item: object) -> None:
+        if isinstance(item, dict):
+            for name, inner in item.items():
+                visit(f"{key}/{name}".lstrip("/"), inner)
+        elif isinstance(item, list):
+            with contextlib.suppress(ValueError):  # Rows of unequal length.
+                lists[key] = np.asarray(item)
+
+    try:
+        visit("", json.loads(text))
+    except (ValueError, RecursionError) as error:
+        raise FileError(
+            f"{path}: it starts as JSON, but is not ({error}). Save the numbers as CSV."
+        ) from None
+    return _from_arrays(path, lists, wanted, "lists", notes)
+
+
 def read_hdf5(path: Path, wanted: str | None, notes: list[str]) -> list[Sheet | Histogram]:
     import h5py
 
@@ -127,7 +154,7 @@ def _from_arrays(
     axes = [key for key, x in starts.items() if np.isfinite(x).all() and is_monotonic(x) and is_axis(x)]
     items: list[Sheet | Histogram] = []
     for key, name in choose_objects(path, [key for key in arrays if key not in axes] or axes, wanted, what):
-        source, (folder, _, short) = f"{path}, {key}", key.rpartition("/")
+        source, (folder, _, short) = f"{path}, {key}".removesuffix(", "), key.rpartition("/")
         limits.check_size(source, math.prod(arrays[key].shape), limits.NUMBERS, "numbers")
         beside = [axis for axis in axes if axis != key and rows[axis] - rows.get(key, -2) in (0, 1)]
         beside = [axis for axis in beside if axis.rpartition("/")[0] == folder] or [

@@ -86,8 +86,7 @@ def v792_shots(
     if absent := int(np.sum(values == v792_words.ABSENT)):
         notes.append(
             f"{source}: the QDC suppressed this channel in {absent} events, so the pedestal or the top of "
-            "the "
-            "spectrum is incomplete."
+            "the spectrum is incomplete."
         )
     return Shots(source, name, values[values != v792_words.ABSENT].astype(np.float64), "ch", _V792_FULL_SCALE)
 

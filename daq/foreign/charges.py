@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.foreign import limits
-from daq.foreign.shapes import grid_of
+from daq.foreign.shapes import grid_of, is_whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +59,18 @@ def histogram_of(
     notes: list[str],
 ) -> Spectrum:
     """From bins in any order, of which the empty ones may be left out."""
+    counts = _unscaled(source, counts, notes)
     wrong = ~((counts >= 0) & (counts < 2**53) & (np.abs(counts - np.rint(counts)) < 1e-6))
     if wrong.any():
+        remedy = (
+            "If its mark groups thousands, give --decimal with the other mark."
+            if np.all(counts[wrong] > 1) and np.allclose(counts, counts.round(3)) and wrong.mean() < 0.5
+            else "Give the raw histogram, not a scaled or subtracted one. For other data give --contents shots, "
+            "--kind staircase or --kind iv."
+        )
         raise FileError(
-            f"{source}: the bin at {centres[wrong][0]:g} holds {counts[wrong][0]:g}, which is not a number "
-            "of "
-            "counts. Give the raw histogram, not a scaled or subtracted one; for single shots give "
-            "--contents shots."
+            f"{source}: the bin at {centres[wrong][0]:g} holds {counts[wrong][0]:g}, "
+            f"which is not a number of counts. {remedy}"
         )
     if not counts.any():
         raise FileError(f"{source}: every bin is empty. Check that the acquisition ran, and on this channel.")
@@ -98,6 +103,26 @@ def histogram_of(
     full = np.zeros(indices[-1] + 1, dtype=np.int64)
     full[indices] = counts
     return Spectrum(full, first, width, name, unit or ("ch" if width == round(width) else "a.u."))
+
+
+def _unscaled(source: str, counts: NDArray[np.float64], notes: list[str]) -> NDArray[np.float64]:
+    """A normalised histogram gives its counts back if every bin is a multiple of the smallest."""
+    levels = np.unique(counts[counts != 0])
+    if len(levels) < 16 or not 0 < levels[0] <= levels[-1] < 1e5 * levels[0] or is_whole(levels.round(6)):
+        return counts
+    # A power of ten is more likely the last digit that was printed than one shot.
+    rounding = abs(np.log10(levels[0]) - np.rint(np.log10(levels[0]))) < 1e-6
+    shots = levels / levels[0]
+    if (
+        rounding
+        or np.abs(shots - np.rint(shots)).max() > 0.1
+        or not np.allclose(shots[:3], (1, 2, 3), atol=0.01)
+    ):
+        return counts
+    notes.append(
+        f"{source}: the histogram is scaled. Every bin is a multiple of {levels[0]:g}, which was taken as one shot."
+    )
+    return np.rint(counts / levels[0])
 
 
 def histogram_from_edges(

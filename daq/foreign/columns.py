@@ -89,8 +89,7 @@ def _find_column(
     if filled and set(filled) <= set(sheet.named(_SERIAL)) - set(sheet.named(_CHARGE)):
         raise FileError(
             f"{sheet.source}: it has times or serial numbers ({sheet.labels(filled)}), but no charges or "
-            "counts. "
-            "If a column holds those, name it with --column."
+            "counts. If a column holds those, name it with --column."
         )
     if len(sheet.headers) == 1 or not filled:
         if spoilt := [column for column in sheet.faults if column != axis]:
@@ -156,8 +155,9 @@ def _contents(sheet: Sheet, axis: int | None, column: int, counted: bool) -> Con
     if looks is None:
         raise FileError(
             f"{sheet.source}: the numbers in column {sheet.label(column)} may be a histogram's counts or "
-            "single "
-            "shots. Give --contents counts or --contents shots."
+            "single shots. Give --contents counts or --contents shots."
+            + " For a staircase or an I-V curve, give --kind staircase or --kind iv."
+            * (len(sheet.filled()) > 1)
         )
     return looks
 
@@ -166,7 +166,19 @@ def _is_serial(values: NDArray[np.float64]) -> bool:
     return is_monotonic(values) and (values[0] in (0, 1) or len(values) > 2000)
 
 
+def _without_total(sheet: Sheet, column: int, notes: list[str]) -> Sheet:
+    """A spreadsheet often has the sum of the counts below them."""
+    counts = sheet.numbers(column)
+    if np.count_nonzero(counts) < 8 or counts[-1] != counts[:-1].sum():
+        return sheet
+    notes.append(
+        f"{sheet.source}: its last count, {counts[-1]:.0f}, is the sum of the others, and was left out."
+    )
+    return replace(sheet, values=sheet.values[: np.flatnonzero(~np.isnan(sheet.values[:, column]))[-1]])
+
+
 def _histogram(sheet: Sheet, axis: int | None, column: int, name: str, notes: list[str]) -> Histogram:
+    sheet = _without_total(sheet, column, notes)
     counts = sheet.column(column)
     present = np.flatnonzero(~np.isnan(counts))
     # One of several columns may end early, but an empty cell within it could be any count.

@@ -8,6 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from daq.errors import FileError
+from daq.foreign.names import UNIT
 
 SPACES = " "
 """As a separator, any run of white space."""
@@ -53,6 +54,7 @@ class Dialect:
         if cell.casefold() in _EMPTY:
             return math.nan
         cell = re.sub("[−–‐]", "-", unicodedata.normalize("NFKC", cell)).strip("'")
+        cell = re.sub(r"(?<=\d)D(?=[-+]\d\d$)", "e", cell)  # Fortran's exponent.
         if match := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell):
             cell = "-" + (match[1] or match[2])
         whole, mark, fraction = cell.partition(self.decimal)
@@ -91,6 +93,7 @@ def sample_rows(text: str) -> list[str]:
 def find_dialect(
     source: str, text: str, rows: list[str], separator: str | None, decimal: str | None, notes: list[str]
 ) -> Dialect:
+    rows = [re.sub(rf"(?<=\d) ?{UNIT}(?![\w.])", "", row) for row in rows]
     separator = separator or _separator(source, text, rows, decimal)
     return Dialect(separator, decimal or _decimal(source, text, rows, separator, notes))
 
@@ -109,11 +112,13 @@ def _separator(source: str, text: str, rows: list[str], decimal: str | None) -> 
     if most(r"\t") and not most(r",\s*\t"):
         aligned = most(r"^\s*[-+\d.,eE]+ +[-+\d]") or (most(r"\d\t\t+[-+\d]") and not most(r"\t$"))
         return SPACES if aligned else "\t"
+    if most(r"^\s*[-+\d.,]+\s*:\s+[-+\d.,]+\s*$"):
+        return ":"
     if not most(",") or most(r"^\s*[-+\d.,eE]*\d(\s+[-+]?\d[-+\d.,eE]*)+\s*$"):
         return SPACES
-    if decimal == "." or not all(
-        re.fullmatch(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*", row) for row in _majority(bare)
-    ):
+    if decimal == "." or any(re.search(r'"\s*,|,\s*"', row) for row in rows):
+        return ","
+    if not all(re.fullmatch(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*", row) for row in _majority(bare)):
         return ","
     return SPACES if decimal == "," or _comma_is_inside_numbers(source, text, _majority(bare)) else ","
 

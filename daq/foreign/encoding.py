@@ -1,6 +1,8 @@
 """From a file's bytes to text with plain line ends."""
 
 import codecs
+import contextlib
+import locale
 import re
 
 from daq.errors import FileError
@@ -26,7 +28,9 @@ def wide_encoding(head: bytes) -> str | None:
 
 def is_text(head: bytes) -> bool:
     head = head.rstrip(b"\0") or head
-    return bool(wide_encoding(head[: len(head) // 2 * 2])) or not re.search(rb"[\x00-\x08\x0e-\x19]", head)
+    # Instruments leave the odd control character in a header. Binary numbers have one in every few bytes.
+    controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", head))
+    return bool(wide_encoding(head[: len(head) // 2 * 2])) or controls <= len(head) // 200
 
 
 def decode(source: str, content: bytes, encoding: str | None) -> str:
@@ -48,6 +52,18 @@ def _decode_unknown(content: bytes) -> str:
         return content.decode("utf-8")
     except UnicodeDecodeError:
         pass
+    patched = content.decode("utf-8", errors="surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", patched[:100_000]))
+    if 3 * strays <= len(
+        re.findall(rb"[\x80-\xff]", content[:100_000])
+    ):  # UTF-8, edited by an older program.
+        return re.sub(
+            "[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), patched
+        )
+    del patched
+    if locale.getencoding().startswith("cp"):  # On Windows, most files come from the same computer.
+        with contextlib.suppress(UnicodeError):
+            return content.decode(locale.getencoding())
     # The code page changes only names, never numbers. Western text has its accents one or two at a time.
     words = b"\n".join(re.findall(rb"(?m)^.*[\x80-\xff]{3}.*$", content[:4096]))
     if words:

@@ -10,6 +10,7 @@ from analysis.errors import AnalysisError
 from analysis.measurements import Waveforms
 from daq.errors import FileError
 from daq.foreign import arrays, caen, limits
+from daq.foreign.analysers import read_analyser
 from daq.foreign.charges import Charges
 from daq.foreign.encoding import decode, is_text
 from daq.foreign.options import ReadOptions
@@ -64,8 +65,8 @@ def open_file(
             f"{path}: the file is damaged or incomplete ({reason}). Copy or save it again."
         ) from error
     limits.check_size(str(path), path.stat().st_size, limits.TEXT_BYTES, "bytes")
-    if is_text(head) or options.encoding:
-        return [_open_text(path, options, notes, most_bytes)]
+    if (is_text(head) and b"WAVEDESC" not in head[:64]) or options.encoding:
+        return _open_text(path, options, notes, most_bytes)
     return [_open_binary(path, head, options, notes)]
 
 
@@ -95,7 +96,7 @@ def _open_container(path: Path, head: bytes, options: ReadOptions, notes: list[s
     return [*read_workbook(path, options.object, _decimal_mark(options), notes)]
 
 
-def _open_text(path: Path, options: ReadOptions, notes: list[str], most_bytes: int | None) -> Item:
+def _open_text(path: Path, options: ReadOptions, notes: list[str], most_bytes: int | None) -> list[Item]:
     with path.open("rb") as file:
         content = file.read(most_bytes)
     cut = len(content) == most_bytes
@@ -103,11 +104,15 @@ def _open_text(path: Path, options: ReadOptions, notes: list[str], most_bytes: i
     del content
     text = text.rpartition("\n")[0] if cut else text
     if (words := caen.hex_words(text)) is not None:
-        return caen.v792_shots(str(path), path.stem, words, options.channel, notes)
+        return [caen.v792_shots(str(path), path.stem, words, options.channel, notes)]
+    if histograms := read_analyser(path, text, options.object, notes):
+        return [*histograms]
+    if items := arrays.read_json(path, text, options.object, notes):
+        return [*items]
     sheet = parse_text(str(path), path.stem, text, notes, decimal=_decimal_mark(options))
     if re.search(r"(?m)^Event Num\. +\d+ +\d", text[:4096]) and options.column is None:
-        return caen.v792_list(sheet, options.channel)
-    return sheet
+        return [caen.v792_list(sheet, options.channel)]
+    return [sheet]
 
 
 def _open_binary(path: Path, head: bytes, options: ReadOptions, notes: list[str]) -> Item:

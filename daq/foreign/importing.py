@@ -15,12 +15,12 @@ from analysis.spectrum import Spectrum
 from daq import events
 from daq.dataset import Dataset
 from daq.errors import FileError
-from daq.foreign.charges import Charges, Shots
+from daq.foreign.charges import Shots
 from daq.foreign.names import scale_of
 from daq.foreign.options import ReadOptions
-from daq.foreign.reading import read_charges, spectra_of
+from daq.foreign.reading import read_scan
 from daq.foreign.shapes import is_whole
-from daq.inputs import kind_of_source, lit_and_dark, load
+from daq.inputs import kind_of_sources, lit_and_dark, load
 from daq.point import Point
 from daq.run import Run
 from daq.runfile.recorder import refuse_existing, store
@@ -63,25 +63,18 @@ def import_files(
     sources, darks = lit_and_dark(inputs, dark)
     if any(isinstance(source, Tally) for source in (*sources, *darks)):
         raise FileError("One of the inputs is a run already. Give only other programs' files.")
-    kind = kind or ("bias" if biases else kind_of_source(sources[0], reading))
     notices: list[str] = []
-    charges: dict[str, Charges] = {}
+    kind = kind or ("bias" if biases else kind_of_sources(sources, reading, notices))
+    shots: dict[str, Shots] = {}
     if kind in ("attenuation", "bias"):
-        with np.errstate(all="ignore"):
-            groups = read_charges([*sources, *darks], reading, notices)
-            spectra = spectra_of(groups, reading, notices)
-        charges = {item.name: item for group in groups for item in group}
-        lit, unlit = (
-            [one for group in part for one in group]
-            for part in (spectra[: len(sources)], spectra[len(sources) :])
-        )
-        dataset = load(lit, unlit or None, kind, biases)
+        scan = read_scan(sources, darks, reading, notices)
+        shots, dataset = scan.shots, load(list(scan.lit), list(scan.dark) or None, kind, biases)
     else:
         dataset = load(sources, darks or None, kind, biases, reading)
     notices += dataset.notes
     all_spectra = (*dataset.darks, *dataset.spectra)
-    top_channel = _top_channel(all_spectra, charges, notices)
-    taken = list(_points(dataset, charges, top_channel, notices))
+    top_channel = _top_channel(all_spectra, shots, notices)
+    taken = list(_points(dataset, shots, top_channel, notices))
     gates = {gate_ns or spectrum.gate_ns for spectrum in all_spectra} - {None}
     bench = {"trigger": {"gate_ns": gates.pop()}} if len(gates) == 1 else {}
     names = [source.name for source in (*sources, *darks) if isinstance(source, Path)]
@@ -102,9 +95,9 @@ def import_files(
     return Run(path)
 
 
-def _top_channel(spectra: Sequence[Spectrum], charges: dict[str, Charges], notices: list[str]) -> int:
+def _top_channel(spectra: Sequence[Spectrum], shots: dict[str, Shots], notices: list[str]) -> int:
     """Of the single shots, if a run can hold them: it keeps only a converter's channels. Otherwise 0."""
-    lists = [(one, item) for one in spectra if isinstance(item := charges.get(one.name), Shots)]
+    lists = [(one, item) for one in spectra if (item := shots.get(one.name))]
     if not lists:
         return 0
     top = min(len(spectrum.counts) for spectrum, _ in lists) - 1
@@ -120,7 +113,7 @@ def _top_channel(spectra: Sequence[Spectrum], charges: dict[str, Charges], notic
 
 
 def _points(
-    dataset: Dataset, charges: dict[str, Charges], top_channel: int, notices: list[str]
+    dataset: Dataset, shots: dict[str, Shots], top_channel: int, notices: list[str]
 ) -> Iterator[_Taken]:
     for spectrum in (*dataset.darks, *dataset.spectra):
         point = Point(
@@ -129,7 +122,7 @@ def _points(
             dark=spectrum in dataset.darks,
             bias_volts=spectrum.bias_volts,
         )
-        if top_channel and isinstance(item := charges.get(spectrum.name), Shots):
+        if top_channel and (item := shots.get(spectrum.name)):
             yield point, _shots(item.values, top_channel)
         else:
             yield (

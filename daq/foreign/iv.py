@@ -1,16 +1,20 @@
 """Tables of current against voltage."""
 
+import re
+
 import numpy as np
 
 from analysis.measurements import IvCurve
 from daq.errors import FileError
-from daq.foreign.names import ERROR_WORDS, TIME_WORDS, scale_of
+from daq.foreign.names import ERROR_WORDS, TIME_WORDS, scale_of, unit_of
 from daq.foreign.options import ReadOptions
-from daq.foreign.shapes import is_axis, smoothness
+from daq.foreign.shapes import smoothness
 from daq.foreign.sheet import Sheet
 
-_VOLTAGE = {"v", "u", "volt", "volts", "voltage", "bias", "vbias", "hv"}
-_CURRENT = {"i", "current", "curr", "amp", "amps", "ampere", "idark"}
+_VOLTAGE = {"v", "u", "volt", "volts", "voltage", "bias", "vbias", "hv", "vset", "vmeas", "vmon", "vout"}
+_CURRENT = {"i", "current", "curr", "amp", "amps", "ampere", "idark", "imeas", "imon", "iout"}
+_MEASURED = {"meas", "measured", "vmeas", "vmon", "mon", "read", "readback", "actual"}
+_PREFIXES = {"pico": "p", "nano": "n", "micro": "u", "milli": "m"}
 
 
 def is_iv(sheet: Sheet) -> bool:
@@ -21,13 +25,14 @@ def _candidates(sheet: Sheet) -> tuple[list[int], list[int]]:
     """The columns that may be the voltage, and those that may be the current: by name, or else by size."""
     sizes = {column: np.abs(sheet.numbers(column)) for column in sheet.filled()[:64]}
     others = sheet.named(ERROR_WORDS | TIME_WORDS | {"index", "channel", "counts"})
-    curves = [c for c, size in sizes.items() if len(size) > 3 and c not in others and smoothness(size) > 0.5]
-    # A Keithley buffer names each value's unit in the next column.
-    volts, amps = (
-        [c for c in curves if f"has '{unit}" in sheet.faults.get(c + 1, "")] for unit in ("Volt", "Amp")
-    )
-    amps = amps or [c for c in curves if c in sheet.named(_CURRENT) or sheet.scale(c, "A")]
-    volts = volts or [c for c in curves if c in sheet.named(_VOLTAGE) and c not in amps]
+    # An instrument's range follows the current too, but takes only a few values.
+    curves = [
+        c
+        for c, size in sizes.items()
+        if len(np.unique(size[:5000])) > min(8, len(size) / 2) and c not in others and smoothness(size) > 0.5
+    ]
+    amps = [c for c in curves if c in sheet.named(_CURRENT) or _amperes(sheet.headers[c])]
+    volts = [c for c in curves if c in sheet.named(_VOLTAGE) and c not in amps]
     volts = volts or [c for c in curves if 10 < sizes[c].max() <= 1000 and c not in amps]
     small = [c for c in curves if 5 * np.quantile(sizes[c], 0.2) < sizes[c].max() < 0.1]
     return volts, amps or [c for c in small if any(_rises_with(sheet, axis, c) for axis in volts)]
@@ -35,10 +40,21 @@ def _candidates(sheet: Sheet) -> tuple[list[int], list[int]]:
 
 def _rises_with(sheet: Sheet, axis: int, column: int) -> bool:
     x, y = np.abs(sheet.values[:, axis]), np.abs(sheet.values[:, column])
-    return bool(x[np.nanargmax(y)] >= 0.9 * np.nanmax(x) and not is_axis(sheet.numbers(column)))
+    x, y = (values[np.isfinite(x + y)] for values in (x, y))
+    if len(x) < 4 or np.ptp(np.diff(y)) < 0.1 * np.abs(np.diff(y)).max():
+        return False
+    # Not the one largest current: the first reading often catches the sensor as it charges.
+    return bool(np.median(x[y >= np.quantile(y, 0.9)]) >= np.quantile(x, 0.7))
 
 
-def _columns(sheet: Sheet, options: ReadOptions) -> tuple[int, int, int | None]:
+def _amperes(header: str) -> float | None:
+    """What the header's unit is in amperes, however it is spelt. No sensor draws megaamperes."""
+    text = re.sub("|".join(_PREFIXES), lambda prefix: _PREFIXES[prefix[0]], header.casefold())
+    found = re.search(r"(?:[(\[]\s*([pnuμm]?)\s?|[\s_/]([pnuμm]?))a(?:mp(?:ere)?s?)?\s*[)\]]?\s*$", text)
+    return scale_of(f"{found[1] or found[2] or ''}A", "A") if found else None
+
+
+def _columns(sheet: Sheet, options: ReadOptions, notes: list[str]) -> tuple[int, int, int | None]:
     """Of the voltage, the current and its error."""
     volts, amps = _candidates(sheet)
     volts = volts if options.axis is None else sheet.chosen(options.axis, "axis")
@@ -56,6 +72,14 @@ def _columns(sheet: Sheet, options: ReadOptions) -> tuple[int, int, int | None]:
         (least, small), (most, large) = sorted((np.median(np.abs(sheet.numbers(c))), c) for c in amps)
         if least < 0.3 * most:
             amps, error = [large], small
+    if len(volts) > 1 and len(amps) == 1 and options.axis is None:
+        # The voltage that was read back, not the one that was set. Instruments list it just before the current.
+        best = [c for c in volts if c in sheet.named(_MEASURED)] or [c for c in volts if c == amps[0] - 1]
+        if len(best) == 1 and sheet.headers[amps[0]]:
+            notes.append(
+                f"{sheet.source}: column {sheet.label(best[0])} was read as the voltage. --axis names another."
+            )
+        volts = best or volts
     for columns, what, flag in ((volts, "voltage", "axis"), (amps, "current", "column")):
         if len(columns) != 1:
             raise FileError(
@@ -67,9 +91,11 @@ def _columns(sheet: Sheet, options: ReadOptions) -> tuple[int, int, int | None]:
 
 
 def iv_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> IvCurve:
-    axis, column, error = _columns(sheet, options)
+    axis, column, error = _columns(sheet, options, notes)
     volts, amps = sheet.pairs(axis, column)
-    scale = scale_of(options.current_unit, "A") or sheet.scale(column, "A")
+    scale = scale_of(options.current_unit, "A") or _amperes(sheet.headers[column])
+    if scale is None and (unit := unit_of(sheet.headers[column])):
+        raise FileError(f"{sheet.source}: the current's unit {unit!r} is unknown. Give --current-unit.")
     if scale is None and np.abs(amps).max() > 0.1:
         raise FileError(
             f"{sheet.source}: currents up to {np.abs(amps).max():g} are not in amperes. Give --current-unit."
@@ -84,5 +110,5 @@ def iv_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> IvCurve:
     errors = None
     if error is not None:
         errors = np.abs(sheet.column(error)[~np.isnan(sheet.values[:, column])])
-        errors = errors * (sheet.scale(error, "A") or scale or 1.0) if np.all(errors > 0) else None
+        errors = errors * (_amperes(sheet.headers[error]) or scale or 1.0) if np.all(errors > 0) else None
     return IvCurve(volts * (sheet.scale(axis, "V") or 1.0), amps * (scale or 1.0), sheet.name, errors)

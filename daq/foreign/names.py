@@ -13,7 +13,7 @@ ERROR_WORDS = {"error", "errors", "err", "sigma", "std", "stdev", "uncertainty",
 TIME_WORDS = {"time", "t", "second", "seconds", "timestamp", "timetag"}
 
 _PREFIXES = dict(zip("fpnuµμmkM", (1e-15, 1e-12, 1e-9, 1e-6, 1e-6, 1e-6, 1e-3, 1e3, 1e6), strict=True))
-_UNIT = r"(?:[fpnuµμmkM]?(?:V[·*. ]?[pnuµμ]?s|Wb|Hz|eV|C|V|A|s)|cps|p\.?e\.?|a\.u\.)"
+UNIT = r"(?:[fpnuµμmkM]?(?:V[·*. ]?[pnuµμ]?s|Wb|Hz|eV|C|V|A|s)|cps|p\.?e\.?|a\.u\.)"
 
 
 def natural_order(name: object) -> list[tuple[float, str]]:
@@ -60,9 +60,10 @@ def words_of(header: str) -> set[str]:
 
 def unit_of(header: str) -> str | None:
     """The unit in `Charge (pC)`, `area [V·s]`, `Thr mV` or `rate_kHz`."""
-    if match := re.search(rf"(?:^|[\s_/(\[])({_UNIT})[)\]]?\s*$", header):
-        return match[1]
-    match = re.search(r"[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]\s*$", header)
+    if match := re.search(r"[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]\s*$", header):
+        channels = r"(adc|qdc|adu|lsb|ch|chan|channels?)\.?( (counts|units|ch|channels?))?"
+        return "ch" if re.fullmatch(channels, match[1].casefold()) else match[1]
+    match = re.search(rf"(?:^|[\s_/])({UNIT})\s*$", header)
     return match[1] if match else None
 
 

@@ -24,7 +24,7 @@ def is_negative(charges: list[Charges], notes: list[str]) -> bool:
             f"{source}: the signal is negative, so its sign was turned. --polarity positive keeps it."
         )
         return True
-    if (tail < -0.2 and not trend) or (trend < 0 and below_zero):
+    if (tail < -0.2 and not trend and not _is_cut(charges[wide])) or (trend < 0 and below_zero):
         raise FileError(
             f"{source}: the signal may be negative, or positive and cut off at the top. "
             "Give --polarity negative or --polarity positive."
@@ -34,6 +34,14 @@ def is_negative(charges: list[Charges], notes: list[str]) -> bool:
             f"{source}: the signal was taken as positive, though it leans left. --polarity negative turns it."
         )
     return False
+
+
+def _is_cut(charges: Charges) -> bool:
+    """Whether it ends abruptly on the right, as a positive signal does where the range or the export ends."""
+    if isinstance(charges, Shots):
+        return False
+    counts = np.trim_zeros(charges.spectrum.counts)
+    return bool(counts[-3:].min() >= max(10, 0.02 * counts.max()))
 
 
 def _shape(charges: Charges) -> tuple[float, float, float]:

@@ -8,7 +8,8 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
@@ -24,6 +25,7 @@ from daq.foreign.charges import Charges, Histogram, Shots
 from daq.foreign.columns import charges_of
 from daq.foreign.formats import Item, open_file
 from daq.foreign.iv import is_iv, iv_of
+from daq.foreign.names import listed
 from daq.foreign.options import ReadOptions
 from daq.foreign.polarity import is_negative, turned
 from daq.foreign.sheet import Sheet
@@ -76,7 +78,7 @@ def kind_of(path: FilePath, options: ReadOptions | None = None) -> Kind | None:
         return None
 
 
-def read_charges(sources: Sequence[object], options: ReadOptions, notes: list[str]) -> list[list[Charges]]:
+def _read_charges(sources: Sequence[object], options: ReadOptions, notes: list[str]) -> list[list[Charges]]:
     """Each source's histograms or shots, all with one sign and each with its own name."""
     groups = [_charges(source, place, options, notes) for place, source in enumerate(sources, 1)]
     names = Counter(item.name for group in groups for item in group)
@@ -133,7 +135,7 @@ def _charges(source: object, place: int, options: ReadOptions, notes: list[str])
     return charges
 
 
-def spectra_of(groups: list[list[Charges]], options: ReadOptions, notes: list[str]) -> list[list[Spectrum]]:
+def _spectra_of(groups: list[list[Charges]], options: ReadOptions, notes: list[str]) -> list[list[Spectrum]]:
     items = [item for group in groups for item in group]
     lists = [item for item in items if isinstance(item, Shots)]
     widths = [item.spectrum.width for item in items if isinstance(item, Histogram)]
@@ -149,16 +151,40 @@ def spectra_of(groups: list[list[Charges]], options: ReadOptions, notes: list[st
     return [[spectrum(item) for item in group] for group in groups]
 
 
-def read_scan(
-    sources: Sequence[object], options: ReadOptions | None = None, notes: list[str] | None = None
-) -> list[list[Spectrum]]:
-    """The spectra of each source, with one sign, and with the same bins for all single shots.
+@dataclass(frozen=True)
+class Scan:
+    lit: tuple[Spectrum, ...]
+    dark: tuple[Spectrum, ...]
+    shots: dict[str, Shots]
+    """By the name of their spectrum, where the source has single shots."""
 
-    Give the dark run as one of the sources: alone, it cannot show the sign.
+
+def read_scan(
+    sources: Sequence[object],
+    darks: Sequence[object] = (),
+    options: ReadOptions | None = None,
+    notes: list[str] | None = None,
+) -> Scan:
+    """All with one sign, and with the same bins for all single shots. Alone, a dark run cannot show the sign.
+
+    A dark run that is no file may name a column or an object of the sources.
     """
     options = options or ReadOptions()
+    several = options.column is not None or options.object is not None
+    inner = [one for one in darks if several and isinstance(one, Path) and not one.exists()]
     with _noting(notes) as found:
-        return spectra_of(read_charges(sources, options, found), options, found)
+        groups = _read_charges(
+            [*sources, *(d for d in darks if all(d is not i for i in inner))], options, found
+        )
+        spectra = _spectra_of(groups, options, found)
+    lit, dark = ([*chain(*part)] for part in (spectra[: len(sources)], spectra[len(sources) :]))
+    for name in inner:
+        named = [one for one in lit if one.name.casefold().endswith(f":{name.as_posix().casefold()}")]
+        if not named:
+            names = listed([one.name.rpartition(":")[2] for one in lit])
+            raise FileError(f"--dark {name}: there is no such file. Give a file, or one of: {names}.")
+        lit, dark = [one for one in lit if one not in named], dark + named
+    return Scan(tuple(lit), tuple(dark), {one.name: one for one in chain(*groups) if isinstance(one, Shots)})
 
 
 def read_spectra(
@@ -167,7 +193,7 @@ def read_spectra(
     """From a path, a hist or boost-histogram object, an array, or a pair (counts, edges)."""
     options = options or ReadOptions()
     with _noting(notes) as found:
-        return spectra_of(read_charges([source], options, found), options, found)[0]
+        return _spectra_of(_read_charges([source], options, found), options, found)[0]
 
 
 def _sheets(path: FilePath, items: list[Item], wanted: Kind, options: ReadOptions) -> list[Sheet]:

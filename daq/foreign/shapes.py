@@ -71,7 +71,7 @@ def contents_of(values: NDArray[np.float64]) -> Contents | None:
     if smooth > 0.5 and np.abs(values).min() <= 0.05 * values.max() and values.min() >= -0.05 * values.max():
         return "counts"
     if not counts:
-        return "shots"
+        return "shots" if smooth < 0.9 else None  # Shots do not follow a curve.
     # A histogram of few shots is not smooth, but has a run of zeros that chance would never leave.
     zeros = np.diff(np.flatnonzero(values), prepend=-1, append=len(values)).max() - 1
     if zeros > len(values) / 8 and np.mean(values == 0) ** zeros < 1e-6 / len(values):

@@ -23,7 +23,7 @@ class Sheet:
     preamble: str = ""
     """The text above the numbers."""
     faults: dict[int, str] = field(default_factory=dict)
-    """For a column, its first cell that is neither a number nor empty. That matters only if it is used."""
+    """For a column, what spoils it, such as its first cell of text. That matters only if it is used."""
     has_empty_lines: bool = False
     contents: Contents | None = None
     """Where the format leaves no doubt."""
@@ -62,16 +62,14 @@ class Sheet:
         where = f"column {self.label(column)}"
         if column in self.faults:
             raise FileError(
-                f"{self.source}: {self.faults[column]} in {where}, which is not a number. "
-                "Correct it, or put # before the line."
+                f"{self.source}: {self.faults[column]} in {where}. Correct it, or put # before the line."
             )
         if np.isnan(values).all():
             raise FileError(f"{self.source}: {where} holds no numbers. Choose another with --column.")
         if (huge := np.abs(values) > 1e100).any():
             raise FileError(
                 f"{self.source}: {where} has {values[huge][0]:g} in row {np.argmax(huge) + 1} of the "
-                "numbers. "
-                "Correct or remove that row."
+                "numbers. Correct or remove that row."
             )
         return values
 

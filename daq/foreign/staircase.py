@@ -6,24 +6,36 @@ import numpy as np
 
 from analysis.measurements import Staircase
 from daq.errors import FileError
-from daq.foreign.names import ERROR_WORDS, bias_from_name, scale_of, unit_of
+from daq.foreign.names import ERROR_WORDS, TIME_WORDS, bias_from_name, scale_of, unit_of
 from daq.foreign.options import ReadOptions
-from daq.foreign.shapes import is_whole
+from daq.foreign.shapes import is_whole, smoothness
 from daq.foreign.sheet import Sheet
 
 _THRESHOLD = {"thr", "thresh", "threshold", "thresholds", "thrs", "vth", "vthr", "discriminator", "soglia"}
 _RATE = {"rate", "rates", "dcr", "frequency", "freq", "hz", "khz", "mhz", "cps"}
+_COUNTS = {"counts", "count", "hits", "triggers"}
 
 
 def is_staircase(sheet: Sheet) -> bool:
-    return any(
-        column in sheet.filled() and np.ptp(sheet.numbers(column)) for column in sheet.named(_THRESHOLD)
-    )
+    """By the name of its thresholds, or by rates that fall from their first row or to their last."""
+    varied = [column for column in sheet.filled()[:64] if np.ptp(sheet.numbers(column))]
+    if set(varied) & set(sheet.named(_THRESHOLD)):
+        return True
+    if sheet.named({"channel", "bin", "charge", "adc", "energy", "event"} | TIME_WORDS):
+        return False
+    rates = [
+        sheet.numbers(column) for column in varied if column in sheet.named(_RATE - {"frequency", "freq"})
+    ]
+    return any(max(y[0], y[-1]) > 0.5 * y.max() > 5 * y.min() and smoothness(y) > 0.5 for y in rates)
 
 
 def staircases_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[Staircase]:
     axis = _threshold_column(sheet, options)
     others = [c for c in range(len(sheet.headers)) if c != axis and c not in sheet.named(ERROR_WORDS)]
+    timed = [
+        c for c in sheet.named(TIME_WORDS | {"duration", "gate"}) if c not in sheet.named(_RATE | _COUNTS)
+    ]
+    others = [column for column in others if column not in timed]
     biased = [column for column in others if bias_from_name(sheet.headers[column]) is not None]
     if options.column is not None:
         columns = [column for column in sheet.chosen(options.column, "column") if column != axis]
@@ -51,6 +63,10 @@ def staircases_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[
             f"{sheet.source}: {lowest:g} cannot be a rate. Name the right columns with --axis and --column."
         )
     scales = [scale_of(options.rate_unit or _hertz(sheet.headers[column]), "Hz") for column in columns]
+    seconds = None
+    if not any(scales) and set(columns) <= set(sheet.named(_COUNTS)):
+        seconds = _counting_time(sheet, timed, columns, notes)
+        scales = [1.0] * len(columns)
     if None in scales:
         common = next(filter(None, scales), None) or _rate_scale(
             sheet, np.concatenate([y for _, y in pairs]), notes
@@ -61,10 +77,24 @@ def staircases_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[
         single = len(columns) == 1 and column not in biased
         name = sheet.name if single else sheet.headers[column] or f"{sheet.name}:{column + 1}"
         unit = unit_of(sheet.headers[axis]) or "a.u."
-        staircases.append(
-            Staircase(thresholds, rates * (scale or 1.0), name, unit, bias_volts=bias_from_name(name))
-        )
+        counted = None if seconds is None else seconds[~np.isnan(sheet.values[:, column])]
+        rates_hz = rates * (scale or 1.0) / (1 if counted is None else counted)
+        staircases.append(Staircase(thresholds, rates_hz, name, unit, counted, bias_from_name(name)))
     return staircases
+
+
+def _counting_time(sheet: Sheet, timed: list[int], columns: list[int], notes: list[str]) -> np.ndarray | None:
+    """In seconds, for each row of a table that has counts in place of rates."""
+    for column in timed:
+        times, scale = sheet.numbers(column), sheet.scale(column, "s")
+        # Times that only grow are a clock's.
+        if scale and len(times) == len(sheet.values) and times.min() > 0 and not np.all(np.diff(times) > 0):
+            return times * scale
+    notes.append(
+        f"{sheet.source}: it gives no counting time, so {sheet.labels(columns)} were taken as counts in one "
+        "second. For another time, add a column 'time (s)'."
+    )
+    return None
 
 
 def _hertz(text: str) -> str:

@@ -1,6 +1,7 @@
 """A table of numbers out of text, with whatever stands above, between and below its rows."""
 
 import io
+import itertools
 import math
 import re
 import unicodedata
@@ -12,11 +13,14 @@ from numpy.typing import NDArray
 
 from daq.errors import FileError
 from daq.foreign import limits
+from daq.foreign.cells import CellReader
 from daq.foreign.dialect import SPACES, Dialect, find_dialect, is_comment, sample_rows
 from daq.foreign.names import unit_of
 from daq.foreign.sheet import Sheet
 
 _BLOCK_CHARACTERS = 1 << 16
+_ROWS_ACROSS = 33
+"""A row of bins, and one of counts for each input of a QDC."""
 _LINES_AROUND = 5000
 """The most lines of text above the table, and below it."""
 
@@ -31,24 +35,25 @@ def parse_text(
 ) -> Sheet:
     if not text or text.isspace():
         raise FileError(f"{source}: the file is empty. Save or copy it again.")
-    if re.match(r"\s*(\{\s*\"|<[?!a-zA-Z]+[\s>])", text) and not text.lstrip().startswith("<<"):
-        raise FileError(
-            f"{source}: this is JSON, XML or HTML, not a table of numbers. Save the numbers as CSV."
-        )
+    if re.match(r"\s*<[?!a-zA-Z]+[\s>]", text):
+        raise FileError(f"{source}: this is XML or HTML, not a table of numbers. Save the numbers as CSV.")
     rows = sample_rows(text)
     if not rows:
         raise _no_table(source)
     dialect = find_dialect(source, text, rows, separator, decimal, notes)
-    if len(rows) == 1 and len(rows[0]) > 64 and rows[0].count(dialect.separator) > 32:
-        # All the numbers in one line are one column.
-        between = r"[ \t]+" if dialect.separator == SPACES else re.escape(dialect.separator)
-        text = text.replace(rows[0], re.sub(between, "\n", rows[0]))
+    if upright := _upright(source, text, rows, dialect):
+        text, dialect = upright, Dialect("\t", dialect.decimal)
         rows = sample_rows(text) or rows
     limits.check_size(source, max(len(dialect.cells(row)) for row in rows), limits.COLUMNS, "columns")
     table = _Table(source, dialect, rows, notes)
     start, above = table.find_start(text)
     end = table.find_end(text, start)
-    headers = table.find_headers(above)
+    headers = tuple(
+        f"{header} ({table.units[column]})".strip()
+        if column in table.units and not unit_of(header)
+        else header
+        for column, header in enumerate(table.find_headers(above))
+    )
     limits.check_size(source, text.count("\n") * table.width, limits.NUMBERS, "cells")
     values = table.read(text, start, end, len(above) + 1)
     if np.isnan(values).all():
@@ -65,6 +70,20 @@ def _no_table(source: str) -> FileError:
     )
 
 
+def _upright(source: str, text: str, rows: list[str], dialect: Dialect) -> str | None:
+    """A few long rows, such as one of bins and one of counts, as columns. None for any other table."""
+    if len(set(rows)) > _ROWS_ACROSS or text.count("\n") > 10 * _ROWS_ACROSS:
+        return None
+    lines = text.split("\n")
+    long = [len(line) > 64 and bool(sample_rows(line[:200])) for line in lines]
+    limits.check_size(source, text.count(dialect.separator), limits.NUMBERS // 10, "cells in a few rows")
+    series = [dialect.cells(line) for line in itertools.compress(lines, long)]
+    if not 0 < len(series) <= _ROWS_ACROSS or min(map(len, series)) <= (32 if len(series) == 1 else 64):
+        return None
+    above = lines[: long.index(True)]
+    return "\n".join([*above, *map("\t".join, itertools.zip_longest(*series, fillvalue=""))])
+
+
 def _lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
     while start < len(text):
         end = text.find("\n", start)
@@ -78,11 +97,13 @@ class _Table:
 
     def __init__(self, source: str, dialect: Dialect, sample: list[str], notes: list[str]) -> None:
         self.source, self.dialect, self.notes = source, dialect, notes
-        self.faults: dict[int, str] = {}
         self.open_ended = False
         sample = sample[:: max(sum(map(len, sample)) // 200_000, 1)]
         rows = [dialect.cells(row) for row in sample]
-        numeric = Counter(c for row in rows for c, cell in enumerate(row) if dialect.is_number(cell))
+        cells = CellReader(dialect, rows)
+        self.number, self.units = cells.number, cells.units
+        self.faults = {column: f"the rows mix {units}" for column, units in cells.mixed.items()}
+        numeric = Counter(c for row in rows for c, cell in enumerate(row) if _is_number(self.number(c, cell)))
         self.core = [column for column, times in numeric.items() if 2 * times > max(numeric.values())]
         if not numeric or 2 * max(numeric.values()) < len(rows):
             raise _no_table(source)
@@ -95,8 +116,8 @@ class _Table:
     def _tally(self, line: str) -> tuple[int, int]:
         """How many of the cells that should be numbers are, and how many are text."""
         cells = self.dialect.cells(line)
-        values = [self.dialect.number(cells[column]) for column in self.core if column < len(cells)]
-        return sum(v is not None and not math.isnan(v) for v in values), values.count(None)
+        values = [self.number(column, cells[column]) for column in self.core if column < len(cells)]
+        return sum(map(_is_number, values)), values.count(None)
 
     def find_start(self, text: str) -> tuple[int, list[str]]:
         """Where the rows begin, and the lines above them. A lone number above the header is not a row."""
@@ -126,8 +147,8 @@ class _Table:
     def _is_spoilt_row(self, line: str) -> bool:
         """Whether its text stands where a number was meant: `#REF!`, `ca. 12`, `1O5`."""
         cells = [line.strip(' \t"')] if self.width == 1 else self.dialect.cells(line)
-        words = [cells[c] for c in self.core if c < len(cells) and self.dialect.number(cells[c]) is None]
-        spoilt = r"#[A-Z/0]+[!?]?|#+|([<>~≈]|ca\.?|approx\.?|about)\s*[-+]?[\d.,]+|\d+[OoIl]\d*"
+        words = [cells[c] for c in self.core if c < len(cells) and self.number(c, cells[c]) is None]
+        spoilt = r"#[A-Z/0]+[!?]?|#+|([<>~≈]|ca\.?|approx\.?|about)\s*[-+]?[\d.,]+|\d+[OoIl]\d*|\[+[-\d.]+"
         return len(words) == 1 and bool(re.fullmatch(spoilt, words[0]))
 
     def find_end(self, text: str, start: int) -> int:
@@ -213,7 +234,7 @@ class _Table:
         """Ten times faster than by cell, for a block whose rows are all alike. None for any other."""
         separator = self.dialect.separator
         first = self.dialect.cells(block.partition("\n")[0])[: self.width]
-        words = {c: cell for c, cell in enumerate(first) if self.dialect.number(cell) is None}
+        words = {c: cell for c, cell in enumerate(first) if self.number(c, cell) is None}
         if not first or self.numeric & words.keys() or "#" in block:
             return None
         if self.dialect.decimal == ",":
@@ -255,15 +276,16 @@ class _Table:
             if self._blank(line):
                 continue
             cells = self.dialect.cells(line)
+            if self.width == 1 and self.number(0, cells[0]) is None:
+                cells = [line.strip()]
             if not self.open_ended and any(map(self.dialect.is_number, cells[self.width :])):
                 raise FileError(
                     f"{self.source}: line {line_number}, {line.strip()[:40]!r}, has more numbers than the "
-                    "other "
-                    "rows. Correct it, or put # before it."
+                    "other rows. Correct it, or put # before it."
                 )
             row = [math.nan] * self.width
             for column, cell in enumerate(cells[: self.width]):
-                value = self.dialect.number(cell)
+                value = self.number(column, cell)
                 if value is None:
                     self._fault(column, cell, line_number)
                 else:
@@ -272,7 +294,11 @@ class _Table:
         return np.array(rows, dtype=np.float64).reshape(-1, self.width)
 
     def _fault(self, column: int, cell: str, line_number: int) -> None:
-        self.faults.setdefault(column, f"line {line_number} has {cell[:40]!r}")
+        self.faults.setdefault(column, f"line {line_number} has {cell[:40]!r}, which is not a number,")
+
+
+def _is_number(value: float | None) -> bool:
+    return value is not None and not math.isnan(value)
 
 
 def _is_unit(cell: str) -> bool:

@@ -6,9 +6,9 @@ import numpy as np
 
 from analysis.measurements import Waveforms
 from daq.errors import FileError
-from daq.foreign.names import TIME_WORDS
+from daq.foreign.names import ERROR_WORDS, TIME_WORDS
 from daq.foreign.options import ReadOptions
-from daq.foreign.shapes import is_monotonic
+from daq.foreign.shapes import contents_of, is_monotonic, is_whole
 from daq.foreign.sheet import Sheet
 
 
@@ -16,6 +16,10 @@ def is_trace(sheet: Sheet) -> bool:
     # Tektronix writes its settings beside the first samples, not above them.
     remarks = "\n".join([sheet.preamble, *sheet.faults.values()])
     signed = re.search(r"LECROY.*Waveform|Sample Interval|Record Length|Start\W+Increment", remarks)
+    # A scope saves its histograms under the same header as its traces.
+    last = sheet.numbers(sheet.filled()[-1])
+    if is_whole(last) and last.min() == 0 and contents_of(last) == "counts":
+        return False
     return bool(signed) or _time_column(sheet, 64) is not None
 
 
@@ -43,13 +47,14 @@ def waveforms_of(sheet: Sheet, options: ReadOptions) -> Waveforms:
     axis = 0 if numbered else axis
     if axis is None:
         raise FileError(f"{sheet.source}: no column holds evenly spaced times. Name it with --axis.")
-    columns = [column for column in sheet.filled() if column > axis]
+    columns = [
+        column for column in sheet.filled() if column > axis and column not in sheet.named(ERROR_WORDS)
+    ]
     columns = columns if options.column is None else sheet.chosen(options.column, "column")
     if not columns or (len(columns) > 1 and options.column is None):
         raise FileError(
             f"{sheet.source}: the signal may be in column {sheet.labels(columns or sheet.filled())}. "
-            "Name it with "
-            "--column; --column all reads each as one record."
+            "Name it with --column; --column all reads each as one record."
         )
     columns = [column for column in columns if column != axis] or columns
     for column in (axis, *columns):

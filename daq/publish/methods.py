@@ -10,22 +10,18 @@ _BY_KEY = {
         "S = γ²(1 + 7ε)/(1 + ε), where γ is the gain. As published, it makes no allowance for noise."
     ),
     "model1_corrected": (
-        "Model I corrected fits the second and third cumulants against the mean. "
-        "Pedestal noise and dark counts "
-        "only shift these, and so leave the gain and the crosstalk free of their bias."
+        "Model I corrected fits the second and third cumulants against the mean. Pedestal noise and "
+        "dark counts only shift these, and so leave the gain and the crosstalk free of their bias."
     ),
     "model2": (
-        "Model II (Ramilli et al.) fits a Gauss-Hermite function to each peak. "
-        "The gain is the weighted spacing "
-        "of the peaks, and a crosstalk cascade of three generations is fitted to their areas. "
-        "A scan's values "
-        "are weighted averages over its spectra."
+        "Model II (Ramilli et al.) fits a Gauss-Hermite function to each peak. The gain is the weighted "
+        "spacing of the peaks, and a crosstalk cascade of three generations is fitted to their areas. "
+        "A scan's values are weighted averages over its spectra."
     ),
     "full_fit": (
         "The full fit is one binned Poisson likelihood over all spectra and the dark run. Its model has "
         "pedestal, noise, gain, gain spread, crosstalk, dark pulses cut by the gate, afterpulses and a "
-        "finite "
-        "number of cells, and keeps the terms that the data support. A poor fit widens its errors."
+        "finite number of cells, and keeps the terms that the data support. A poor fit widens its errors."
     ),
     "curves": (
         "The dark rate comes from the first plateau ν1 of the rate against threshold, and the crosstalk from "
@@ -38,6 +34,14 @@ _BY_FIGURE = {
     "bias": (
         "Each spectrum is fitted for its gain. The breakdown voltage is the bias at which the straight line "
         "through the gains reaches zero."
+    ),
+    "photons": (
+        "The photon-number distribution is the most likely non-negative mixture of the calibrated sensor's "
+        "responses to 0, 1, 2, ... photons. The errors include those of the calibration."
+    ),
+    "correlation": (
+        "Each shot's charge is turned into unbiased estimates of its photon number and of that number's "
+        "square, by the channel's calibration. The means of these and of their products give the correlation."
     ),
     "pulse-shape": (
         "The records are laid over one another, by the trigger or by the pulses' own leading edges, and "

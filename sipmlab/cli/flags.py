@@ -137,7 +137,12 @@ FIT_FLAGS = (
     ),
     Flag("gate_ns", float, "The gate's length, to give dark counts as a rate."),
     Flag("electrons_per_unit", float, "The sensor's charge for one channel, to give the gain in electrons."),
-    Flag("staircase", str, "Fix crosstalk and dark counts at those of this staircase.", metavar="FILE"),
+    Flag(
+        "staircase",
+        str,
+        "Fix Model II's crosstalk and dark counts at those of this staircase.",
+        metavar="FILE",
+    ),
 )
 
 READ_FLAGS = (
@@ -157,7 +162,9 @@ READ_FLAGS = (
 )
 
 SCAN_FLAGS = (
-    Flag("dark", str, "The dark run: a file, or a run that has one.", metavar="FILE"),
+    Flag(
+        "dark", str, "The dark run: a file, a run that has one, or one of the columns read.", metavar="FILE"
+    ),
     Flag(
         "kind", Literal["attenuation", "bias", "staircase", "iv", "scope"], "By default what the inputs say."
     ),
@@ -171,7 +178,12 @@ SCAN_FLAGS = (
     ),
 )
 
-ANALYZE_FLAGS = (*SCAN_FLAGS, *FIT_FLAGS, *READ_FLAGS)
+STAIRCASE_FLAGS = (
+    Flag("fall_ns", float, "Of a staircase: the time constant of the pulses' fall, for pile-up."),
+    Flag("dead_time_ns", float, "Of a staircase: the counter's dead time."),
+)
+
+ANALYZE_FLAGS = (*SCAN_FLAGS, *FIT_FLAGS, *STAIRCASE_FLAGS, *READ_FLAGS)
 """The arguments of `sipmlab.analyze`."""
 
 
