@@ -54,9 +54,8 @@ def cells_per_avalanche(crosstalk: float, law: CrosstalkLaw) -> float:
 
 def log_light(h: Complexes, mean_photons: Floats | float, inverse_modes: float) -> Complexes:
     """ln G_light(h). Coherent light has 1/μ = 0."""
-    if inverse_modes == 0:
-        return mean_photons * (h - 1)
-    return -np.log1p(inverse_modes * mean_photons * (1 - h)) / inverse_modes
+    coherent = np.asarray(mean_photons * (h - 1), dtype=np.complex128)
+    return -np.log1p(-inverse_modes * coherent) / inverse_modes if inverse_modes else coherent
 
 
 def fired_cells(

@@ -1,15 +1,18 @@
 """What can be learnt from one spectrum whatever the options, so that a live analysis learns it only once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from analysis.judgement.clipping import cut_below, range_findings, with_true_range
+from analysis.judgement.clipping import range_findings, with_true_range
 from analysis.judgement.drift import drift_within
 from analysis.judgement.finding import Finding
+from analysis.judgement.strays import without_strays
 from analysis.method import Refusal, attempt
 from analysis.model2.peaks import Peaks, fit_peaks
-from analysis.moments import Moments, moments_of
+from analysis.moments import Moments, main_peak, moments_of
+from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum
 
 FEWEST_SHOTS = 100
@@ -21,15 +24,20 @@ class Survey:
     spectrum: Spectrum
     """The same, up to where its ADC ends."""
     moments: Moments
+    """Without stray shots."""
     peaks: Peaks | Refusal
     whole: bool
     """Whether the range holds the spectrum, so that its moments can be used."""
-    clipping: list[Finding]
+    range_faults: list[Finding]
     drift: list[Finding]
 
     @property
     def name(self) -> str:
         return self.spectrum.name
+
+    @cached_property
+    def main_peak(self) -> Quantity | Refusal:
+        return attempt(main_peak, self.spectrum)
 
 
 def _new_shots(earlier: Spectrum, later: Spectrum) -> int | None:
@@ -52,11 +60,12 @@ def survey(given: Spectrum, earlier: Survey | None = None) -> Survey | Refusal:
     spectrum = with_true_range(given)
     inside = int(spectrum.counts.sum())
     if inside < FEWEST_SHOTS:
-        return Refusal(f"it has {inside} shots in range, and the analysis needs {FEWEST_SHOTS}")
+        return Refusal(f"too few shots. It has {inside} in range, and the analysis needs {FEWEST_SHOTS}")
     if np.count_nonzero(spectrum.counts) < 3:
         return Refusal("all its shots lie in one or two bins")
-    moments = moments_of(spectrum)
     peaks = attempt(fit_peaks, spectrum, (earlier.peaks or None) if earlier and added else None)
-    clipping = range_findings(spectrum, moments)
-    whole = not clipping and cut_below(spectrum) is None
-    return Survey(given, spectrum, moments, peaks, whole, clipping, drift_within(spectrum, moments, peaks))
+    body, strays = without_strays(spectrum, peaks.gain.value if peaks else None)
+    moments = moments_of(body)
+    clipping = range_findings(body, moments, peaks.sigmas[0] if peaks else None)
+    drift = drift_within(body, moments, peaks)
+    return Survey(given, spectrum, moments, peaks, not clipping, [*clipping, *strays], drift)

@@ -11,6 +11,7 @@ from analysis.moments import Moments
 from analysis.spectrum import Spectrum
 
 REMEDY = "Dim the light or lower the amplification."
+ONLY_MOMENTS = "Model I cannot use it; the other methods allow for that."
 MOST_OVERFLOWS = 0.2
 """The share of the shots above which too little of a spectrum is left to fit."""
 
@@ -77,15 +78,28 @@ def _overflows_spoil_moments(spectrum: Spectrum, moments: Moments) -> bool:
     return (spectrum.overflows or 0) > 2 and missing > math.sqrt(abs(moments.covariance[2, 2]))
 
 
-def range_findings(spectrum: Spectrum, moments: Moments) -> list[Finding]:
+def _low_end_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | None) -> list[Finding]:
+    """A peak that is only a bin or two wide begins abruptly as well."""
+    sigma = peak_sigma or math.sqrt(moments.cumulants[1]) / 4
+    start = cut_below(spectrum)
+    if start is None or (sigma < 1.5 * spectrum.width and not spectrum.counts[0]):
+        return []
+    text = (
+        f"cut off below. A threshold or the end of the range hides what lies under {start:.4g} "
+        f"{spectrum.unit}. {ONLY_MOMENTS}"
+    )
+    return [Finding(text, spectrum.name)]
+
+
+def range_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | None) -> list[Finding]:
     if is_cut_above(spectrum):
         end = f"{spectrum.centres[np.flatnonzero(spectrum.counts)[-1]]:.4g} {spectrum.unit}"
         text = f"clipped. The spectrum ends abruptly at {end}, and no overflows are counted. {REMEDY}"
         return [Finding(text, spectrum.name, leave_out=True)]
     if not _overflows_spoil_moments(spectrum, moments):
-        return []
+        return _low_end_findings(spectrum, moments, peak_sigma)
     share = (spectrum.overflows or 0) / spectrum.shots
     text = f"clipped. {100 * share:.2g} % of the shots overflow. {REMEDY}"
     if share > MOST_OVERFLOWS:
         return [Finding(text, spectrum.name, leave_out=True)]
-    return [Finding(f"{text} Left out of Model I; the other methods allow for it.", spectrum.name)]
+    return [Finding(f"{text} {ONLY_MOMENTS}", spectrum.name)]

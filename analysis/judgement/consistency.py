@@ -1,6 +1,7 @@
 """Whether the spectra of a scan, and its dark run, come from one steady sensor."""
 
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ MISMATCH = "the dark run does not match the lit points"
 RETAKE = "Take it again with the same settings."
 GROSS_GAIN = 0.08
 """Relative. The spacing of Model II's peaks can be off by half of this where they overlap."""
+GROSS_SHIFT = 0.2
+"""In gains."""
 HARMLESS_SHIFT = 0.02
 """In gains: by how much a point's peaks may stand apart from the others' before it is left out."""
 DARK_SHIFT = 0.1
@@ -43,9 +46,34 @@ def odd_gains(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
         )
         for name, gain in odd.items()
     ]
-    # Pulses that the gate cuts pull a dark run's first peak inwards.
-    if dark and dark.peaks and apart(dark.peaks.gain, 2 * GROSS_GAIN):
+    # Pulses that the gate cuts pull a dark run's first peak inwards, and may hide it.
+    if dark and dark.peaks and len(dark.peaks) > 2 and apart(dark.peaks.gain, 2 * GROSS_GAIN):
         findings.append(Finding(f"{MISMATCH}. {spacing(dark.peaks.gain)} {RETAKE}", dark.name, True))
+    return findings
+
+
+def odd_pedestals(lit: Sequence[Survey]) -> list[Finding]:
+    """Spectra whose peaks stand in the valleys of the others. A common fit feels no pull from there."""
+    rows = {point.name: point.peaks for point in lit if point.peaks}
+    if len(rows) < 3:
+        return []
+    gain = statistics.median(peaks.gain.value for peaks in rows.values())
+    firsts, variances = np.array([(p.positions[0], p.position_covariance[0, 0]) for p in rows.values()]).T
+    # Row i, column j: from the first peak of j to the nearest of i. Beyond half a cell they do not overlap.
+    gaps = np.array([np.abs(peaks.positions[:, None] - firsts).min(axis=0) for peaks in rows.values()])
+    gaps = np.minimum(gaps, gaps.T)
+    compared = gaps < 0.6 * gain
+    apart = compared & (gaps > GROSS_SHIFT * gain + 3 * np.sqrt(variances + variances[:, None]))
+    odd = (apart.sum(axis=1) > 1) & (2 * apart.sum(axis=1) >= compared.sum(axis=1))
+    findings = []
+    for index, name in enumerate(rows):
+        if odd[index]:
+            shift = float(np.median(gaps[index, apart[index]]))
+            text = (
+                f"pedestal drift between points. Its peaks stand {shift:.2g} {lit[0].spectrum.unit} off the "
+                "others'. Let the electronics settle."
+            )
+            findings.append(Finding(text, name, 2 * odd.sum() < len(rows), {"pedestal": shift}))
     return findings
 
 
@@ -66,8 +94,8 @@ def _from_median(shifts: Sequence[Quantity | None]) -> list[Quantity | None]:
     known = [shift for shift in shifts if shift and shift.error]
     if len(known) < 3:
         return list(shifts)
-    middle = float(np.median([shift.value for shift in known]))
-    error = float(np.median([shift.error or 0 for shift in known])) * 1.25 / math.sqrt(len(known))
+    middle = statistics.median(shift.value for shift in known)
+    error = statistics.median(shift.error or 0 for shift in known) * 1.25 / math.sqrt(len(known))
     return [Quantity(s.value - middle, math.hypot(s.error, error)) if s and s.error else None for s in shifts]
 
 
@@ -117,6 +145,20 @@ def drift_between(fit: FullFit) -> list[Finding]:
     return findings
 
 
+def odd_shapes(fit: FullFit) -> list[Finding]:
+    """The one point that the full fit describes far worse than all the others."""
+    if len(fit.spectra) < 3 or fit.widening == 1:
+        return []
+    *_, second, worst = sorted(fit.spectra, key=lambda part: part.chi2_ndf)
+    if worst.chi2_ndf < 3 * max(second.chi2_ndf, 1):
+        return []
+    text = (
+        f"unlike the other points. Its χ²/ndf is {worst.chi2_ndf:.3g}, and theirs {second.chi2_ndf:.2g} at most. "
+        "Check that it has the same settings and noise, and take it again."
+    )
+    return [Finding(text, worst.name, leave_out=True)]
+
+
 def dark_has_moved(fit: FullFit) -> bool:
     shift = fit.dark_shift
     return bool(shift and significance(shift) > ALARM and abs(shift.value) > DARK_SHIFT * fit.gain.value)
@@ -133,8 +175,9 @@ def dark_mismatch(fit: FullFit) -> list[Finding]:
     if (shift := dark.gain_shift) and significance(shift) > ALARM and abs(shift.value) > 0.05 * gain:
         return finding(f"Its gain is {100 * shift.value / gain:+.0f} % off.", True)
     counts = fit.dark_counts.value if fit.dark_counts else 0.0
-    if (excess := dark.excess_dark_counts) and significance(excess) > ALARM:
-        what = f"It has {abs(excess.value):.2g} counts a gate {'more' if excess.value > 0 else 'fewer'}."
+    # It cannot lack more counts than there are: such a pull comes from a fault of the lit points.
+    if (excess := dark.excess_dark_counts) and significance(excess) > ALARM and excess.value > -counts:
+        what = f"It has {'more' if excess.value > 0 else 'fewer'} dark counts than they allow."
         return finding(what, abs(excess.value) > 0.25 * counts)
     if dark.chi2_ndf > 5 + 10 * float(np.median([part.chi2_ndf for part in fit.spectra])):
         return finding("Its peaks have another shape or width.", True)

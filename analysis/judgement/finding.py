@@ -37,10 +37,6 @@ class Verdicts:
     warnings: list[str] = field(default_factory=list)
     doubts: dict[str, float] = field(default_factory=dict)
 
-    def drop(self, name: str, reason: str) -> None:
-        self.left_out.setdefault(name, reason)
-        self.warnings.append(f"{name}: {reason} Left out.")
-
     def to_leave_out(self, findings: Sequence[Finding]) -> list[Finding]:
         """No point goes if under a third of them would remain."""
         bad = [finding for finding in findings if finding.leave_out]
@@ -50,22 +46,35 @@ class Verdicts:
         return bad
 
     def note(self, findings: Sequence[Finding]) -> None:
-        """Warns of faults in the spectra that stay. One that many points share is told once."""
-        kinds: dict[str, list[Finding]] = {}
+        """Warns of faults in the spectra that stay."""
+        findings = [finding for finding in findings if finding.name not in self.left_out]
         for finding in findings:
-            if finding.name not in self.left_out:
-                kinds.setdefault(finding.text.partition(".")[0], []).append(finding)
-                for parameter, doubt in finding.doubts.items():
-                    self.doubts[parameter] = max(self.doubts.get(parameter, 0.0), doubt)
-        for alike in kinds.values():
-            shown = alike if len(alike) <= 2 else alike[-1:]
-            for finding in shown:
-                text = f"{finding.name}: {finding.text}" if finding.name else finding.text
-                text += " The recommended errors allow for it." if finding.doubts else ""
-                others = [other.name for other in alike if other not in shown]
-                self.warnings.append(text + (f" Likewise {listed(others)}." if others else ""))
+            for parameter, doubt in finding.doubts.items():
+                self.doubts[parameter] = max(self.doubts.get(parameter, 0.0), doubt)
+        self._warn(findings)
+
+    def drop(self, findings: Sequence[Finding]) -> None:
+        for finding in findings:
+            self.left_out.setdefault(finding.name, finding.text)
+        self._warn(findings)
 
     def settle(self, findings: Sequence[Finding]) -> None:
-        for finding in self.to_leave_out(findings):
-            self.drop(finding.name, finding.text)
+        findings = [finding for finding in findings if finding.name not in self.left_out]
+        self.drop(self.to_leave_out(findings))
         self.note(findings)
+
+    def _warn(self, findings: Sequence[Finding]) -> None:
+        """A fault that many points share is told once."""
+        kinds: dict[str, list[Finding]] = {}
+        for finding in findings:
+            kinds.setdefault(finding.text.partition(".")[0], []).append(finding)
+        for alike in kinds.values():
+            shown = alike if len(alike) <= 2 else alike[-1:]
+            others = [other.name for other in alike if other not in shown]
+            for finding in shown:
+                text = f"{finding.name}: {finding.text}" if finding.name else finding.text
+                if finding.name in self.left_out:
+                    text += " Left out."
+                elif finding.doubts:
+                    text += " The recommended errors allow for it."
+                self.warnings.append(text + (f" Likewise {listed(others)}." if others else ""))

@@ -1,12 +1,12 @@
 """The kind of light and the zero that Models I and II are given."""
 
+import math
 from collections.abc import Sequence
 
 from analysis.full_fit import FullFit
 from analysis.judgement.finding import ALARM
 from analysis.method import Refusal, attempt
 from analysis.model1.corrected import INVERSE_MODES, fit_bend
-from analysis.moments import main_peak
 from analysis.options import FitOptions, Light
 from analysis.quantity import Quantity
 from analysis.survey import Survey
@@ -24,7 +24,7 @@ def light_of(
         return fit.light
     if "modes" in options.fixed:
         return "thermal"
-    bend = attempt(fit_bend, [point.moments for point in (*lit, dark) if point and point.whole])
+    bend = attempt(fit_bend, *(point.moments for point in (*lit, dark) if point and point.whole))
     thermal = bend and bend.values[INVERSE_MODES] > max(ALARM * bend.errors[INVERSE_MODES], 1 / MOST_MODES)
     return "thermal" if thermal else "coherent"
 
@@ -40,8 +40,12 @@ def zero_of(
     fitted = (
         fit.pedestal if fit and fit.pedestal and (fit.pedestal.error or 0) < 0.2 * fit.gain.value else None
     )
-    peak = attempt(main_peak, dark.spectrum) if dark else None
-    if not peak:
+    peak = dark.main_peak if dark else None
+    if not (peak and fit and fitted):
+        return peak or fitted
+    # Where peaks overlap, dark counts pull the main peak upwards. With over one a gate it is another peak.
+    gap = abs(peak.value - fitted.value)
+    if gap > 0.2 * fit.gain.value:
         return fitted
-    # With more than one dark count a gate, or no resolved peaks, the main peak is not the pedestal.
-    return fitted if fit and fitted and abs(peak.value - fitted.value) > 0.2 * fit.gain.value else peak
+    error = peak.error or 0.0
+    return Quantity(peak.value, math.hypot(error, gap)) if gap > 3 * error else peak

@@ -18,6 +18,7 @@ SATURATED = 0.25
 """The share of the cells that fire, on average."""
 DISAGREEMENT = 4.0
 """In standard deviations, beyond the known bias."""
+CAVEAT = "over 3 errors from the recommended value, since the method idealises the sensor"
 
 Doubts = Mapping[str, float]
 
@@ -64,6 +65,21 @@ def disagreements(best: MethodResult, other: MethodResult, bias: Doubts) -> list
     return findings
 
 
+def with_caveats(method: MethodResult, best: MethodResult | Refusal) -> MethodResult:
+    """Marks the values that lie further from the recommended ones than statistics can explain."""
+    if not best or best.method == method.method:
+        return method
+    ours, theirs = method.quantities(), best.quantities()
+    marked = {
+        name: replace(value, note=CAVEAT)
+        for name, value in ours.items()
+        if value.error
+        and (other := theirs.get(name))
+        and abs(value.value - other.value) > 3 * math.hypot(value.error, other.error or 0)
+    }
+    return replace(method, **marked)  # type: ignore[arg-type]
+
+
 def saturation(name: str, mean_cells: float, cells: float | None) -> list[Finding]:
     """For the brightest point."""
     if not cells or mean_cells < SATURATED * cells:
@@ -79,7 +95,7 @@ def choose(
     full_fit: FullFit | Refusal, model2: ModelTwo | Refusal, corrected: ModelOne | Refusal
 ) -> MethodResult | Refusal:
     """Model I as published is never the best: wherever it applies, so does its correction."""
-    if full_fit:
+    if isinstance(full_fit, FullFit):
         if not full_fit.has_pedestal:
             why = "It takes the gain and the crosstalk from the peaks, and needs no pedestal for them."
         elif full_fit.resolved:
@@ -94,7 +110,7 @@ def choose(
         return replace(model2, why="The full fit does not apply, and the peaks give the gain." + widened)
     if corrected and corrected.gain and (corrected.gain.error or math.inf) < 0.25 * corrected.gain.value:
         return replace(corrected, why="The full fit does not apply, and this needs no peaks." + widened)
-    return Refusal("No method applies to these data.")
+    return Refusal(f"No method applies to these data. {full_fit.reason}")
 
 
 def with_doubts(method: MethodResult, *doubts: Doubts) -> MethodResult:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from analysis.full_fit import FullFit, fit_full
-from analysis.judgement import consistency, tails
+from analysis.judgement import assumptions, consistency, tails
 from analysis.judgement.finding import Finding, Verdicts
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
@@ -44,9 +44,10 @@ class Selection:
     def screen(self) -> None:
         """The checks that need no model of the sensor."""
         settle = self.verdicts.settle
-        settle([finding for point in self.all for finding in point.clipping])
+        settle([finding for point in self.all for finding in point.range_faults])
         settle([finding for point in self.all for finding in point.drift])
         settle(consistency.odd_gains(self.lit, self.dark))
+        settle(consistency.odd_pedestals(self.lit))
         settle(consistency.bright_dark(self.lit, self.dark))
         settle(tails.missing_tails([point for point in self.all if point.whole]))
 
@@ -56,14 +57,29 @@ class Selection:
         return attempt(fit_full, spectra, dark, options, start)
 
     def fit(self, options: FitOptions, start: FullFit | None) -> FullFit | Refusal:
-        """The full fit, done again without the spectra that it shows to be at fault, if that mends it."""
+        """The full fit of the spectra that pass its checks."""
         fit = self._fit(options, start, ())
-        if not fit:
+        loose = assumptions.loosened(options, fit)
+        free = self._fit(loose, None if "gain" in options.fixed else fit or None, ()) if loose else None
+        if loose and free and assumptions.contradictions(options, fit, free):
+            # Under a wrong assumption every point looks faulty, so they are judged without it.
+            gone = len(self.verdicts.left_out)
+            free = self._without_faults(free, loose)
+            fit = self._fit(options, fit or None, ()) if len(self.verdicts.left_out) > gone else fit
+            self.verdicts.note(assumptions.contradictions(options, fit, free))
+        elif fit:
+            fit = self._without_faults(fit, options)
+        self.verdicts.note(assumptions.not_thermal(options, fit))
+        if isinstance(fit, Refusal):
             return Refusal(f"{fit.reason[0].upper()}{fit.reason[1:].rstrip('.')}.")
+        return fit
+
+    def _without_faults(self, fit: FullFit, options: FitOptions) -> FullFit:
+        """The fit done again without the spectra that it shows to be at fault, if that mends it."""
         checks = [tails.thin_tails, consistency.drift_between, consistency.dark_mismatch]
         while True:
             # One fault distorts the tests for the others, so each kind is tried alone.
-            for check in checks:
+            for check in (*checks, consistency.odd_shapes):
                 bad = self.verdicts.to_leave_out(check(fit))
                 refit = self._fit(options, fit, [finding.name for finding in bad]) if bad else None
                 if refit and _mended(fit, refit, check):

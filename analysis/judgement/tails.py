@@ -31,7 +31,7 @@ def missing_tails(points: Sequence[Survey]) -> list[Finding]:
     """The bright points whose third moment falls far short of the trend of the dim ones."""
     points = sorted(points, key=lambda point: point.moments.mean)
     dim = max(3, (len(points) + 1) // 2)
-    trend = attempt(fit_bend, [point.moments for point in points[:dim]]) if len(points) > dim else None
+    trend = attempt(fit_bend, *(point.moments for point in points[:dim])) if len(points) > dim else None
     if not trend:
         return []
     findings = []

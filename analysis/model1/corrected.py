@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from analysis.distributions import Floats, cascade, circle, coefficients, fired_cells
+from analysis.distributions import Floats, fired_cells
 from analysis.errors import NotApplicable
 from analysis.least_squares import Solution, fit_nonlinear, widening
 from analysis.model1.result import ModelOne, modes_from_inverse
@@ -69,10 +69,9 @@ def _expected_covariances(points: Sequence[Moments], reference: int, p: Floats) 
     """From the fitted model. A point's own higher moments move with its κ3, and would bias the fit."""
     ratio = float(np.clip(p[C] / p[B] ** 2, 1, 2.2))
     root = branching_root(p[B], ratio * p[B] ** 2, np.zeros((2, 2)))
-    sizes = coefficients(cascade(circle(LONGEST_CASCADE), root.crosstalk.value, "branching"))
-    sizes[sizes < 1e-11] = 0
-    charges = root.gain.value * np.arange(LONGEST_CASCADE)
-    raw = sizes @ np.vander(charges, 7, increasing=True)[:, 1:]
+    children, cells = -math.log1p(-root.crosstalk.value), np.arange(1.0, LONGEST_CASCADE)
+    borel = np.exp(-children * cells) * (children * cells) ** (cells - 1) / np.cumprod(cells)
+    raw = borel @ np.vander(root.gain.value * cells, 7, increasing=True)[:, 1:]
     base = points[reference]
     photons = np.maximum([point.mean - base.mean for point in points], 0) / raw[0]
     u = max(p[INVERSE_MODES], 1e-9)
@@ -132,7 +131,7 @@ def _fit_scan(
     data, covariances = measured, np.array([point.covariance for point in points])
     for step in range(12 if cells else 4):
         solution = _fit_cumulants(data, covariances, p, free, reference)
-        settled = step > 1 and np.all(np.abs(solution.values - p) <= 0.02 * solution.errors)
+        settled = step > 0 and np.all(np.abs(solution.values - p) <= 0.05 * solution.errors)
         p = solution.values
         if settled or p[B] <= 0:
             break
@@ -145,7 +144,8 @@ def _fit_scan(
     return solution, 2 * len(points) + 1 - len(free)
 
 
-def fit_bend(points: Sequence[Moments]) -> Solution:
+@lru_cache(maxsize=4)
+def fit_bend(*points: Moments) -> Solution:
     """The coefficients with 1/μ free, for any light. That is g² − 1, less 1/N on a sensor of N cells."""
     if len(points) < 3:
         raise NotApplicable("It takes three spectra to see a bend.")
@@ -177,8 +177,11 @@ def fit_corrected(
     root, other = _roots(p[B], p[C], covariance[:2, :2], spacing)
 
     floor = p[ORIGIN] - zero.value if zero else 0.0
-    dark_counts = root.avalanches(floor, covariance) if dark and zero else None
-    if not dark_counts:
+    dark_counts = None
+    if dark and zero:
+        covariance[2, 2] += (zero.error or 0) ** 2
+        dark_counts = root.avalanches(floor, covariance)
+    else:
         covariance[2], covariance[:, 2] = 0, 0
     fitted_modes = modes_from_inverse(p[INVERSE_MODES], error[INVERSE_MODES])
     return ModelOne(

@@ -16,6 +16,7 @@ from analysis.quantity import Quantity
 
 CLEAR_OF_ZERO = 10
 """F and S divide by the mean, so a point counts only if that lies this many errors above the zero."""
+MOST_NOISE = 0.2
 B, C, X_DC, INVERSE_MODES, A, CHI2_FANO, CHI2_SYMMETRY = range(7)
 
 
@@ -65,8 +66,9 @@ def fit_published(
     light: Light,
     modes: float | None = None,
     spacing: float | None = None,
+    noise: float = 0.0,
 ) -> ModelOne:
-    """`modes` fixes μ. The peak `spacing`, where it is known, chooses between the two roots."""
+    """`modes` fixes μ. The peak `spacing` chooses the root. The `noise` only says whether the model applies."""
     if zero is None:
         raise NotApplicable("There is no dark run or pedestal peak to give the zero. Take a dark run.")
     thermal = light == "thermal"
@@ -82,14 +84,18 @@ def fit_published(
     def fit(values: Floats) -> Floats:
         return _fit_thermal(values, errors, modes) if thermal else _fit_coherent(values, errors)
 
-    best = fit(data[None])[0]
+    best, noiseless = fit(np.array([data, data - np.outer(noise**2 / data[:, 0], [0, 1, 0])]))
+    if best[B] > 0 and noiseless[B] < (1 - MOST_NOISE) * best[B]:
+        share = min(1 - noiseless[B] / best[B], 1)
+        raise NotApplicable(f"Noise makes up {100 * share:.0f} % of F, and the published form leaves it out.")
     # Each independent error is moved by ±1σ and both steps are redone, which carries every correlation.
     shifts = _error_shifts(data, covariances, errors, zero.error or 0)
     changes = (fit(data + shifts) - fit(data - shifts)) / 2
     if thermal and not best[X_DC]:
         changes = np.vstack([changes, _fit_thermal(data[None], errors, modes, unseen=1) - best])
     chi2, ndf = best[CHI2_FANO] + best[CHI2_SYMMETRY], 2 * len(points) - sum(parameters)
-    covariance = changes.T @ changes * widening(chi2, ndf) ** 2
+    changes[1:] *= widening(chi2, ndf)  # The first is the zero's, which the scatter says nothing about.
+    covariance = changes.T @ changes
     error = np.sqrt(np.diag(covariance))
 
     root, other = choose_root(first_order_roots(best[B], best[C], covariance[:2, :2]), spacing)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from analysis.least_squares import fit_nonlinear, widening
 from analysis.model2.peaks import Peaks
 
 SHARED = ("crosstalk", "dark_counts", "inverse_modes")
+VALLEY_STEPS = 16
 Limits = Mapping[str, tuple[float, float]]
 
 
@@ -114,3 +115,28 @@ def fit_areas(spectra: Sequence[Numbered], start: Floats, limits: Limits, cells:
         own_errors[i] = information**-0.5
     by_spectrum = tuple(expected[owner == i] for i in range(count))
     return AreaFit(full, covariance, by_spectrum, own_values, own_errors, solution.chi2, ndf)
+
+
+def fit_along_valley(spectra: Sequence[Numbered], limits: Limits, cells: int | None) -> AreaFit:
+    """For thermal light with no dark run, where dark counts trade against μ and ε along a bent valley of χ².
+
+    The curvature at its lowest point says little, so the errors come from a walk along the dark counts.
+    """
+    low, high = limits["dark_counts"]
+    high = max(min(high, *(s.mean_cells for s in spectra)), low)
+    fits, start = [], np.array([0.08, low, 0.5])
+    for dark_counts in low + (high - low) * np.linspace(0, 1, VALLEY_STEPS) ** 2:
+        start[1] = dark_counts
+        fits.append(fit_areas(spectra, start, {**limits, "dark_counts": (dark_counts, dark_counts)}, cells))
+        start, lowest = fits[-1].values[:3].copy(), min(fits, key=lambda fit: fit.chi2)
+        if fits[-1].chi2 > lowest.chi2 + 25 * widening(lowest.chi2, lowest.ndf) ** 2:
+            break
+    best = fit_areas(spectra, lowest.values[:3], limits, cells)
+    rises = np.array([fit.chi2 - lowest.chi2 for fit in fits]) / widening(best.chi2, best.ndf) ** 2
+    if np.count_nonzero(rises < 4) < 3:
+        return best
+    values = np.array([fit.values for fit in fits])
+    weights = np.exp(-rises / 2) * (np.gradient(values[:, 1]) + 1e-12)
+    offsets = values - best.values
+    spreads = np.array([fit.covariance for fit in fits]) + offsets[:, None] * offsets[..., None]
+    return replace(best, covariance=np.average(spreads, axis=0, weights=weights))

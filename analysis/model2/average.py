@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from analysis.errors import NotApplicable
 from analysis.least_squares import widening
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import modes_from_inverse
-from analysis.model2.areas import AreaFit, Limits, Numbered, fit_areas
+from analysis.model2.areas import AreaFit, Limits, Numbered, fit_along_valley, fit_areas
 from analysis.model2.peaks import Peaks
 from analysis.options import FitOptions, Light
 from analysis.quantity import Quantity
@@ -103,28 +103,28 @@ def _refusal(reasons: Mapping[str, Refusal]) -> NotApplicable:
     first, *others = reasons
     if not others:
         return NotApplicable(f"{first}: {reasons[first].reason}.")
-    best = max(reasons, key=lambda name: reasons[name].reason)
-    return NotApplicable(f"No spectrum has enough resolved peaks. {best}: {reasons[best].reason}.")
+    return NotApplicable(f"No spectrum has enough resolved peaks. {first}: {reasons[first].reason}.")
 
 
 def _fit(spectra: Sequence[Numbered], light: Light, limits: Limits, cells: int | None) -> AreaFit:
-    # Thermal light without a dark run has a long, bent valley of χ², with a minimum near either end.
-    bent = light == "thermal" and not any(s.dark for s in spectra)
-    starts = [(0.02, 0.2, 1.0), (0.2, 0.02, 0.3)] if bent else [(0.08, 0.05, 0.5)]
-    return min((fit_areas(spectra, np.array(start), limits, cells) for start in starts), key=lambda f: f.chi2)
+    low, high = limits["dark_counts"]
+    if light == "thermal" and low < high and not any(s.dark for s in spectra):
+        return fit_along_valley(spectra, limits, cells)
+    return fit_areas(spectra, np.array([0.08, 0.05, 0.5]), limits, cells)
 
 
 def fit_model2(
     lit: Sequence[Survey], dark: Survey | None, zero: Quantity | None, light: Light, options: FitOptions
 ) -> ModelTwo:
     """The shared parameters are averaged with their whole covariance, which is one fit to all the areas."""
+    options = replace(options, fixed={**options.model2_fixed, **options.fixed})
     found = {point.name: _with_enough_peaks(point, fewest_peaks(light, options), light) for point in lit}
     refused = {name: peaks for name, peaks in found.items() if isinstance(peaks, Refusal)}
     usable = {name: peaks for name, peaks in found.items() if isinstance(peaks, Peaks)}
     if not usable:
-        raise _refusal(refused)
-    gains = {name: peaks.gain for name, peaks in usable.items()}
-    gain = weighted_mean(list(gains.values()))
+        by_peaks = sorted(lit, key=lambda point: -len(point.peaks or ()))
+        raise _refusal({point.name: refused[point.name] for point in by_peaks})
+    gain = weighted_mean([peaks.gain for peaks in usable.values()])
     if "gain" in options.fixed:
         gain = Quantity(options.fixed["gain"], None, "fixed")
     spectra: dict[str, SpectrumPeaks | Refusal] = dict(refused)
@@ -135,8 +135,7 @@ def fit_model2(
     for point in [*lit, *([dark] if dark else [])]:
         if not point.peaks or point.name in refused:
             continue
-        own_gain = gains.get(point.name) or point.peaks.gain
-        spectra[point.name] = SpectrumPeaks(method="model2", peaks=point.peaks, gain=own_gain)
+        spectra[point.name] = SpectrumPeaks(method="model2", peaks=point.peaks, gain=point.peaks.gain)
         cells = (point.peaks.positions[0] - zero.value) / gain.value if zero else -1
         if zero and round(cells) >= 0 and abs(cells - round(cells)) < OFF_GRID:
             mean = (point.moments.mean - zero.value) / gain.value
@@ -175,7 +174,7 @@ def fit_model2(
             method="model2",
             peaks=s.peaks,
             first=s.first,
-            gain=gains.get(name) or s.peaks.gain,
+            gain=s.peaks.gain,
             crosstalk=None if s.dark else shared(0, "crosstalk", i),
             dark_counts=shared(1, "dark_counts", i) if light == "thermal" or s.dark else None,
             mean_photons=None if s.dark else own,

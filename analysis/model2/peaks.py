@@ -20,6 +20,8 @@ BINS_PER_PEAK = 16
 MOST_PEAKS = 30
 SHALLOWEST = 0.15
 """Two peaks are resolved if the valley between them lies this far below their tops: σ is under 0.4 γ."""
+HOPELESS = 0.2
+"""The share of the shots that the peaks may misplace."""
 SEARCH_AGAIN = 1.2
 """When the shots have grown by this factor, further peaks may have come into view."""
 H4_AREA = math.sqrt(6) / 4
@@ -196,6 +198,8 @@ def fit_peaks(spectrum: Spectrum, earlier: Peaks | None = None) -> Peaks:
         chi2 = float(np.sum((model - data) ** 2 / variance))
         poorness = widening(chi2, ndf)
 
+    if np.sum(np.abs(data - model) - 2 * np.sqrt(variance)) > 2 * HOPELESS * data.sum():
+        raise NotApplicable("its peaks do not form an even row")
     # The counts that the shapes miss go to the nearest peak, so that the areas hold every shot.
     areas = shapes[AREA] + window @ (data - model)
     spill = np.eye(count, 5 * count) - window @ slopes.reshape(5 * count, -1).T

@@ -14,6 +14,8 @@ MOST_BINS = 4096
 FAINT, CLEAR = 2.5, 4.0
 """Significances of a peak or a valley: enough to continue a row, and enough to start one."""
 CLOSEST_BINS = 2.8
+UNEVEN_BINS = 20
+"""A shorter period may be the ADC's own: its channels differ in width."""
 
 
 class Row(NamedTuple):
@@ -86,17 +88,25 @@ def find_row(spectrum: Spectrum) -> Row:
     start, stop = filled_range(spectrum)
     step = adc_step(spectrum)
     factor = step * -(-(stop - start) // (MOST_BINS * step))
-    rows: list[Row | None] = []
+    found: list[Row] = []
+    best = None
     scales: tuple[float, ...] = (0.7, 1.0, 1.4, 2.0, 2.8)
     while (stop - start) // factor >= 8:
         x, counts = rebinned(spectrum, start, stop, factor)
-        rows += [_row_at_scale(x, counts, scale) for scale in scales]
+        found += [row for scale in scales if (row := _row_at_scale(x, counts, scale))]
         factor, scales = 2 * factor, (2.0, 2.8)
-    found = [row for row in rows if row]
-    if not found:
+        best = max(found, key=lambda row: row.significance, default=None)
+        # Bins too wide for a clear row would beat against it, and show a false one.
+        if (
+            best
+            and len(best.positions) > 3
+            and UNEVEN_BINS * step < best.spacing / spectrum.width < 5 * factor
+        ):
+            return best
+    if not best:
         raise NotApplicable("it shows no resolved peaks")
     # Uneven ADC channels make a fine row of their own, and two far humps a coarse pair.
-    widest = max((row.spacing for row in found if len(row.positions) > 2), default=0.0)
-    if widest:
+    rivals = [row for row in found if len(row.positions) > 2 and row.significance > 0.1 * best.significance]
+    if widest := max((row.spacing for row in rivals), default=0.0):
         found = [row for row in found if 0.4 * widest < row.spacing < 1.3 * widest]
     return max(found, key=lambda row: row.significance)

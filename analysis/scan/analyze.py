@@ -1,5 +1,7 @@
 """From spectra to a result: choose the points, run the four methods, and recommend one."""
 
+import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -16,7 +18,7 @@ from analysis.model1.corrected import fit_corrected
 from analysis.model1.published import fit_published
 from analysis.model1.result import ModelOne
 from analysis.model2.average import ModelTwo, fit_model2
-from analysis.options import FitOptions
+from analysis.options import FitOptions, Light
 from analysis.quantity import Quantity
 from analysis.scan.points import point_results
 from analysis.scan.result import ScanResult, SpectrumResult
@@ -24,6 +26,7 @@ from analysis.spectrum import Spectrum
 from analysis.survey import Survey, survey
 
 NO_OPTIONS = FitOptions()
+NO_PEDESTAL = Refusal("It needs every shot, and those in which no cell fired are missing.")
 
 
 def _named_apart(spectra: Sequence[Spectrum]) -> list[Spectrum]:
@@ -42,19 +45,46 @@ def _select(
 ) -> Selection:
     verdicts, surveys = Verdicts([spectrum.name for spectrum in lit]), {}
     spectra = [*lit, *([dark] if dark else [])]
+    unit, unusable = statistics.mode(spectrum.unit for spectrum in spectra) if spectra else "", []
     for spectrum in spectra:
         found = survey(spectrum, known.get(spectrum.name))
+        if spectrum.unit != unit:
+            found = Refusal(f"another unit. It is in {spectrum.unit}, and the other spectra are in {unit}")
         if found:
             surveys[spectrum.name] = found
         if spectrum.name in options.leave_out:
             verdicts.left_out[spectrum.name] = "left out on request."
-        elif not found:
-            verdicts.drop(spectrum.name, f"{found.reason}.")
+        elif isinstance(found, Refusal):
+            unusable.append(Finding(f"{found.reason}.", spectrum.name))
+    verdicts.drop(unusable)
     if unknown := [name for name in options.leave_out if all(name != spectrum.name for spectrum in spectra)]:
         verdicts.warnings.append(f"There is no point {listed(unknown)} to leave out.")
     selection = Selection(surveys, dark.name if dark else None, verdicts)
     selection.screen()
     return selection
+
+
+def _models_one(
+    lit: Sequence[Survey],
+    dark: Survey | None,
+    zero: Quantity | None,
+    light: Light,
+    spacing: float | None,
+    fit: FullFit | Refusal,
+    options: FitOptions,
+) -> tuple[ModelOne | Refusal, ModelOne | Refusal]:
+    """As published, and corrected."""
+    if fit and not fit.has_pedestal:
+        return NO_PEDESTAL, NO_PEDESTAL
+    whole, modes = [point.moments for point in lit if point.whole], options.fixed.get("modes")
+    dark_moments = dark.moments if dark and dark.whole else None
+    # Without a fit, the narrowest spectrum bounds the noise.
+    narrowest = min((point.moments.cumulants[1] for point in (*lit, dark) if point), default=0.0)
+    noise = fit.noise.value if fit else 0.0 if spacing else math.sqrt(narrowest)
+    return (
+        attempt(fit_published, whole, zero, light, modes, spacing, noise),
+        attempt(fit_corrected, whole, dark_moments, zero, light, modes, spacing, options.cells),
+    )
 
 
 def _mean_cells(point: Survey, zero: Quantity | None, gain: Quantity | None) -> float:
@@ -119,17 +149,15 @@ def analyze_scan(
         zero = zero_of(lit, usable_dark, full_fit, options)
         model2 = attempt(fit_model2, lit, usable_dark, zero, light, options)
         spacing = model2.gain.value if model2 and model2.gain else None
-        whole = [point.moments for point in lit if point.whole]
-        dark_moments = usable_dark.moments if usable_dark and usable_dark.whole else None
-        modes = options.fixed.get("modes")
-        model1 = attempt(fit_published, whole, zero, light, modes, spacing)
-        corrected = attempt(fit_corrected, whole, dark_moments, zero, light, modes, spacing, options.cells)
+        model1, corrected = _models_one(lit, usable_dark, zero, light, spacing, full_fit, options)
         best = _recommended(selection, full_fit, model2, corrected, zero, options)
 
         gate_ns = options.gate_ns or next((spectrum.gate_ns for spectrum in named if spectrum.gate_ns), None)
         found = {"model1": model1, "model1_corrected": corrected, "model2": model2, "full_fit": full_fit}
         methods = {
-            name: recommend.in_physical_units(method, options, gate_ns) if method else method
+            name: recommend.in_physical_units(recommend.with_caveats(method, best), options, gate_ns)
+            if method
+            else method
             for name, method in (found | {"recommended": best}).items()
         }
         return ScanResult(

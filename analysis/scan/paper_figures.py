@@ -43,7 +43,9 @@ def _why_empty(scan: "ScanResult", method: str) -> str:
     result = scan.methods[method]
     if not scan.points:
         return "No lit point yet."
-    return "The pedestal is not known." if result else f"{METHOD_TITLES[method]}: {result.reason}"
+    if isinstance(result, Refusal):
+        return f"{METHOD_TITLES[method]}: {result.reason}"
+    return "The pedestal is not known."
 
 
 def moments(scan: "ScanResult") -> Figure:

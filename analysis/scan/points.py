@@ -29,7 +29,8 @@ def _ratios(point: Survey, zero: Quantity | None) -> tuple[Quantity | Refusal, .
         too_dim = Refusal("The mean is too near zero to divide by.")
         return mean, too_dim, too_dim
     errors = np.sqrt(np.abs(np.diag(covariance)) + (values * (zero.error or 0) / mean.value) ** 2)
-    return mean, Quantity(values[1], errors[1]), Quantity(values[2], errors[2])
+    note = "" if point.whole else "of the shots in range"
+    return tuple(Quantity(value, error, note) for value, error in zip(values, errors, strict=True))
 
 
 def _mean_photons(point: Survey, method: MethodResult | Refusal) -> Quantity | None:
@@ -47,7 +48,7 @@ def _recommended_photons(
     by_method: Mapping[str, Quantity], best: MethodResult | Refusal, plain: MethodResult | Refusal | None
 ) -> Quantity | Refusal:
     """What was added to the error of the crosstalk moves the photon number too."""
-    if not best:
+    if isinstance(best, Refusal):
         return best
     photons = by_method.get(best.method) or by_method.get("model1_corrected")
     if not photons:
@@ -68,10 +69,8 @@ def point_results(
     model1, model2 = methods["model1"] or methods["model1_corrected"], methods["model2"]
 
     def result(spectrum: Spectrum) -> PointResult:
-        point, reason = (
-            selection.surveys.get(spectrum.name),
-            selection.verdicts.left_out.get(spectrum.name, ""),
-        )
+        point = selection.surveys.get(spectrum.name)
+        reason = selection.verdicts.left_out.get(spectrum.name, "")
         gone = Refusal(f"The point is not used: {reason}")
         mean, fano, symmetry = _ratios(point, zero) if point else (gone, gone, gone)
         by_method, distribution = {}, None
@@ -82,8 +81,12 @@ def point_results(
             if isinstance(model2, ModelTwo):
                 peaks = model2.spectra[point.name]
             else:
-                peaks = Refusal("it has too few resolved peaks") if point.peaks else point.peaks
-        plain = methods[best.method] if best else None
+                peaks = (
+                    point.peaks
+                    if isinstance(point.peaks, Refusal)
+                    else Refusal("it has too few resolved peaks")
+                )
+        photons = _recommended_photons(by_method, best, methods[best.method] if best else None)
         return PointResult(
             name=spectrum.name,
             shots=spectrum.shots,
@@ -92,11 +95,7 @@ def point_results(
             mean=mean,
             fano=fano,
             symmetry=symmetry,
-            mean_photons=gone
-            if reason
-            else _recommended_photons(by_method, best, plain)
-            if zero
-            else NO_ZERO,
+            mean_photons=gone if reason else photons if zero else NO_ZERO,
             mean_photons_by=by_method,
             distribution=distribution,
             model2=peaks,

@@ -30,7 +30,7 @@ class Drawn(NamedTuple):
 
 def _full_fit(scan: "ScanResult", spectrum: Spectrum, with_peaks: bool) -> Drawn | Refusal:
     fit = scan.full_fit
-    if not fit:
+    if isinstance(fit, Refusal):
         return fit
     for part in (*fit.spectra, fit.dark):
         if part and part.name == spectrum.name:
@@ -47,7 +47,7 @@ def _model2(scan: "ScanResult", spectrum: Spectrum) -> Drawn | Refusal:
     survey = scan.surveys.get(spectrum.name)
     if not survey:
         return Refusal("Too few shots for a fit.")
-    if not survey.peaks:
+    if isinstance(survey.peaks, Refusal):
         return Refusal(f"No fit by Model II: {survey.peaks.reason}.")
     x, (low, high) = spectrum.centres, survey.peaks.span
     inside = np.flatnonzero((x > low) & (x < high))
@@ -99,7 +99,9 @@ def _residuals(spectrum: Spectrum, fit: Drawn | Refusal) -> Panel:
     shown = _shown(spectrum)
     fitted = fit.expected[shown] > 0
     x, counts, expected = (
-        values[shown][fitted] for values in (spectrum.centres, spectrum.counts, fit.expected)
+        spectrum.centres[shown][fitted],
+        spectrum.counts[shown][fitted],
+        fit.expected[shown][fitted],
     )
     deviance = 2 * (counts * np.log(np.maximum(counts, 1) / np.maximum(expected, 1e-9)) - counts + expected)
     residuals = np.sign(counts - expected) * np.sqrt(np.maximum(deviance, 0))

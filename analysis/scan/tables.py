@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from analysis.judgement.finding import listed
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
+from analysis.model1.result import ModelOne
 from analysis.quantity import Quantity
 from analysis.result import Cell, Table
 
@@ -30,13 +31,29 @@ def _bare(value: Quantity | Refusal | None) -> Quantity | None:
 
 def _recommendation(best: MethodResult | Refusal, unit: str) -> list[str]:
     if not best:
-        return [f"No recommendation. {best.reason}"]
+        return ["No recommendation: no method applies to these data."]
     values = best.quantities()
-    main = [
-        f"{name.replace('_', ' ')} {values[name]}" for name in ("crosstalk", "dark_counts") if name in values
+    shown = [
+        f"  {label.format(unit=unit)}: {_bare(values[key])}"
+        for key, label in LABELS.items()
+        if key in values and key not in ("pedestal", "mean_photons")
     ]
-    gain = [f"gain {best.gain} {unit}"] if best.gain else []
-    return [f"Recommended: {METHOD_TITLES[best.method]}. {best.why}", "  " + ", ".join(gain + main)]
+    return [f"Recommended: {METHOD_TITLES[best.method]}. {best.why}", *shown]
+
+
+def _value_notes(columns: Mapping[str, Mapping[str, Quantity]]) -> list[str]:
+    """Each note once, with the values that have it."""
+    holders: dict[str, dict[str, list[str]]] = {}
+    for key, label in LABELS.items():
+        for name, column in columns.items():
+            if key in column and column[key].note and key not in ("gain_electrons", "dark_rate_hz"):
+                by_label = holders.setdefault(column[key].note, {})
+                by_label.setdefault(label.partition(" (")[0], []).append(METHOD_TITLES[name])
+    lines = [
+        f"{listed(f'{label} ({listed(titles)})' for label, titles in by_label.items())}: {note}."
+        for note, by_label in holders.items()
+    ]
+    return [line[0].upper() + line[1:] for line in lines]
 
 
 def summary(
@@ -53,17 +70,16 @@ def summary(
         if mean_photons and name in mean_photons:
             column["mean_photons"] = mean_photons[name]
     rows: list[tuple[Cell, ...]] = []
-    notes = []
+    notes = _value_notes(columns)
     for key, label in LABELS.items():
         values = {name: column[key] for name, column in columns.items() if key in column}
         if values or key in ("gain", "crosstalk"):
             rows.append((label.format(unit=unit), *(_bare(values.get(name)) for name in methods)))
-        for note in dict.fromkeys(value.note for value in values.values() if value.note):
-            if key not in ("gain_electrons", "dark_rate_hz"):
-                who = listed(METHOD_TITLES[name] for name, value in values.items() if value.note == note)
-                notes.append(f"{label.partition(' (')[0].capitalize()} ({who}): {note}.")
     fits = [method.chi2_ndf if method else None for method in methods.values()]
     rows.append(("χ²/ndf", *(None if fit is None else f"{fit:.2f}" for fit in fits)))
+    corrected = methods.get("model1_corrected")
+    if isinstance(corrected, ModelOne) and corrected.root.law == "branching":
+        notes.append("Model I corrected uses the branching law, since first-order crosstalk has no root.")
     if model2 := methods["model2"]:
         notes += [f"Model II gives only the gain. {reason}" for reason in model2.warnings]
     refusals = {name: method.reason for name, method in methods.items() if isinstance(method, Refusal)}
@@ -98,7 +114,7 @@ def fidelities(scan: "ScanResult") -> Table:
         values.append(peaks.fidelity if peaks else None)
         cells = (len(peaks.peaks), peaks.gain, _bare(peaks.crosstalk)) if peaks else (None, None, None)
         rows.append((point.name, *(None if f is None else f"{f:.5f}" for f in values), *cells))
-        if not peaks and point.used:
+        if isinstance(peaks, Refusal) and point.used:
             notes.append(f"{point.name}: {peaks.reason}")
     header = ("point", "I: fidelity", "no crosstalk", "II: fidelity", "peaks", "gain", "crosstalk")
     return Table("Models I and II by point", header, tuple(rows), tuple(notes))

@@ -1,0 +1,51 @@
+"""Whether the data bear out what the user has said of the light and the sensor."""
+
+from dataclasses import replace
+
+from analysis.full_fit import FullFit
+from analysis.judgement.finding import ALARM, Finding, significance
+from analysis.judgement.light import MOST_MODES
+from analysis.method import Refusal
+from analysis.options import FitOptions
+
+CHECKED = ("gain", "crosstalk", "dark_counts", "modes")
+
+
+def loosened(options: FitOptions, fit: FullFit | Refusal) -> FitOptions | None:
+    """The options without the claims that are in doubt. None if there are none."""
+    fixed = {name: value for name, value in options.fixed.items() if name not in CHECKED}
+    doubted = options.light == "coherent" and (not fit or fit.warnings)
+    if len(fixed) == len(options.fixed) and not doubted:
+        return None
+    light = None if doubted else "thermal" if "modes" in options.fixed else options.light
+    return replace(options, fixed=fixed, light=light, profile=())
+
+
+def contradictions(options: FitOptions, fit: FullFit | Refusal, loose: FullFit | Refusal) -> list[Finding]:
+    """From a second fit under the `loosened` options. The doubts reach as far as its values."""
+    if not loose:
+        return []
+    told, found = fit.quantities() if fit else {}, loose.quantities()
+    doubts = {name: abs(told[name].value - found[name].value) for name in told.keys() & found.keys()}
+    findings = []
+    if options.light == "coherent" and significance(loose.modes) > ALARM / 2:
+        text = (
+            f"The light is given as coherent, but it looks thermal, with {loose.modes} modes. The crosstalk is "
+            f"then {loose.crosstalk}. Give the light as thermal, or let the analysis decide."
+        )
+        findings.append(Finding(text, doubts=doubts))
+    for name in CHECKED:
+        value, free = options.fixed.get(name), found.get(name)
+        if value is not None and free and free.error and abs(free.value - value) > ALARM * free.error:
+            text = f"{name} is fixed at {value:g}, but the data give {free}. Check the value, or set it free."
+            findings.append(Finding(text, doubts=doubts))
+    return findings
+
+
+def not_thermal(options: FitOptions, fit: FullFit | Refusal) -> list[Finding]:
+    """That does no harm, since coherent light is the limit of many modes."""
+    if options.light != "thermal" or "modes" in options.fixed or not fit or not fit.has_pedestal:
+        return []
+    if fit.modes and fit.modes.value < MOST_MODES:
+        return []
+    return [Finding("The light is given as thermal, but it varies no more than coherent light does.")]
