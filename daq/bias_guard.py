@@ -107,6 +107,7 @@ class BiasGuard:
                 self._shut_down()
             except InstrumentError as error:
                 log.error("%s: %s", MAY_BE_LIVE, error)
+                self.ours = True  # So that closing the bench tries again.
                 raise SafetyError(
                     f"{MAY_BE_LIVE}. Turn it down at the supply by hand. {error}"
                     + (f" Before that: {after}" if after and str(after) != str(error) else "")

@@ -55,7 +55,8 @@ class Engine:
             outcome, error = "failed", failure
         keep = self._plan.keep_bias and not error and not self._control.bias_off
         guard = self._instruments.guard
-        if guard and guard.ours and not keep:
+        # Also an output that was found live, if the run ended before it took that over.
+        if guard and not keep:
             try:
                 guard.off(after=error if isinstance(error, ERRORS) else None)
             except SafetyError as unsafe:

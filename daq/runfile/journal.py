@@ -24,7 +24,7 @@ SEARCH_BYTES = 1 << 20
 
 
 def journal_path(run_path: Path) -> Path:
-    return run_path.with_name(run_path.name + ".journal")
+    return Path(f"{run_path}.journal")
 
 
 def tag_of(run_id: str) -> int:

@@ -215,8 +215,8 @@ def _point_to_default_plot(file: h5py.File, tally: Tally) -> None:
 class _Appender:
     """Gathers small blocks of rows, since each HDF5 write costs as much as thousands of values."""
 
-    def __init__(self, write: Callable[[slice, NDArray], None], limit: int) -> None:
-        self._write, self._limit = write, limit
+    def __init__(self, write: Callable[[slice, NDArray], None], limit: int, chunk_rows: int) -> None:
+        self._write, self._limit, self._chunk_rows = write, limit, chunk_rows
         self._blocks: list[NDArray] = []
         self._values = self._row = 0
 
@@ -224,13 +224,17 @@ class _Appender:
         self._blocks.append(block)
         self._values += block.size
         if self._values >= self._limit:
-            self.flush()
+            self.flush(whole_chunks=True)
 
-    def flush(self) -> None:
+    def flush(self, whole_chunks: bool = False) -> None:
+        """HDF5 reads a chunk back and writes it anew when more of it comes."""
         if self._values:
             rows = np.concatenate(self._blocks)
-            self._write(slice(self._row, self._row + len(rows)), rows)
-            self._blocks, self._values, self._row = [], 0, self._row + len(rows)
+            end = self._row + len(rows)
+            end -= end % self._chunk_rows if whole_chunks else 0
+            rows, rest = np.split(rows, [end - self._row])
+            self._write(slice(self._row, end), rows)
+            self._blocks, self._values, self._row = [rest], rest.size, end
 
 
 def _shots_appender(file: h5py.File, tally: Tally, entry: PointTally) -> _Appender:
@@ -249,7 +253,7 @@ def _shots_appender(file: h5py.File, tally: Tally, entry: PointTally) -> _Append
         for dataset, column in zip(datasets, np.ascontiguousarray(rows.T), strict=True):
             dataset[place] = column
 
-    return _Appender(write, BUFFER_VALUES)
+    return _Appender(write, max(BUFFER_VALUES, 2 * chunks[0] * len(datasets)), chunks[0])
 
 
 def _write_stream(
@@ -257,7 +261,7 @@ def _write_stream(
 ) -> None:
     chunks = (min(rows, CHUNK_BYTES // layout.ROW.itemsize),)
     dataset = file.create_dataset(layout.TIMELINE, rows, layout.ROW, chunks=chunks, **CHECKED)
-    timeline = _Appender(dataset.__setitem__, TIMELINE_ROWS)
+    timeline = _Appender(dataset.__setitem__, TIMELINE_ROWS, chunks[0])
     appenders: dict[int, _Appender] = {}
     last = None
     for event in events:

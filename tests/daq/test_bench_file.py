@@ -77,7 +77,9 @@ def test_the_template_opens_only_once_the_voltages_are_filled_in(tmp_path):
     with pytest.raises(BenchError, match="volts is missing"):
         read_bench(path)
     text = path.read_text(encoding="utf-8")
-    path.write_text(text.replace("# volts", "volts").replace("# limit_volts", "limit_volts"), encoding="utf-8")
+    path.write_text(
+        text.replace("# volts", "volts").replace("# limit_volts", "limit_volts"), encoding="utf-8"
+    )
     assert read_bench(path).wheel.blank_slot == 6
     with pytest.raises(FileError, match="another name"):
         sipmlab.init_bench(path)

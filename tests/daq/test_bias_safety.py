@@ -59,6 +59,15 @@ def test_an_output_found_past_the_limit_is_ramped_down_to_it():
     assert_within_limits(supply, LIMITS | {"limit_volts": 75.0}, since)
 
 
+def test_a_live_output_goes_off_when_the_run_fails_before_it_sets_the_bias(tmp_path):
+    with opened() as (bench, emulated):
+        emulated.emulators["bias"].leave_on(60.0)
+        emulated.emulators["rotator"].stalls = 100
+        with pytest.raises(sipmlab.InstrumentError):
+            bench.run(AttenuationScan(angles_deg=[30], dark_shots=0), tmp_path / "run.h5")
+        assert is_off(emulated.emulators["bias"])
+
+
 def test_a_negative_bias(tmp_path):
     limits = LIMITS | {"volts": -69.45, "limit_volts": -71.0}
     with opened({"bias": limits}) as (bench, emulated):

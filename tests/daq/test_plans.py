@@ -34,7 +34,9 @@ def test_the_light_rises_in_equal_steps_in_the_simulated_world(optic, brightest)
         assert point.transmission == pytest.approx(brightest * step / 10, rel=1e-3)
 
 
-@pytest.mark.parametrize(("points", "slots"), [(3, [5, 3, 1]), (5, [5, 4, 3, 2, 1]), (7, [5, 4, 4, 3, 2, 2, 1])])
+@pytest.mark.parametrize(
+    ("points", "slots"), [(3, [5, 3, 1]), (5, [5, 4, 3, 2, 1]), (7, [5, 4, 4, 3, 2, 2, 1])]
+)
 def test_a_wheel_alone_goes_from_its_densest_slot_to_its_clearest(points, slots):
     assert [one.slot for one in AttenuationScan(points=points).points_for(bench(rotator=None))[1:]] == slots
 

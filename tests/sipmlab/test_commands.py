@@ -1,0 +1,160 @@
+"""The commands, their JSON and their exit statuses."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+
+import pytest
+import typer
+
+from daq.plans import PLANS
+from sipmlab.cli.app import app
+from tests.benches import wait_for
+from tests.sipmlab.command import sipmlab
+
+METHODS = ("model1", "model1_corrected", "model2", "full_fit", "recommended")
+COMMANDS = typer.main.get_command(app).commands
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def scanned(tmp_path_factory):
+    path = tmp_path_factory.mktemp("scan") / "run.h5"
+    return path, sipmlab("scan --simulate --light coherent --points 6 --shots 10000 --seed 3 --json -o", path)
+
+
+def test_a_scan_prints_the_designed_json_with_the_simulated_truth(scanned):
+    result = scanned[1].json
+    assert result["recommended"]["method"] == "full_fit"
+    for method in METHODS[1:]:
+        crosstalk = result[method]["crosstalk"]
+        assert abs(crosstalk["value"] - 0.039) < 4 * crosstalk["error"]
+    assert all(result[method]["gain"]["value"] == pytest.approx(75.5, rel=0.1) for method in METHODS)
+    assert isinstance(result["full_fit"]["chi2_ndf"], float)
+    assert [(point["shots"], point["used"]) for point in result["points"]] == [(10_000, True)] * 6
+    for key in ("mean", "fano", "symmetry", "mean_photons"):
+        assert set(result["points"][0][key]) == {"value", "error"}
+    assert "SIMULATED" in scanned[1].err
+
+
+@pytest.mark.parametrize("line", ["analyze --json", "replay --headless --json", "resume --json"])
+def test_a_stored_run_gives_the_scans_own_result(scanned, line):
+    assert sipmlab(line, scanned[0]).json == scanned[1].json
+
+
+def test_info(scanned):
+    about = sipmlab("info --json --verify", scanned[0]).json
+    assert (about["format_version"], about["simulated"], about["complete"]) == (1, True, True)
+    assert [(point["shots"], point["missed"]) for point in about["points"]] == [(10_000, 0)] * 7
+    assert "SIMULATED attenuation run, complete" in sipmlab("info", scanned[0]).out
+
+
+def test_fit_gives_one_result_for_each_spectrum(scanned):
+    results = sipmlab("fit --json", scanned[0]).json
+    assert [one["name"] for one in results] == [f"point-0{number}" for number in range(1, 7)]
+    assert all({"model2", "full_fit", "recommended", "warnings"} <= set(one) for one in results)
+
+
+def test_the_fit_can_be_steered(scanned):
+    result = sipmlab("analyze --json --fix crosstalk=0.05 --leave-out point-02", scanned[0]).json
+    assert result["full_fit"]["crosstalk"]["value"] == 0.05
+    assert [point["used"] for point in result["points"]].count(False) == 1
+
+
+def test_the_demo_without_a_display_leaves_a_run_and_prints_the_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("sipmlab.cli.window.has_display", lambda: False)
+    status, out, _ = sipmlab("demo")
+    assert (status, len(list(tmp_path.glob("*.h5")))) == (0, 1)
+    assert "Model II" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("scan", 2, "--bench FILE or --simulate"),
+        ("scan --simulate --points 0", 2, "at least 1"),
+        ("scan --simulate --shots many", 2, "--shots"),
+        ("scan --simulate --bias nan", 2, "Give a number"),
+        ("scan --simulate --bias 700", 1, "past the limit of 71 V"),
+        ("scan --simulate --bias -69", 1, "wrong sign"),
+        ("scan --simulate --sim bias=nonesuch", 1, "keithley2400"),
+        ("scan --simulate -o old.h5", 1, "never overwritten"),
+        ("scan --simulate -o old.h5/run.h5", 1, "Cannot write"),
+        ("scan --bench absent.toml", 1, "absent.toml"),
+        ("scan --bench old.h5", 1, "old.h5 is not valid TOML"),
+        ("scan --bench old.h5 --seed 1", 2, "only with --simulate"),
+        ("analyze absent.txt", 1, "absent.txt"),
+        ("analyze old.h5", 1, "old.h5"),
+        ("fit .", 1, "."),
+        ("info old.h5", 1, "not a sipmlab run"),
+        ("info .", 1, "Cannot read"),
+        ("resume absent.h5", 1, "absent.h5"),
+        ("replay old.h5 --headless", 1, "old.h5"),
+        ("init old.h5", 1, "Cannot write"),
+        ("simulate -o old.h5", 1, "exists"),
+    ],
+)
+def test_bad_input_gets_a_short_message_and_changes_nothing(tmp_path, line, status, message):
+    (tmp_path / "old.h5").write_text("precious")
+    outcome = sipmlab(line)
+    assert (outcome.status, outcome.out) == (status, "")
+    assert message in outcome.err
+    assert len(outcome.err) < 500
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old.h5", "precious")]
+
+
+def test_a_new_bench_file_is_refused_until_it_has_the_sensors_voltages(tmp_path):
+    assert sipmlab("init").status == 0
+    outcome = sipmlab("check")
+    assert (outcome.status, "volts" in outcome.err) == (1, True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one child")
+def test_a_served_bench_takes_a_check_and_a_scan_from_another_program(tmp_path):
+    command = [sys.executable, "-m", "sipmlab", "simulate", "-o", "sim.toml", "--sim", "bias=manual"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as server:
+        try:
+            wait_for((tmp_path / "sim.toml").exists, 60)
+            assert sipmlab("check --bench sim.toml --json").json["ok"]
+            assert sipmlab("scan --bench sim.toml --points 1 --shots 300 -o run.h5").status == 0
+        finally:
+            server.send_signal(signal.SIGINT)
+    assert server.returncode == 0
+    about = sipmlab("info run.h5 --json").json
+    assert (about["simulated"], about["complete"]) == (True, True)
+    gone = sipmlab("scan --bench sim.toml")
+    assert (gone.status, "127.0.0.1" in gone.err) == (1, True)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_examples_that_it_accepts(name):
+    command = COMMANDS[name]
+    lines = [
+        line for line in sipmlab(f"{name} --help").out.splitlines() if line.strip().startswith("sipmlab ")
+    ]
+    assert lines
+    for words in map(shlex.split, lines):
+        if words[1] == name and "&&" not in words:
+            assert command.make_context(name, words[2:])
+
+
+@pytest.mark.parametrize("plan", PLANS.values())
+def test_a_plans_command_line_asks_for_that_plan(plan, monkeypatch):
+    asked, wanted = [], plan(notes="two words", keep_bias=True)
+    monkeypatch.setattr(
+        "sipmlab.cli.measure.take", lambda plan, bench, *_: (asked.append(plan), bench.close())
+    )
+    assert sipmlab(shlex.join([*wanted.arguments(), "--simulate"])).status == 0
+    assert asked == [wanted]
+
+
+def test_the_shell_can_complete_a_command():
+    asking = {"_SIPMLAB_COMPLETE": "complete_bash", "COMP_WORDS": "sipmlab stai", "COMP_CWORD": "1"}
+    child = subprocess.run([sys.executable, "-m", "sipmlab"], env=os.environ | asking, capture_output=True)
+    assert child.stdout.split() == [b"staircase"]
