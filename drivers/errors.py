@@ -16,3 +16,7 @@ class InstrumentError(Exception):
 
 class LinkError(InstrumentError):
     """No reply, a garbled one or a lost connection: the same call may work later."""
+
+
+class SilenceError(LinkError):
+    """No reply at all. It is also how a SCPI instrument meets a query that it does not know."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from drivers.errors import InstrumentError, LinkError
+from drivers.errors import InstrumentError, LinkError, SilenceError
 
 T = TypeVar("T")
 
@@ -134,7 +134,7 @@ class Link:
     def _silent(self, seconds: float, partial: bytes = b"") -> LinkError:
         if partial:
             return self.garbled(partial)
-        return LinkError(
+        return SilenceError(
             self.name,
             f"it is silent: no reply in {seconds:.3g} s",
             "Check its power and cable, its address, and the link's settings, such as the baud rate.",

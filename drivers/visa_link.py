@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
-from drivers.errors import InstrumentError, LinkError
+from drivers.errors import InstrumentError, LinkError, SilenceError
 from drivers.link import Link
 
 T = TypeVar("T")
@@ -24,6 +24,7 @@ LONGEST_BLOCK_PREFIX = 64
 LONGEST_LINE = 65536
 LONGEST_SERIAL_LINE = 1024
 CHUNK_BYTES = 65536
+PROMPT_S = 0.5
 
 
 class VisaLink(Link):
@@ -47,6 +48,7 @@ class VisaLink(Link):
         self._baud_rate = baud_rate
         self._resource: Any = None
         self._wait_s = timeout_s
+        self._known: dict[str, bool] = {}
 
     def identify(self, model: str) -> str:
         """Connect, and return the reply to *IDN?, in which the regular expression `model` must be found."""
@@ -65,10 +67,14 @@ class VisaLink(Link):
         return self.connect(greet)
 
     def write(self, command: str) -> None:
+        """Each line is a message of its own. After a semicolon, an error would drop the rest."""
+
         def send() -> None:
             self._record("<-", command)
+            lines = [line + (b"\r" if self._is_serial else b"\n") for line in command.encode().split(b"\n")]
             with self._guarded():
-                self._resource.write_raw(command.encode() + (b"\r" if self._is_serial else b"\n"))
+                for message in [b"".join(lines)] if self._is_socket or self._is_serial else lines:
+                    self._resource.write_raw(message)
 
         self.retry(send)
 
@@ -90,6 +96,30 @@ class VisaLink(Link):
                 raise self.garbled(reply) from None
 
         return self.retry(exchange)
+
+    def query_if_known(self, command: str, parse: Callable[[str], T], wait_s: float = PROMPT_S) -> T | None:
+        """None if it answers *IDN? but twice not this. The query, which is the last line, is then dropped."""
+        before, _, query = command.rpartition("\n")
+
+        def exchange() -> T | None:
+            for attempt in (1, 2):
+                try:
+                    with self.waiting(min(attempt * wait_s, self.timeout_s)):
+                        reply = self.query_as(command, parse)
+                    self._known[query] = True
+                    return reply
+                except SilenceError:
+                    self._reopen()
+            self._known[query] = False
+            return None
+
+        if query not in self._known:
+            return self.retry(exchange)
+        if self._known[query]:
+            return self.query_as(command, parse)
+        if before:
+            self.write(before)
+        return None
 
     def query_block(self, command: str) -> bytes:
         """The data of a definite-length block. Text may come before it, and a line end after it."""

@@ -1,21 +1,18 @@
-"""SCPI's grammar and error queue, for the emulators of supplies and oscilloscopes."""
+"""Carries out SCPI commands, and keeps their errors, for the emulators of supplies and oscilloscopes."""
 
-import math
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from simulators.scpi_syntax import ScpiError, between, boolean, choice, header_pattern, number, whole
 from simulators.server import VisaEmulator
 from simulators.world import World
 
 Reply = str | bytes | None
 
 ERROR_QUEUE_DEPTH = 10
-
-
-class ScpiError(Exception):
-    """Raised by a handler as `ScpiError(code, text)`. It is queued, and the rest of the line is dropped."""
+HOLD_POLL_S = 0.002
 
 
 class ScpiEmulator(VisaEmulator):
@@ -27,6 +24,8 @@ class ScpiEmulator(VisaEmulator):
 
     identity = ""
     terminator = b"\n"
+    any_abbreviation = False
+    """Whether a word may also be cut anywhere between its short and its long form."""
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
@@ -36,16 +35,26 @@ class ScpiEmulator(VisaEmulator):
         self.state: dict[Any, Any] = {}
         self._defaults: dict[str, Any] = {}
         self._handlers: list[tuple[re.Pattern[str], Callable[..., Reply]]] = []
+        self._event_status = 0
+        self._lines: deque[Iterator[None]] = deque()
+        self._held_until: Callable[[], bool] = lambda: True
+        self._resuming = False
         self.on("*IDN?", lambda _: self.identity)
         self.on("*OPC?", lambda _: "1")
         self.on("*WAI", lambda _: None)
-        self.on("*CLS", lambda _: self.errors.clear())
+        self.on("*OPC", lambda _: setattr(self, "_event_status", self._event_status | 1))
+        self.on("*CLS", lambda _: self.clear_status())
+        self.on("*ESR?", self._take_event_status)
+        self.on("*STB?", lambda _: str(4 * bool(self.errors)))
+        self.on("*TST?", lambda _: "0")
+        for register in ("*ESE", "*SRE"):
+            self.setting(register, register, 0, lambda text: round(between(0, 255)(text)))
         self.on("*RST", lambda _: self.reset())
         self.on(":SYSTem:ERRor[:NEXT]?", lambda _: self.next_error())
 
     def on(self, header: str, handler: Callable[..., Reply]) -> None:
         """`handler` gets the header's numbers, then the argument's text. The latest registered wins."""
-        self._handlers.insert(0, (header_pattern(header), handler))
+        self._handlers.insert(0, (header_pattern(header, self.any_abbreviation), handler))
 
     def setting(
         self,
@@ -72,6 +81,32 @@ class ScpiEmulator(VisaEmulator):
         self.on(header, write)
         self.on(header + "?", read)
 
+    def remembers(self, settings: dict[str, Any]) -> None:
+        """Headers and their defaults, for settings that change nothing here. A tuple holds the choices."""
+        for header, default in settings.items():
+            if isinstance(default, tuple):
+                self.setting(header, header, choice(*default)(default[0]), choice(*default))
+            else:
+                parsers: dict[type, Callable[[str], Any]] = {
+                    bool: boolean,
+                    str: str,
+                    int: whole,
+                    float: number,
+                }
+                self.setting(header, header, default, parsers[type(default)])
+
+    def ignores(self, *headers: str) -> None:
+        for header in headers:
+            self.on(header, lambda *_: None)
+
+    def hold_until(self, condition: Callable[[], bool]) -> None:
+        """For a command that blocks: its reply and all later commands wait."""
+        self._held_until = condition
+
+    def clear_status(self) -> None:
+        self.errors.clear()
+        self._event_status = 0
+
     def show(self, value: Any) -> str:
         if isinstance(value, bool):
             return str(int(value))
@@ -91,10 +126,30 @@ class ScpiEmulator(VisaEmulator):
         while end := re.search(rb"[\r\n]", pending):
             line = pending[: end.start()].decode("latin-1")
             del pending[: end.start() + 1]
-            if replies := self._run_line(line):
-                self.send(b";".join(replies) + self.terminator)
+            self._lines.append(self._run_line(line))
+        self._work()
 
-    def _run_line(self, line: str) -> list[bytes]:
+    def connected(self) -> None:
+        """As after a device clear."""
+        self._lines.clear()
+        self._held_until = lambda: True
+
+    def _work(self) -> None:
+        while self._lines and self._held_until():
+            self._held_until = lambda: True
+            try:
+                next(self._lines[0])
+            except StopIteration:
+                self._lines.popleft()
+        if self._lines and not self._resuming:
+            self._resuming = True
+            self.later(HOLD_POLL_S, self._resume)
+
+    def _resume(self) -> None:
+        self._resuming = False
+        self._work()
+
+    def _run_line(self, line: str) -> Iterator[None]:
         replies, path = [], ":"
         for command in re.findall(r"""(?:"[^"]*"|'[^']*'|[^;])+""", line):
             if not command.strip():
@@ -108,7 +163,7 @@ class ScpiEmulator(VisaEmulator):
                 header = header if header.startswith(":") else path + header
                 path = header[: header.rindex(":") + 1]
             try:
-                reply = self._run(header, "".join(argument).strip())
+                reply = self.run_command(header, "".join(argument).strip())
             except ScpiError as error:
                 self._queue(*error.args)
                 break
@@ -116,67 +171,23 @@ class ScpiEmulator(VisaEmulator):
                 self.executed()
             if reply is not None:
                 replies.append(reply.encode() if isinstance(reply, str) else reply)
-        return replies
+            yield
+        if replies:
+            self.send(b";".join(replies) + self.terminator)
 
-    def _run(self, header: str, argument: str) -> Reply:
+    def run_command(self, header: str, argument: str) -> Reply:
         for pattern, handler in self._handlers:
             if found := pattern.fullmatch(header):
                 return handler(*(int(digits or 1) for digits in found.groups()), argument)
         raise ScpiError(-113, "Undefined header")
 
+    def _take_event_status(self, _: str) -> str:
+        status, self._event_status = self._event_status, 0
+        return str(status)
+
     def _queue(self, code: int, text: str) -> None:
+        self._event_status |= 32 if -200 < code < 0 else 16
         if len(self.errors) < ERROR_QUEUE_DEPTH:
             self.errors.append((code, text))
         else:
             self.errors[-1] = (-350, "Queue overflow")
-
-
-def header_pattern(header: str) -> re.Pattern[str]:
-    def translate(token: re.Match[str]) -> str:
-        if token["short"]:
-            return token["short"] + (f"(?:{token['rest']})?" if token["rest"] else "")
-        return {"[": "(?:", "]": ")?", "<n>": r"(\d{0,3})"}.get(token[0], re.escape(token[0]))
-
-    rooted = header if header.startswith((":", "[:", "*")) else ":" + header
-    return re.compile(re.sub(r"(?P<short>[A-Z_]+)(?P<rest>[a-z_]*)|<n>|.", translate, rooted), re.IGNORECASE)
-
-
-def number(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ScpiError(-104, "Data type error")
-    return value
-
-
-def between(low: float, high: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        if not low <= number(text) <= high:
-            raise ScpiError(-222, "Parameter data out of range")
-        return number(text)
-
-    return parse
-
-
-def boolean(text: str) -> bool:
-    return text.upper() == "ON" or (text.upper() != "OFF" and round(number(text)) != 0)
-
-
-def choice(*words: str) -> Callable[[str], str]:
-    """Takes the short or the long form of a word such as `POSitive`, and gives the short one."""
-
-    def parse(text: str) -> str:
-        for word in words:
-            if header_pattern(word).fullmatch(":" + text.strip("\"' ")):
-                return re.sub(r"[a-z]|\[.*\]", "", word)
-        raise ScpiError(-224, "Illegal parameter value")
-
-    return parse
-
-
-def block(data: bytes, digits: int | None = None) -> bytes:
-    """An IEEE 488.2 definite-length block, with its length in as many digits as given or as needed."""
-    length = str(len(data)).zfill(digits or 1)
-    return f"#{len(length)}{length}".encode() + data

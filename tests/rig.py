@@ -1,4 +1,4 @@
-"""An emulator of a supply or a stage, and the ways to reach it."""
+"""One instrument's emulator, and the ways to reach it."""
 
 import contextlib
 import os
@@ -10,7 +10,9 @@ from pkgutil import resolve_name
 import pytest
 
 from drivers.table import DRIVERS, find_driver
+from simulators.scpi_syntax import ScpiError
 from simulators.table import EMULATORS
+from simulators.vme.crate import Crate
 from simulators.world import World
 
 PATIENT_S = 10.0
@@ -25,15 +27,16 @@ def distinct(role):
 
 
 class Rig(contextlib.ExitStack):
-    def __init__(self, role, name, **world):
+    def __init__(self, role, name, build=None, **world):
         super().__init__()
         self.driver_class = find_driver(role, name)
         self.world = World(seed=1, **world)
-        self.emulator = resolve_name(EMULATORS[role][name])(self.world)
+        self.emulator = (build or resolve_name(EMULATORS[role][name]))(self.world)
         self.emulator.start()
         self.callback(self.emulator.close)
 
     def connect(self, address=None, timeout_s=PATIENT_S, **options):
+        options = self.emulator.description().get("options", {}) | options
         driver = self.driver_class(address or self.emulator.address, timeout_s=timeout_s, **options)
         self.callback(driver.close)
         return driver
@@ -64,6 +67,17 @@ class Rig(contextlib.ExitStack):
     def serial_address(self):
         port = self.serial_port()
         return f"ASRL{port}::INSTR" if self.emulator.address.startswith("TCPIP") else port
+
+    def forget(self, *headers):
+        """As a model that lacks every command that begins so, in the form in which drivers send it."""
+        run = self.emulator.run_command
+
+        def run_known(header, argument):
+            if f"{header} {argument}".upper().lstrip(":").startswith(headers):
+                raise ScpiError(-113, "Undefined header")
+            return run(header, argument)
+
+        self.emulator.run_command = run_known
 
     def rewrite_replies(self, rewrite):
         send = type(self.emulator).send
@@ -96,3 +110,27 @@ class Rig(contextlib.ExitStack):
 def _hang_up(line):
     with contextlib.suppress(OSError):
         line.shutdown(socket.SHUT_RDWR)
+
+
+class VmeRig(Rig):
+    """A crate with one board. No gates come but those that a test fires."""
+
+    def __init__(self, bridge="socket", qdc="v792", **world):
+        def build(world):
+            self.board = resolve_name(EMULATORS["qdc"][qdc])(world)
+            self.board.record = True
+            return resolve_name(EMULATORS["bridge"][bridge])(world, Crate([self.board]))
+
+        super().__init__("bridge", bridge, build, **{"laser_on": False} | world)
+        self.base = self.board.base_address
+        self.qdc_class = find_driver("qdc", qdc)
+
+    def set_up_qdc(self, timeout_s=PATIENT_S, **options):
+        self.bridge = self.connect(timeout_s=timeout_s)
+        qdc = self.qdc_class(self.bridge, self.base, **options)
+        qdc.set_up()
+        return qdc
+
+    def sound_shots(self):
+        """By the board's own record."""
+        return [event.values.tolist() for event in self.board.given if not event.corrupt]

@@ -13,6 +13,8 @@ from drivers.serial_link import SerialLink
 
 HOST, UNIT, HAS_DATA, CHANNEL = 0x01, 0x50, 0x80, 1
 INFO_BYTES = 84
+REVERSE, REVERSE_SWITCH = 2, 1
+"""How both stages home, for a controller whose own settings are blank."""
 TOLERANCE_DEG = 0.05
 JITTER_DEG = 0.005
 TRAVEL_TIMEOUTS = 60
@@ -140,7 +142,14 @@ class AptRotator:
         _, direction, limit_switch, _, offset = self._link.confirmed(self._homing)
         self._send(Message.MOD_SET_CHANENABLESTATE, CHANNEL, 1)
         self._send_data(Message.MOT_SET_VELPARAMS, "<Hiii", 0, acceleration, speed)
-        self._send_data(Message.MOT_SET_HOMEPARAMS, "<HHHii", direction, limit_switch, speed, offset)
+        self._send_data(
+            Message.MOT_SET_HOMEPARAMS,
+            "<HHHii",
+            direction or REVERSE,
+            limit_switch or REVERSE_SWITCH,
+            speed,
+            offset,
+        )
         speeds = self._request(Message.MOT_REQ_VELPARAMS, "<Hiii")[3], self._homing()[3]
         if not all(math.isclose(taken, speed, rel_tol=0.1) for taken in speeds):
             raise LinkError(self._link.name, "it did not take its speeds", "Power it off and on.")

@@ -64,7 +64,7 @@ class Fw102c:
         self._set_up = False  # It may have lost power.
         self._link.ask(b"\r")  # Ends a half-sent command, and gets an error and a prompt.
         deadline = self._link.deadline()
-        for part in (b"CMD_", b"\r", b" "):
+        for part in (b"CMD_", b" "):
             self._link.read_until(part, deadline)
         identity = self._ask("*idn?")
         if "FW102C" not in identity and "FW212C" not in identity:

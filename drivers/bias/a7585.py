@@ -145,7 +145,7 @@ class A7585:
             reply = self._ask(f"AT+GET,{register:d}")
             if not reply.startswith("OK="):
                 raise self._link.garbled(reply)
-            return self._link.number({"true": "1", "false": "0"}.get(reply[3:], reply[3:]))
+            return self._link.number({"true": "1", "false": "0"}.get(reply[3:].lower(), reply[3:]))
 
         return self._link.retry(exchange)
 

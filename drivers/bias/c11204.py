@@ -18,6 +18,8 @@ from drivers.serial_link import SerialLink
 VOLTS_PER_COUNT = 1.812e-3
 AMPS_PER_COUNT = {"01": 4.980e-6, "02": 5.194e-6}
 TRIP_AMPS = 3e-3
+FLOORS_VOLTS = (20.0, 50.0)
+"""The lowest level is somewhere between these. No command tells, and a lower one gets no error."""
 MONITOR_TOLERANCE_VOLTS = 0.5
 POLL_S = 0.005
 REPLY = re.compile(rb"(\x02([a-z]{3})((?:[0-9A-Fa-f]{4})*)\x03)([0-9A-Fa-f]{2})\Z")
@@ -44,19 +46,20 @@ class C11204:
     max_volts = 90.0
 
     def __init__(
-        self, address: str, *, timeout_s: float = 2.0, variant: str = "01", min_volts: float = 20.0
+        self, address: str, *, timeout_s: float = 2.0, variant: str = "01", min_volts: float | None = None
     ) -> None:
         self._link = SerialLink(
             "Hamamatsu C11204", address, timeout_s, SUPPLY_LOG, baudrate=38400, parity="E"
         )
         if str(variant) not in AMPS_PER_COUNT or not (
-            isinstance(min_volts, int | float) and 20 <= min_volts < 90
+            min_volts is None or (isinstance(min_volts, int | float) and 20 <= min_volts < 90)
         ):
             raise self._link.refusal(
                 f"its options are variant = {variant!r} and min_volts = {min_volts!r}",
                 'Give a variant of "01" or "02", and min_volts from 20 to 90.',
             )
-        self.min_volts = float(min_volts)
+        self.min_volts = float(min_volts or FLOORS_VOLTS[0])
+        self._sure_volts = float(min_volts or FLOORS_VOLTS[1])
         self.current_step_amps = AMPS_PER_COUNT[variant]
         self.identity = f"Hamamatsu,C11204-{variant}"
         self._level: float | None = None
@@ -103,6 +106,7 @@ class C11204:
         check_level(self._link, self, volts)
         self._send_level(volts)
         self._await_output(volts)
+        check_level(self._link, self, volts)  # It may have met its floor.
 
     def is_on(self) -> bool:
         return Status.OUTPUT_ON in self._poll()[0]
@@ -112,8 +116,16 @@ class C11204:
             self._command("HOF")
             self._await_switch(on)
         elif not self.is_on():
+            if self._limit_volts < self._sure_volts:
+                raise self._link.refusal(
+                    f"some units give no less than {self._sure_volts:g} V, and the limit is {self._limit_volts:g} V",
+                    "Find this unit's lowest voltage with no sensor on it, and give that as the option min_volts.",
+                )
             level = self._level or self.min_volts
-            self._send_level(level)  # It would come on at whatever level it had before.
+            # It would come on at whatever level it had before, also if it ignores one below its floor.
+            if level < self._sure_volts:
+                self._send_level(self._sure_volts)
+            self._send_level(level)
             try:
                 self._command("HON")
                 self._await_switch(on)
@@ -153,6 +165,10 @@ class C11204:
             overdue = time.monotonic() > deadline
             status, volts, _ = self._poll()
             if Status.OUTPUT_ON not in status or abs(volts - level) <= MONITOR_TOLERANCE_VOLTS:
+                return
+            if overdue and level < volts <= self._sure_volts + MONITOR_TOLERANCE_VOLTS:
+                self.min_volts = min(volts, self._sure_volts)
+                self._send_level(self.min_volts)
                 return
             if overdue:
                 raise self._link.refusal(

@@ -13,6 +13,8 @@ from drivers.roles import BiasReading, Setting
 from drivers.visa_link import VisaLink
 
 NO_VALUE = 9.9e37
+UNKNOWN_COMMAND = range(-199, -99)
+ANY_ERROR = range(-999, 1000)
 COMPLIANCE_BIT = 1 << 14
 HELD_DOWN_VOLTS = 1.0
 """An output this far under its set point is held there by a limit."""
@@ -23,9 +25,12 @@ class Keithley:
     model: str
     """A regular expression for the reply to *IDN?."""
     output_header = ":OUTP"
+    level_header = ":SOUR:VOLT:LEV"
     limit_header: str
     reading_set_up: Sequence[str]
     """Commands that shape the reading, and leave the output alone."""
+    tidying: Sequence[str]
+    """The same, to undo what another program may have left. Not every firmware has them all."""
     ranges_volts: Sequence[float]
     has_auto_range = True
     max_volts: float
@@ -77,11 +82,11 @@ class Keithley:
         self._limit_voltage(reach_volts)
 
     def level(self) -> float:
-        return self._link.confirmed(lambda: self._link.query_number(":SOUR:VOLT?"))
+        return self._link.confirmed(lambda: self._link.query_number(f"{self.level_header}?"))
 
     def set_level(self, volts: float) -> None:
         check_level(self._link, self, volts)
-        self._command(f":SOUR:VOLT {volts:.6f}")
+        self._command(f"{self.level_header} {volts:.6f}")
         if abs((level := self.level()) - volts) > self.step_of_range * self._range_volts + 1e-6:
             raise self._not_taken(f"{volts:g} V", f"{level:g} V")
 
@@ -120,7 +125,7 @@ class Keithley:
         """Adapt to the exact model."""
 
     def _source_voltage(self, live: bool) -> None:
-        if self._link.query_as(":SOUR:FUNC?", lambda reply: reply.upper().startswith("VOLT")):
+        if self._link.query_as(":SOUR:FUNC?", lambda reply: "VOLT" in reply.upper()):
             return
         if live:
             raise self._link.refusal(
@@ -129,6 +134,8 @@ class Keithley:
         self._command(":SOUR:FUNC VOLT")
 
     def _set_up_readings(self) -> None:
+        for command in self.tidying:
+            self._command(command, ANY_ERROR)
         for command in self.reading_set_up:
             self._command(command)
         self._readings_set_up = True
@@ -154,7 +161,7 @@ class Keithley:
 
     def _choose_range(self, reach_volts: float, live: bool) -> None:
         if self.has_auto_range:
-            self._command(":SOUR:VOLT:RANG:AUTO 0")
+            self._command(":SOUR:VOLT:RANG:AUTO 0", UNKNOWN_COMMAND)
         wanted = next((top for top in self.ranges_volts if top >= reach_volts), self.ranges_volts[-1])
         present = self._link.query_number(":SOUR:VOLT:RANG?")
         if not (live and present >= wanted):  # A change of range can make a live output glitch.
@@ -171,44 +178,32 @@ class Keithley:
         """Volts and amps."""
         raise NotImplementedError
 
-    def _read_pair(self, query: str) -> tuple[float, float]:
-        def parse(reply: str) -> tuple[float, float]:
-            volts, amps = map(self._link.number, reply.split(","))
-            return volts, amps
-
-        return self._link.query_as(query, parse)
+    def _pair(self, reply: str) -> tuple[float, float]:
+        volts, amps = map(self._link.number, reply.split(","))
+        return volts, amps
 
     def _in_compliance(self) -> bool:
         return bool(int(self._link.query_number(":STAT:MEAS:COND?")) & COMPLIANCE_BIT)
 
     def _flag(self, query: str) -> bool:
-        return self._link.query_as(query, {"0": False, "1": True}.__getitem__)
+        words = {"0": False, "OFF": False, "1": True, "ON": True}
+        return self._link.query_as(query, lambda reply: words[reply.upper().removeprefix("+")])
 
-    def _command(self, command: str) -> None:
-        """Setters never reply, so the error queue's answer stands in for one."""
-        sent = False
+    def _command(self, command: str, harmless: range = range(0)) -> bool:
+        """Returns whether it was taken. Setters never reply, so the error queue's answer stands in."""
 
-        def exchange() -> None:
-            nonlocal sent
-            if sent:  # After an error the rest of the line is dropped, which looks like silence.
-                self._raise_error(command, ":SYST:ERR?")
-            sent = True
-            self._raise_error(command, f"*CLS;{command};:SYST:ERR?")
-
-        self._link.retry(exchange)
-
-    def _raise_error(self, command: str, query: str) -> None:
         def parse(reply: str) -> tuple[int, str]:
             code, text = reply.split(",", 1)
             return int(code), text.strip('" ')
 
-        code, text = self._link.query_as(query, parse)
-        if code:
+        code, text = self._link.query_as(f"*CLS\n{command}\n:SYST:ERR?", parse)
+        if code and code not in harmless:
             interlock = code == 802 or "interlock" in text.lower()
             raise self._link.refusal(
                 f"it refused {command} with error {code} ({text})",
                 "Close its interlock." if interlock else "Check the limits against what this model can give.",
             )
+        return not code
 
     def _not_taken(self, asked: str, found: str) -> InstrumentError:
         return self._link.refusal(

@@ -1,20 +1,26 @@
 """Keithley 2400 and 2410 SourceMeters."""
 
-from drivers.bias.keithley import Keithley
+from drivers.bias.keithley import ANY_ERROR, UNKNOWN_COMMAND, Keithley
 
 
 class Keithley2400(Keithley):
     name = "Keithley 2400"
     model = r"KEITHLEY.*MODEL 24(00|01|10)"
     limit_header = ":SENS:CURR:PROT"
-    reading_set_up = (
+    tidying = (
         ":SOUR:CLE:AUTO 0",  # Else :READ? switches the output.
         ":SOUR:VOLT:MODE FIX",  # Else :READ? runs a sweep.
         ":ARM:COUN 1",
-        ":TRIG:COUN 1",
+        ":ARM:SOUR IMM",  # Else :READ? waits for a trigger.
+        ":TRIG:SOUR IMM",
+        ":FORM:DATA ASC",
         ":SENS:FUNC:CONC 1",
         ':SENS:FUNC:OFF "RES"',
-        ':SENS:FUNC "VOLT","CURR"',
+        ':SENS:FUNC "VOLT"',  # Else the reading holds the set point.
+    )
+    reading_set_up = (
+        ":TRIG:COUN 1",
+        ':SENS:FUNC "CURR"',
         ":SENS:CURR:RANG:AUTO 1",  # A fixed range would act as a lower limit.
         ":SENS:CURR:NPLC 1",
         ":FORM:ELEM VOLT,CURR",
@@ -34,10 +40,13 @@ class Keithley2400(Keithley):
 
     def _limit_voltage(self, reach_volts: float) -> None:
         step = next((step for step in self.protection_volts if step >= reach_volts), None)
-        if self.protection_volts:
-            self._command(f":SOUR:VOLT:PROT {step or 'NONE'}")
-        if step and abs((held := self._link.query_number(":SOUR:VOLT:PROT?")) - step) > 0.1 * step:
-            raise self._not_taken(f"protection at {step} V", f"{held:g} V")
+        if (
+            self._command(f":SOUR:VOLT:PROT {step or 'NONE'}", UNKNOWN_COMMAND if step else ANY_ERROR)
+            and step
+        ):
+            held = self._link.query_if_known(":SOUR:VOLT:PROT?", self._link.number)
+            if held is not None and abs(held - step) > 0.1 * step:
+                raise self._not_taken(f"protection at {step} V", f"{held:g} V")
 
     def _read(self) -> tuple[float, float]:
-        return self._read_pair(":READ?")
+        return self._link.query_as(":READ?", self._pair)

@@ -12,14 +12,17 @@ class Keithley6487(Keithley):
     model = r"KEITHLEY.*MODEL 6487"
     output_header = ":SOUR:VOLT:STAT"
     limit_header = ":SOUR:VOLT:ILIM"
-    reading_set_up = (
+    level_header = ":SOUR:VOLT"
+    tidying = (
         ":ARM:COUN 1",
         ":TRIG:COUN 1",
+        ":ARM:SOUR IMM",
+        ":TRIG:SOUR IMM",
+        ":FORM:DATA ASC",
         ":SENS:CURR:RANG:AUTO 1",
         ":SENS:CURR:NPLC 1",
-        ":SYST:ZCH 0",  # Zero check shorts the input.
-        ":FORM:ELEM READ",
     )
+    reading_set_up = (":SYST:ZCH OFF", ":FORM:ELEM READ")  # Zero check shorts the input.
     ranges_volts = (10, 50, 500)
     has_auto_range = False
     max_volts = 505.0
@@ -44,5 +47,5 @@ class Keithley6487(Keithley):
 
     def _read(self) -> tuple[float, float]:
         """It has no voltmeter, so the voltage is the set point."""
-        amps = self._link.query_as(":READ?", lambda reply: self._link.number(reply.removesuffix("A")))
+        amps = self._link.query_as(":READ?", lambda reply: self._link.number(reply.split(",")[0].rstrip("A")))
         return self.level(), amps

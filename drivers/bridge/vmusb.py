@@ -12,7 +12,7 @@ import usb.util
 from numpy.typing import NDArray
 
 from drivers.bridge.bus import BusError, checked_timeout, retried, retried_block
-from drivers.errors import InstrumentError, LinkError
+from drivers.errors import InstrumentError, LinkError, SilenceError
 from drivers.roles import Setting
 
 VENDOR, PRODUCT = 0x16DC, 0x000B
@@ -41,8 +41,8 @@ class VmUsb:
         self._serial = str(address).strip().upper()
         self._timeout_s = checked_timeout(self._name, timeout_s)
         self._device: Any = None
-        reply = retried(lambda: self._run(INTERNAL_REGISTER | READ, FIRMWARE_REGISTER))
-        self.identity = f"Wiener VM-USB, serial {self._serial}, firmware {reply[3::-1].hex()}"
+        firmware = self._firmware()
+        self.identity = f"Wiener VM-USB, serial {self._serial}, firmware {firmware}"
 
     def settings(self) -> dict[str, Setting]:
         return {"address": self._serial}
@@ -55,7 +55,11 @@ class VmUsb:
 
     def read16(self, address: int) -> int:
         """No flag is documented for a bus error here, so the caller must also judge the value."""
-        reply = retried(lambda: self._run(A32_DATA | READ, address | D16))
+        try:
+            reply = retried(lambda: self._run(A32_DATA | READ, address | D16, may_be_empty=True))
+        except SilenceError:
+            self._firmware()  # If this is answered, the silence was the bus's and not the link's.
+            reply = b""
         if len(reply) < 2 or reply == BUS_ERROR_MARK:
             raise BusError.at(self._name, address)
         return int.from_bytes(reply[:2], "little")  # Its Global Mode may pad this to 32 bits.
@@ -75,14 +79,19 @@ class VmUsb:
 
     def _block(self, address: int, count: int) -> NDArray[np.uint32]:
         def read() -> NDArray[np.uint32]:
-            reply = self._run(A32_BLOCK | READ | FIXED_ADDRESS | COUNT_FOLLOWS, count, address)
+            reply = self._run(
+                A32_BLOCK | READ | FIXED_ADDRESS | COUNT_FOLLOWS, count, address, may_be_empty=True
+            )
             reply = reply[: len(reply) // 4 * 4]
             # A bus error leaves no mark, one or two.
             return np.frombuffer(reply.removesuffix(BUS_ERROR_MARK).removesuffix(BUS_ERROR_MARK), "<u4")
 
         return retried_block(read)
 
-    def _run(self, *stack: int) -> bytes:
+    def _firmware(self) -> str:
+        return retried(lambda: self._run(INTERNAL_REGISTER | READ, FIRMWARE_REGISTER))[3::-1].hex()
+
+    def _run(self, *stack: int, may_be_empty: bool = False) -> bytes:
         timeout_ms = max(1, round(self._timeout_s * 1000))
         try:
             if self._device is None:
@@ -90,7 +99,9 @@ class VmUsb:
             packet = struct.pack(f"<HI{len(stack)}I", IMMEDIATE, 2 * len(stack) + 1, *stack)
             self._device.write(OUT, packet, timeout_ms)
             # An empty packet can come before the reply.
-            return self._device.read(IN, BUFFER_BYTES, timeout_ms).tobytes() or self._leftover() or b""
+            if reply := self._device.read(IN, BUFFER_BYTES, timeout_ms).tobytes():
+                return reply
+            return self._leftover(BRIEF_MS if may_be_empty else timeout_ms) or b""
         except usb.core.USBError as error:
             self.close()
             raise self._failure(error) from error
@@ -98,11 +109,13 @@ class VmUsb:
             self.close()  # Opening again drops the reply that was not read.
             raise
 
-    def _leftover(self) -> bytes | None:
+    def _leftover(self, timeout_ms: int = BRIEF_MS) -> bytes | None:
         try:
-            return self._device.read(IN, BUFFER_BYTES, BRIEF_MS).tobytes()
-        except usb.core.USBTimeoutError:
-            return None
+            return self._device.read(IN, BUFFER_BYTES, timeout_ms).tobytes()
+        except usb.core.USBError as error:
+            if _timed_out(error):
+                return None
+            raise
 
     def _open(self, timeout_ms: int) -> None:
         self._serial, self._device = self._find()
@@ -119,7 +132,7 @@ class VmUsb:
 
     def _find(self) -> tuple[str, Any]:
         try:
-            devices = usb.core.find(find_all=True, idVendor=VENDOR, idProduct=PRODUCT)
+            devices = list(usb.core.find(find_all=True, idVendor=VENDOR, idProduct=PRODUCT))
         except usb.core.NoBackendError as error:
             raise InstrumentError(
                 self._name,
@@ -132,8 +145,10 @@ class VmUsb:
                 # Not `serial_number`, which hides a lack of permission behind another error.
                 language = usb.util.get_langids(device)[0]
                 found[(usb.util.get_string(device, device.iSerialNumber, language) or "").upper()] = device
-            except usb.core.USBError as error:
-                unreadable = error
+            except (usb.core.USBError, NotImplementedError, LookupError, ValueError) as error:
+                if self._serial == "USB" and len(devices) == 1:  # The only one needs no name.
+                    return self._serial, device
+                unreadable = error if isinstance(error, usb.core.USBError) else unreadable
             finally:
                 usb.util.dispose_resources(device)
         if self._serial in found:
@@ -159,6 +174,11 @@ class VmUsb:
                 "you have no permission to open it",
                 "On Linux, add a udev rule for USB id 16dc:000b. On Windows, close what else uses it.",
             )
-        return LinkError(
+        return (SilenceError if _timed_out(error) else LinkError)(
             self._name, f"the link failed ({error.strerror})", "Check its cable and the crate's power."
         )
+
+
+def _timed_out(error: usb.core.USBError) -> bool:
+    """Not every backend has the class."""
+    return isinstance(error, usb.core.USBTimeoutError) or error.errno == errno.ETIMEDOUT

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from drivers.bridge.bus import BusError
 from drivers.errors import InstrumentError, LinkError
-from drivers.qdc.v792_words import COUNTER_MODULUS, OVERFLOW, Events, decode
+from drivers.qdc.v792_words import COUNTER_MODULUS, NO_WORDS, OVERFLOW, Events, decode
 from drivers.roles import Bridge, Readout, Setting
 
 CAEN_OUI = 0x0040E6
@@ -18,7 +18,6 @@ LEAST_IPED = 60
 EVENTS_PER_READ = 512
 """The board holds 32, but goes on converting while it is read."""
 RESET_S = 0.1
-NO_WORDS = np.empty(0, np.uint32)
 
 
 class Register(IntEnum):
@@ -147,15 +146,17 @@ class V792:
     def _account(self, events: Events) -> Readout:
         """Gaps between the events' counters are the gates that left no shot."""
         values, corrupt_words = events.values, events.corrupt_words
-        gates = (events.counters - self._next_gate) % COUNTER_MODULUS
-        if not len(gates) or not np.array_equal(gates, np.arange(len(gates))):
+        gates = (events.counters - self._next_gate) & (COUNTER_MODULUS - 1)
+        if not len(gates) or gates.tobytes() != np.arange(len(gates), dtype=np.int64).tobytes():
             # An empty buffer looks like a board that is gone, and a jump like one that was reset.
             self._check_settings()
-            # Gates between the data reset and the look at the counter went to `discard`.
-            early = np.logical_and.accumulate(gates >= COUNTER_MODULUS // 2) & self._just_discarded
-            kept = _longest_rise(gates, self._gates_ahead()) if len(gates) else []
-            corrupt_words += (len(gates) - len(kept) - int(early.sum())) * (self.inputs + 2)
-            values, gates = values[kept], gates[kept]
+            limit = min(self._gates_ahead(), COUNTER_MODULUS // 2) if len(gates) else 0
+            if len(gates) and (gates[-1] >= limit or np.count_nonzero(gates[1:] <= gates[:-1])):
+                # Gates between the data reset and the look at the counter went to `discard`.
+                early = np.logical_and.accumulate(gates >= COUNTER_MODULUS // 2) & self._just_discarded
+                kept = _longest_rise(gates, limit)
+                corrupt_words += (len(gates) - len(kept) - int(early.sum())) * (self.inputs + 2)
+                values, gates = values[kept], gates[kept]
         if not len(gates):
             return Readout(values, 0, corrupt_words)
         passed = int(gates[-1]) + 1
@@ -237,7 +238,7 @@ def _longest_rise(gates: NDArray[np.int64], limit: int) -> list[int]:
     """For each length of a rise, the lowest gate that ends one."""
     lengths = {}
     for place, gate in enumerate(gates.tolist()):
-        if gate < min(limit, COUNTER_MODULUS // 2):
+        if gate < limit:
             lengths[place] = before = bisect_left(lasts, gate)
             lasts[before : before + 1] = [gate]
     kept: list[int] = []

@@ -16,6 +16,9 @@ COUNTER_MODULUS = 1 << 24
 GEO = 0xF8000000
 TYPE = 0x07000000
 OV = 0x1000
+MOST_FILLERS = 2
+"""After an event, as seen from a real board. More take the slow way."""
+NO_WORDS = np.empty(0, np.uint32)
 
 
 class Word(IntEnum):
@@ -47,9 +50,9 @@ def decode(words: NDArray[np.uint32], inputs: int, *, suppressed: bool = False) 
     An event is a header, each input once, and an end of block, all with one GEO. With `suppressed` inputs
     may be missing. The header's own count of words is not used: some boards get it wrong.
     """
-    filler = words & TYPE == Word.NOT_VALID.value
-    if filler.any():
-        words = words[~filler]
+    if events := _regular(words, inputs, NO_WORDS):
+        return events
+    words = words[words & TYPE != Word.NOT_VALID.value]
     whole = len(words) - _unfinished(words, inputs)
     words, rest = words[:whole], words[whole:].copy()
     return _regular(words, inputs, rest) or _irregular(words, inputs, rest, suppressed)
@@ -62,44 +65,50 @@ def _unfinished(words: NDArray[np.uint32], inputs: int) -> int:
 
 
 def _channels(data: NDArray[np.uint32], inputs: int) -> NDArray[np.uint32]:
-    return data >> (16 if inputs == 32 else 17) & (inputs - 1)
+    return np.bitwise_and(data >> (16 if inputs == 32 else 17), inputs - 1)
+
+
+_VALUE_AND_OV, _OVERFLOW = np.uint16(OV | OVERFLOW), np.uint16(OVERFLOW)
 
 
 def _values(data: NDArray[np.uint32]) -> NDArray[np.uint16]:
     # OV is the bit above the value, so with it the number is past every valid one.
-    return np.minimum(data.astype(np.uint16) & (OV | OVERFLOW), OVERFLOW)
+    values = data.astype(np.uint16)
+    values &= _VALUE_AND_OV
+    return np.minimum(values, _OVERFLOW, out=values)
 
 
 def _counters(ends: NDArray[np.uint32]) -> NDArray[np.int64]:
     return (ends & (COUNTER_MODULUS - 1)).astype(np.int64)
 
 
-_LAYOUT_BITS = {
-    inputs: np.array([GEO | TYPE, *[GEO | TYPE | channel] * inputs, GEO | TYPE], np.uint32)
-    for inputs, channel in ((32, 0x1F0000), (16, 0x1E0000))
-}
+@lru_cache(maxsize=16)
+def _layout_bits(inputs: int, fillers: int) -> NDArray[np.uint32]:
+    channel = 0x1F0000 if inputs == 32 else 0x1E0000
+    return np.array([GEO | TYPE, *[GEO | TYPE | channel] * inputs, GEO | TYPE, *[TYPE] * fillers], np.uint32)
 
 
 def _regular(words: NDArray[np.uint32], inputs: int, rest: NDArray[np.uint32]) -> Events | None:
     """The fast way, for whole events that are all laid out like the first."""
-    if not len(words) or len(words) % (inputs + 2):
-        return None
-    rows = words.reshape(-1, inputs + 2)
-    layouts = (rows & _LAYOUT_BITS[inputs]).tobytes()
-    first = layouts[: rows[0].nbytes]
-    if layouts != first * len(rows) or (places := _places(first)) is None:
-        return None
-    return Events(_values(rows).take(places, axis=1), _counters(rows[:, -1]), 0, rest)
+    for fillers in range(MOST_FILLERS + 1):
+        width = inputs + 2 + fillers
+        if not len(words) or len(words) % width:
+            continue
+        rows = words.reshape(-1, width)
+        layouts = (rows & _layout_bits(inputs, fillers)).tobytes()
+        first = layouts[: 4 * width]
+        if layouts == first * len(rows) and (places := _places(first, inputs)) is not None:
+            return Events(_values(rows).take(places, axis=1), _counters(rows[:, inputs + 1]), 0, rest)
+    return None
 
 
 @lru_cache(maxsize=8)
-def _places(layout: bytes) -> NDArray[np.intp] | None:
+def _places(layout: bytes, inputs: int) -> NDArray[np.intp] | None:
     """Where each input stands in an event with this layout, if that is a sound one."""
-    words = np.frombuffer(layout, np.uint32)
-    inputs = len(words) - 2
-    if _irregular(words, inputs, words[:0], suppressed=False).corrupt_words:
+    event, fillers = np.split(np.frombuffer(layout, np.uint32), [inputs + 2])
+    if _irregular(event, inputs, NO_WORDS, False).corrupt_words or (fillers != Word.NOT_VALID.value).any():
         return None
-    return 1 + np.argsort(_channels(words[1:-1], inputs))
+    return 1 + np.argsort(_channels(event[1:-1], inputs))
 
 
 def _irregular(words: NDArray[np.uint32], inputs: int, rest: NDArray[np.uint32], suppressed: bool) -> Events:

@@ -1,6 +1,6 @@
 """Rigol DS1000Z oscilloscopes, with waveform recording where they have the option.
 
-Their inputs have 1 MΩ only, so each needs a feed-through terminator. They take one command a line.
+Their inputs have 1 MΩ only, so each needs a feed-through terminator.
 """
 
 import time
@@ -8,14 +8,16 @@ import time
 import numpy as np
 
 from drivers.roles import ScopeSetup
-from drivers.scope.preamble import parse_preamble
-from drivers.scope.visa_scope import VisaScope
+from drivers.scope.preamble import Preamble, parse_preamble
+from drivers.scope.visa_scope import MOST_SEGMENTS, POLL_S, VisaScope
 from drivers.scope.waveform import Waveform, from_codes
 
 EDGES = (0, 255)
+SCREEN_POINTS = 1200
 MOST_POINTS_A_READ = 250_000
 DEPTHS = [digits * 10**power for power in range(3, 7) for digits in (3, 6, 12)]
 """Which of these it takes depends on how many channels are in use."""
+TOP_RATE_HZ = 1e9
 ARMING_S = 0.3
 """For so long after arming, STOP may still be the state from before."""
 
@@ -23,77 +25,86 @@ ARMING_S = 0.3
 class Rigol(VisaScope):
     maker = "Rigol"
     models = r"^RIGOL[^,]*, ?(DS|MSO)1\d{3}Z"
+    force_command = ":TFOR"
     horizontal_divisions = 12
     has_counter = True
 
     def _prepare(self, setup: ScopeSetup) -> None:
-        self._can_record = self._accepts(":FUNC:WREC:ENAB 0")
+        self._can_record = bool(self._link.offer(":FUNC:WREC:ENAB", "OFF"))
         self._recording = False
-        self._choose(":ACQ:TYPE", "NORM")
-        self._choose(":TIM:MODE", "MAIN")
-        self._choose(":TRIG:MODE", "EDGE")
-        self._choose(":TRIG:COUP", "DC")
-        self._choose(f":CHAN{setup.channel}:DISP", "1")
+        self._link.choose_if_known(":ACQ:TYPE", "NORM")
+        self._link.choose_if_known(":TIM:MODE", "MAIN")
+        self._link.choose_if_known(":TRIG:MODE", "EDGE")
+        self._link.choose_if_known(":TRIG:COUP", "DC")
+        self._link.choose(f":CHAN{setup.channel}:DISP", "1")
         # Each further channel halves the sample rate.
         for channel in {1, 2, 3, 4} - {setup.channel}:
-            self._accepts(f":CHAN{channel}:DISP {int(channel == setup.trigger_channel)}")
-        self._choose(":WAV:SOUR", f"CHAN{setup.channel}")
-        self._choose(":WAV:MODE", "RAW")
-        self._choose(":WAV:FORM", "BYTE")
+            self._link.accepts(f":CHAN{channel}:DISP {int(channel == setup.trigger_channel)}")
+        self._link.choose(":WAV:SOUR", f"CHAN{setup.channel}")
+        self._link.choose(":WAV:MODE", "RAW")
+        self._link.choose(":WAV:FORM", "BYTE")
 
     def _set_vertical(self, channel: int, division_volts: float, centre_volts: float) -> None:
-        self._choose(f":CHAN{channel}:COUP", "DC")
-        self._choose(f":CHAN{channel}:INV", "0")
-        if self._adjust(f":CHAN{channel}:PROB", 1) != 1:  # It comes set for a probe of 10 to 1.
+        self._link.choose_if_known(f":CHAN{channel}:COUP", "DC")
+        self._link.choose_if_known(f":CHAN{channel}:INV", "0")
+        if self._link.offer_number(f":CHAN{channel}:PROB", 1) not in (1, None):  # It comes set for 10 to 1.
             raise self._link.garbled("a probe ratio that is not 1")
-        self._adjust(f":CHAN{channel}:SCAL", division_volts)
-        self._adjust(f":CHAN{channel}:OFFS", -centre_volts)
+        self._link.adjust_to_at_least(f":CHAN{channel}:SCAL", division_volts)
+        self._link.adjust(f":CHAN{channel}:OFFS", -centre_volts)
 
     def _terminate(self, channel: int) -> bool:
         return False
 
     def _set_horizontal(self, division_s: float, centre_s: float, samples: int) -> None:
         self._link.write(":RUN")  # The depth cannot be set while it is stopped.
-        self._choose(":ACQ:MDEP", "AUTO")
-        self._span_s = self.horizontal_divisions * self._adjust(":TIM:MAIN:SCAL", division_s)
-        self._adjust(":TIM:MAIN:OFFS", centre_s)
-        at_full_rate = self._span_s * self._link.query_number(":ACQ:SRAT?")
+        self._link.choose(":ACQ:MDEP", "AUTO")
+        self._span_s = self.horizontal_divisions * self._link.adjust_to_at_least(":TIM:MAIN:SCAL", division_s)
+        self._link.adjust(":TIM:MAIN:OFFS", centre_s)
+        at_full_rate = self._span_s * (self._rate_hz() or TOP_RATE_HZ)
         for depth in DEPTHS:
-            if samples <= depth < at_full_rate and self._accepts(f":ACQ:MDEP {depth}"):
+            if samples <= depth < at_full_rate and self._link.accepts(f":ACQ:MDEP {depth}"):
                 break
 
-    def _set_trigger(self, channel: int | None, volts: float, rising: bool) -> float:
+    def _rate_hz(self) -> float | None:
+        return self._link.query_if_known(":ACQ:SRAT?", self._link.number)
+
+    def _trigger_on_mains(self) -> bool:
         self._set_recording(False)
-        self._choose(":TRIG:EDGE:SOUR", f"CHAN{channel}" if channel else "AC")
-        if channel is None:
-            return volts
-        self._choose(":TRIG:EDGE:SLOP", "POS" if rising else "NEG")
-        return self._adjust(":TRIG:EDGE:LEV", volts)
+        return bool(self._link.offer(":TRIG:EDGE:SOUR", "AC"))
+
+    def _set_trigger(self, channel: int, volts: float, rising: bool) -> float:
+        self._set_recording(False)
+        self._link.choose(":TRIG:EDGE:SOUR", f"CHAN{channel}")
+        self._link.choose(":TRIG:EDGE:SLOP", "POS" if rising else "NEG")
+        return self._link.adjust(":TRIG:EDGE:LEV", volts)
 
     def _segment_limit(self) -> int:
         if not self._can_record:
             return 1
         self._set_recording(True)
-        return int(self._link.query_number(":FUNC:WREC:FMAX?"))
+        if not self._link.query_if_known(":FUNC:WREC:OPER?", str):  # Nothing else tells when it is done.
+            return 1
+        most = self._link.query_if_known(":FUNC:WREC:FMAX?", self._link.number)
+        return int(most or self._link.offer_number(":FUNC:WREC:FEND", MOST_SEGMENTS) or 1)
 
     def _set_recording(self, on: bool) -> None:
         """While it is on, :RUN, :STOP and :SING are refused."""
         if self._can_record:
-            self._choose(":FUNC:WREC:ENAB", "0")
+            self._link.choose(":FUNC:WREC:ENAB", "OFF")
         if on:
             self._run()
-            self._choose(":FUNC:WREC:ENAB", "1")
+            self._link.choose(":FUNC:WREC:ENAB", "ON")
         self._recording = on
 
     def _run(self) -> None:
-        self._choose(":TRIG:SWE", "NORM")
+        self._link.choose_if_known(":TRIG:SWE", "NORM")
         self._link.write(":RUN")
 
     def _arm(self, count: int) -> None:
         self._set_recording(count > 1)
         if count > 1:
-            self._adjust(":FUNC:WREC:FEND", count)
-            self._adjust(":FUNC:WREC:FINT", 1e-7)  # The least time between frames.
+            self._link.adjust(":FUNC:WREC:FEND", count)
+            self._link.offer_number(":FUNC:WREC:FINT", 1e-7)  # The least time between frames.
         self._link.write(":FUNC:WREC:OPER RUN" if count > 1 else ":SING")
         self._stale_until = time.monotonic() + ARMING_S
 
@@ -111,16 +122,13 @@ class Rigol(VisaScope):
         self._link.write(":FUNC:WREC:OPER STOP" if self._recording else ":STOP")
 
     def _fetch(self, count: int) -> Waveform:
-        # Some firmware gives the screen's 1200 points in the preamble, whatever the mode.
-        depth = self._link.query_as(":ACQ:MDEP?", lambda reply: 0 if reply == "AUTO" else int(reply))
-        samples = depth or round(self._span_s * self._link.query_number(":ACQ:SRAT?"))
-        if not 0 < samples <= 2 * DEPTHS[-1]:
-            raise ValueError(f"it has {samples} points")
         preamble = self._link.query_as(":WAV:PRE?", parse_preamble)
+        if not 0 < (samples := self._samples(preamble)) <= 2 * DEPTHS[-1]:
+            raise ValueError(f"it has {samples} points")
         parts = []
         for frame in range(1, count + 1):
             if count > 1:
-                self._link.write(f":FUNC:WREP:FCUR {frame}")
+                self._show(frame)
             for first in range(0, samples, MOST_POINTS_A_READ):
                 if frame == 1 or samples > MOST_POINTS_A_READ:
                     self._link.write(f":WAV:STAR {first + 1}")
@@ -135,15 +143,31 @@ class Rigol(VisaScope):
             interval_s=preamble.x_increment,
         )
 
+    def _samples(self, preamble: Preamble) -> int:
+        """Some firmware gives the screen's points in the preamble, whatever the mode."""
+        if preamble.points != SCREEN_POINTS:
+            return int(preamble.points)
+        depth = self._link.query_as(":ACQ:MDEP?", lambda reply: 0 if reply == "AUTO" else int(float(reply)))
+        return depth or round(self._span_s * (self._rate_hz() or 1 / preamble.x_increment))
+
+    def _show(self, frame: int) -> None:
+        """It takes a while to get there, and until then gives the frame before."""
+        deadline = time.monotonic() + self._link.timeout_s
+        self._link.write(f":FUNC:WREP:FCUR {frame}")
+        while self._link.query_if_known(":FUNC:WREP:FCUR?", self._link.number) not in (frame, None):
+            if time.monotonic() > deadline:
+                raise ValueError(f"it does not go to frame {frame}")
+            time.sleep(POLL_S)
+
     def _read_data(self) -> bytes:
         """Read too soon, it gives no points."""
         deadline = time.monotonic() + self._link.timeout_s
         while not (data := self._link.query_block(":WAV:DATA?")) and time.monotonic() < deadline:
-            time.sleep(0.001)
+            time.sleep(POLL_S)
         return data
 
     def _count(self, channel: int) -> float:
         self._run()
-        self._choose(":MEAS:COUN:SOUR", f"CHAN{channel}")
+        self._link.choose(":MEAS:COUN:SOUR", f"CHAN{channel}")
         time.sleep(self._counter_wait_s)
         return self._link.query_number(":MEAS:COUN:VAL?")

@@ -1,31 +1,35 @@
 """What all oscilloscopes do alike: set up, prove the set-up on a record, and capture in batches."""
 
+import logging
 import math
 import time
 from dataclasses import asdict, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.errors import LinkError
 from drivers.roles import Capture, ScopeSetup, Setting
+from drivers.scope.scope_link import ScopeLink
+from drivers.scope.setups import broken_rule, centre, covers, round_up, window
 from drivers.scope.waveform import Waveform
-from drivers.visa_link import VisaLink
+
+LOG = logging.getLogger("sipmlab.scope")
 
 VERTICAL_DIVISIONS = 8
-MOST_SAMPLES = 12_000_000
 BATCH_SAMPLES = 1_000_000
+MOST_SEGMENTS = 1000
 POLL_S = 0.002
 PROBE_S = 2.0
-COMMAND_ERRORS = 0x3C
-"""The bits of the event status register for a command that was not carried out."""
 NO_VALUE = 1e37
 SHORTEST_GATE_S = 0.1
 """Of a counter. Where the true one is not known, this keeps a rate's error from being too small."""
 
 
 class VisaScope:
-    """A maker's class gives the commands. Records with no trigger channel are triggered by the mains.
+    """A maker's class gives the commands. Free records are triggered by the mains, or else forced.
 
     `fifty_ohms=False` leaves the inputs' termination alone, for use with feed-through terminators.
     `counter_wait_s` is the time that a free-running counter needs for a whole gate at a new threshold.
@@ -33,6 +37,7 @@ class VisaScope:
 
     maker: ClassVar[str]
     models: ClassVar[str]
+    force_command: ClassVar[str]
     horizontal_divisions: ClassVar[int] = 10
     has_counter = False
 
@@ -45,14 +50,15 @@ class VisaScope:
         counter_wait_s: float = 2.0,
         visa_library: str | None = None,
     ) -> None:
-        self._link = VisaLink(f"{self.maker} oscilloscope", address, timeout_s, visa_library=visa_library)
+        self._link = ScopeLink(f"{self.maker} oscilloscope", address, timeout_s, visa_library=visa_library)
         if not isinstance(counter_wait_s, int | float) or not 0 <= counter_wait_s <= 60:
             raise self._link.refusal(f"counter_wait_s is {counter_wait_s!r}", "Give 0 to 60 seconds.")
         self._fifty_ohms = fifty_ohms
         self._counter_wait_s = counter_wait_s
         self._setup: ScopeSetup | None = None
         self._terminated = False
-        self._counting = False
+        self._counting = self._forced = False
+        self._has_mains = True
         self._most_segments = self._batch = 1
         self._last_rows: list[NDArray[np.float32]] = []
         self._check_address()
@@ -69,22 +75,27 @@ class VisaScope:
             "address": self._link.address,
             "termination": "50 ohms" if self._terminated else "external",
             "most_segments": self._most_segments,
-        } | {name: "mains" if value is None else value for name, value in setup.items()}
+        } | {name: "none" if value is None else value for name, value in setup.items()}
 
     def close(self) -> None:
         self._link.close()
 
     def set_up(self, setup: ScopeSetup) -> ScopeSetup:
-        self._check(setup)
+        if rule := broken_rule(setup):
+            raise self._link.refusal(f"it cannot be set up so: {rule}", "Correct the scope's settings.")
         self._setup = None
-        # A second go mends a command that was lost, or that the one after it undid.
-        for _ in range(2):
-            actual = self._link.retry(lambda: self._apply(setup))
-            if _covers(actual, setup):
+        aim = wanted = centre(setup)
+        first = None
+        # Makers differ in the sign and the origin of their offsets, so a miss is taken out either way.
+        for direction in (0, -1, 1, 0):
+            actual = self._link.retry(partial(self._apply, setup, *aim))
+            if (covered := covers(actual, setup)).all():
                 self._setup, self._batch, self._counting = actual, 1, False
                 return actual
+            first = first or actual
+            aim = np.where(covered, aim, wanted + direction * (wanted - centre(first)))
         raise self._link.refusal(
-            f"it cannot record {_window(setup)}: it gave {_window(actual)}",
+            f"it cannot record {window(setup)}: it gave {window(first or actual)}",
             "Ask for a range and a time within its limits, and nearer to zero.",
         )
 
@@ -97,7 +108,7 @@ class VisaScope:
         deadline = time.monotonic() + timeout_s
         while (left := records - sum(len(part.volts) for part in parts)) > 0:
             count, began = min(left, self._batch), time.monotonic()
-            batch = self._take(count, deadline - began)
+            batch = self._take_batch(count, deadline - began)
             if batch is None:
                 if not parts:
                     self._batch = max(count // 4, 1)
@@ -139,49 +150,76 @@ class VisaScope:
         rate_hz = self._link.retry(count)
         return (rate_hz if 0 < rate_hz < NO_VALUE else 0.0), SHORTEST_GATE_S
 
-    def _apply(self, setup: ScopeSetup) -> ScopeSetup:
+    def _apply(self, setup: ScopeSetup, centre_volts: float, centre_s: float) -> ScopeSetup:
         """The range and the times are taken from a record, whatever the scope made of the commands."""
         self._prepare(setup)
-        span_volts = setup.high_volts - setup.low_volts
-        self._set_vertical(
-            setup.channel, round_up(span_volts / VERTICAL_DIVISIONS), setup.low_volts + span_volts / 2
-        )
+        division_volts = round_up((setup.high_volts - setup.low_volts) / VERTICAL_DIVISIONS)
+        self._set_vertical(setup.channel, division_volts, centre_volts)
         if setup.trigger_channel is not None and setup.trigger_channel != setup.channel:
             self._set_vertical(setup.trigger_channel, round_up(max(abs(setup.trigger_volts) / 2, 0.1)), 0.0)
         self._terminated = self._fifty_ohms and all(
             self._terminate(channel) for channel in (setup.channel, setup.trigger_channel) if channel
         )
         division_s = round_up(setup.length_ns * 1e-9 / self.horizontal_divisions)
-        samples = setup.samples * division_s * self.horizontal_divisions / (setup.length_ns * 1e-9)
-        centre_s = (setup.start_ns + setup.length_ns / 2) * 1e-9
+        span_s = division_s * self.horizontal_divisions
+        samples = setup.samples * span_s / (setup.length_ns * 1e-9)
         self._set_horizontal(division_s, centre_s, math.ceil(round(samples, 3)))
-        self._set_trigger(None, 0.0, rising=True)
-        self._last_rows = []
-        probe = self._take(1, PROBE_S + 3 * division_s * self.horizontal_divisions)
-        if probe is None:
-            raise self._link.refusal(
-                "it takes no record, even on the mains trigger", "Restore its default set-up, and try again."
-            )
+        probe = self._probe(setup, PROBE_S + 3 * span_s)
         samples = probe.volts.shape[1]
-        self._most_segments = max(min(self._segment_limit(), BATCH_SAMPLES // samples), 1)
-        return replace(
+        actual = replace(
             setup,
             low_volts=probe.low_volts,
             high_volts=probe.high_volts,
             start_ns=probe.start_ns,
             length_ns=samples * probe.interval_ns,
             samples=samples,
-            trigger_volts=self._apply_trigger(setup),
         )
+        if not covers(actual, setup).all():
+            return actual
+        segments = min(self._segment_limit(), MOST_SEGMENTS, BATCH_SAMPLES // samples)
+        actual = replace(actual, trigger_volts=self._apply_trigger(actual))
+        self._most_segments = 1 if self._forced else max(segments, 1)
+        return actual
 
-    def _apply_trigger(self, setup: ScopeSetup) -> float:
-        level = self._set_trigger(setup.trigger_channel, setup.trigger_volts, setup.trigger_slope == "rising")
-        if setup.trigger_channel is None:
-            return setup.trigger_volts
-        own = setup.trigger_channel == setup.channel
-        if abs(level - setup.trigger_volts) > (0.005 * (setup.high_volts - setup.low_volts) if own else 0.05):
-            raise self._link.garbled(f"a trigger level of {level:g} V, for {setup.trigger_volts:g} V")
+    def _probe(self, setup: ScopeSetup, timeout_s: float) -> Waveform:
+        """A record, with or without a signal."""
+        self._last_rows, self._forced = [], False
+        if self._has_mains and self._trigger_on_mains() and (probe := self._take(1, timeout_s)):
+            return probe
+        self._apply_trigger(setup, forced=True)
+        if not (probe := self._take(1, timeout_s)):
+            raise self._link.refusal(
+                "it takes no record, even when forced", "Restore its default set-up, and try again."
+            )
+        self._has_mains = False
+        return probe
+
+    def _apply_trigger(self, setup: ScopeSetup, forced: bool = False) -> float:
+        """Returns the level read back."""
+        channel, volts = setup.trigger_channel, setup.trigger_volts
+        self._forced = forced or (channel is None and not (self._has_mains and self._trigger_on_mains()))
+        if channel is None:
+            if self._forced:  # Pulses go the other way, so none can bias the start of a record.
+                self._set_trigger(setup.channel, min(setup.low_volts, setup.high_volts, key=abs), rising=True)
+            return volts
+        level = self._set_trigger(channel, volts, setup.trigger_slope == "rising")
+        own = channel == setup.channel
+        tolerance = 0.006 * (setup.high_volts - setup.low_volts) if own else 0.05 * max(abs(volts), 1)
+        if abs(level - volts) > tolerance and not forced:
+            raise self._link.garbled(f"a trigger level of {level:g} V, for {volts:g} V")
         return level
+
+    def _take_batch(self, count: int, timeout_s: float) -> Waveform | None:
+        """Models differ most in how they hand over segments. Single records are slow, but sure."""
+        try:
+            return self._take(count, timeout_s)
+        except LinkError as error:
+            if count == 1:
+                raise
+            if single := self._take(1, timeout_s):
+                LOG.warning("%s Its segments cannot be read, so records are taken one by one.", error)
+                self._most_segments = 1
+            return single
 
     def _take(self, count: int, timeout_s: float) -> Waveform | None:
         def take() -> Waveform | None:
@@ -191,10 +229,12 @@ class VisaScope:
                 if time.monotonic() > deadline:
                     self._stop()
                     return None
+                if self._forced:
+                    self._link.write(self.force_command)
                 time.sleep(POLL_S)
             try:
                 batch = self._fetch(count)
-            except (ValueError, OverflowError) as error:
+            except (ValueError, ArithmeticError) as error:
                 raise self._link.garbled(f"a waveform, but {error}") from None
             if len(batch.volts) != count or _repeats(self._last_rows, batch.volts):
                 raise self._link.garbled("records of an earlier acquisition")
@@ -203,46 +243,10 @@ class VisaScope:
 
         return self._link.retry(take)
 
-    def _check(self, setup: ScopeSetup) -> None:
-        own_trigger = setup.trigger_channel == setup.channel
-        rules = {
-            "channels count from 1 to 8": setup.channel in range(1, 9)
-            and setup.trigger_channel in (None, *range(1, 9)),
-            "low_volts must be below high_volts": -1e3 < setup.low_volts < setup.high_volts - 1e-6 < 1e3,
-            "length_ns must be from 1 ns to 10 s": 1 <= setup.length_ns <= 1e10,
-            "start_ns must be within 10 s": abs(setup.start_ns) <= 1e10,
-            f"samples must be from 2 to {MOST_SAMPLES}": 2 <= setup.samples <= MOST_SAMPLES,
-            "trigger_volts must be within the range": setup.low_volts < setup.trigger_volts < setup.high_volts
-            if own_trigger
-            else abs(setup.trigger_volts) < 1e3,
-            "the slope is rising or falling": setup.trigger_slope in ("rising", "falling"),
-        }
-        for rule, kept in rules.items():
-            if not kept:
-                raise self._link.refusal(f"it cannot be set up so: {rule}", "Correct the scope's settings.")
-
     def _required_setup(self) -> ScopeSetup:
         if self._setup is None:
             raise self._link.refusal("it is not set up", "Call set_up first.")
         return self._setup
-
-    def _accepts(self, command: str) -> bool:
-        """For what only some models or options have."""
-        self._link.write("*CLS")
-        self._link.write(command)
-        return not self._link.query_as("*ESR?", lambda reply: int(reply.split()[-1])) & COMMAND_ERRORS
-
-    def _choose(self, header: str, word: str, *synonyms: str) -> None:
-        """Set a word in its short form, and read it back."""
-        self._link.write(f"{header} {word}")
-        reply = self._link.query(f"{header}?")
-        if not reply.upper().lstrip("+").startswith((word, *synonyms)):
-            raise self._link.garbled(f"{reply} for {header} {word}")
-
-    def _adjust(self, header: str, value: float) -> float:
-        """Set a number, and return what the scope made of it."""
-        self._link.write(f"{header} {value:.9G}")
-        return self._link.query_number(f"{header}?")
 
     def _check_address(self) -> None:
         """For a maker with a port that looks right and is not."""
@@ -264,7 +268,11 @@ class VisaScope:
     def _set_horizontal(self, division_s: float, centre_s: float, samples: int) -> None:
         raise NotImplementedError
 
-    def _set_trigger(self, channel: int | None, volts: float, rising: bool) -> float:
+    def _trigger_on_mains(self) -> bool:
+        """Returns whether it can."""
+        raise NotImplementedError
+
+    def _set_trigger(self, channel: int, volts: float, rising: bool) -> float:
         """Returns the level read back."""
         raise NotImplementedError
 
@@ -286,29 +294,6 @@ class VisaScope:
     def _count(self, channel: int) -> float:
         """The counter's rate at the present trigger level."""
         raise NotImplementedError
-
-
-def round_up(value: float) -> float:
-    """To the next step of 1, 2, 5, 10."""
-    decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value * (1 - 1e-6))
-
-
-def _covers(actual: ScopeSetup, asked: ScopeSetup) -> bool:
-    """Within a few of the digitiser's steps, and two samples."""
-    volts = 0.015 * (actual.high_volts - actual.low_volts)
-    ns = 2 * actual.length_ns / actual.samples
-    return (
-        actual.low_volts - volts <= asked.low_volts
-        and actual.high_volts + volts >= asked.high_volts
-        and actual.start_ns - ns <= asked.start_ns
-        and actual.start_ns + actual.length_ns + ns >= asked.start_ns + asked.length_ns
-    )
-
-
-def _window(setup: ScopeSetup) -> str:
-    stop_ns = setup.start_ns + setup.length_ns
-    return f"{setup.low_volts:.3g} to {setup.high_volts:.3g} V from {setup.start_ns:.4g} to {stop_ns:.4g} ns"
 
 
 def _axis(batch: Waveform) -> tuple[int, float]:

@@ -31,13 +31,13 @@ def decode_wavedesc(data: bytes) -> Waveform:
     def field(offset: int, kind: str = "i") -> Any:
         return struct.unpack_from(order + kind, data, start + offset)[0]
 
-    if field(HORUNIT, "2s").upper() != b"S\0":
+    if field(HORUNIT, "2s").upper().strip(b"\0 ") not in (b"S", b""):
         raise ValueError("it is not a trace against time")
     width = field(COMM_TYPE, "h") + 1
     lengths = [field(offset) for offset in BLOCKS_BEFORE_DATA]
     count, segments = field(WAVE_ARRAY_COUNT), max(field(SUBARRAY_COUNT), 1)
     # An aborted sequence is padded after its last valid point.
-    valid = min(max(field(LAST_VALID) + 1, 0), count)
+    valid = min(field(LAST_VALID) + 1, count) if field(LAST_VALID) > 0 else count
     fits = width in (1, 2) and 0 <= count * width <= field(WAVE_ARRAY_1) and not valid % segments
     if not fits or min(lengths) < 0 or lengths[0] < DESCRIPTOR_BYTES:
         raise ValueError("the lengths in its descriptor do not agree")
@@ -49,11 +49,15 @@ def decode_wavedesc(data: bytes) -> Waveform:
     # Sparsing is 0 on some models when there is none.
     interval_s, sparsing = field(HORIZ_INTERVAL, "f"), max(field(SPARSING_FACTOR), 1)
     skipped = max(field(FIRST_VALID), 0) if segments == 1 else 0
+    # The edges of the grid. Where they are not filled in, those of the codes stand in.
+    low, high, top = field(MIN_VALUE, "f"), field(MAX_VALUE, "f"), 2 ** (8 * width - 1)
+    if not (-top <= low < -top / 4 and top / 4 < high <= top):
+        low, high = -top, top - 2 ** (8 * width - 8)
     return from_codes(
         codes[:, skipped:],
         volts_per_code=field(VERTICAL_GAIN, "f"),
         zero_volts=-field(VERTICAL_OFFSET, "f"),
-        edges=(field(MIN_VALUE, "f"), field(MAX_VALUE, "f")),
+        edges=(low, high),
         start_s=field(HORIZ_OFFSET, "d") + (field(FIRST_POINT) + skipped * sparsing) * interval_s,
         interval_s=interval_s * sparsing,
     )

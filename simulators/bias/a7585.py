@@ -4,7 +4,7 @@ from simulators.bias.supply import SupplyEmulator
 from simulators.world import World
 
 ENABLE, MODE, TARGET, RAMP, CAP, TRIP_MILLIAMPS, TCOEF, STOP = 0, 1, 2, 3, 4, 5, 28, 31
-WRITABLE = {
+WRITABLE: dict[int, tuple[float, float, float]] = {
     # Default, lowest and highest.
     ENABLE: (0, 0, 1),
     MODE: (0, 0, 2),
@@ -18,7 +18,10 @@ WRITABLE = {
     32: (0, 0, 1),
     81: (2, 0, 2),
     255: (0, 0, 1),
-} | dict.fromkeys(range(10, 14), (0.8, 0, 1))
+}
+WRITABLE |= dict.fromkeys(range(10, 14), (0.8, 0, 1))
+WRITABLE |= dict.fromkeys((6, 7, 8, 9, 29, 36, 37, 38, 39), (0, -1000, 1000))  # Of the temperature feedback.
+CALIBRATION = dict.fromkeys((*range(14, 28), 34), 1.0)
 BOOLEAN = (ENABLE, 30, 249, 250)
 CELSIUS = 22.0
 TICK_S = 0.02
@@ -84,7 +87,7 @@ class A7585Emulator(SupplyEmulator):
             253: 1,
             254: 1001,
         }
-        value = (self.registers | monitors)[number]
+        value = (CALIBRATION | self.registers | monitors)[number]
         return f"OK={str(bool(value)).lower()}" if number in BOOLEAN else f"OK={value:.3f}"
 
     def _set(self, number: int, value: float) -> str:
@@ -117,7 +120,7 @@ class A7585Emulator(SupplyEmulator):
         elif not arrived and not self._ticking:
             self._ticking = True
             self.later(TICK_S, self._tick)
-        self.drive(bool(registers[ENABLE]), self._volts)
+        self.drive(bool(registers[ENABLE]), self._volts, at_s=now)
 
     def _tick(self) -> None:
         self._ticking = False

@@ -1,6 +1,7 @@
 """Hamamatsu C11204-01. Like the real one, it comes up with its output on."""
 
 import string
+from functools import partial
 
 from simulators.bias.supply import SupplyEmulator
 from simulators.world import World
@@ -13,7 +14,8 @@ STORED_VOLTS = 56.0
 DIGITS_TAKEN = {"HBV": 4, "HST": 24, "HCM": 1} | dict.fromkeys(
     ("HON", "HOF", "HGV", "HGC", "HGT", "HGS", "HPO", "HRT", "HRE"), 0
 )
-SYNTAX, CHECKSUM, UNKNOWN, NOT_HEX, LENGTH = 3, 4, 5, 6, 7
+FRAME_S = 1.0
+TIMEOUT, SYNTAX, CHECKSUM, UNKNOWN, NOT_HEX, LENGTH = 2, 3, 4, 5, 6, 7
 
 
 class C11204Emulator(SupplyEmulator):
@@ -24,6 +26,7 @@ class C11204Emulator(SupplyEmulator):
         self.floor_volts = 20.0
         """It takes a lower level without complaint, and gives this."""
         self.stored = [0, 0, 0, 0, round(STORED_VOLTS / VOLTS_STEP), ROOM_TEMPERATURE]
+        self._frames = 0
         self.power_up()
 
     def power_up(self) -> None:
@@ -42,9 +45,23 @@ class C11204Emulator(SupplyEmulator):
             frame = bytes(pending[: pending.index(b"\r")])
             del pending[: len(frame) + 1]
             self._settle()
-            letters, words = self._answer(frame[max(frame.rfind(STX), 0) :])
-            body = STX + (letters + "".join(f"{word:04X}" for word in words)).encode() + ETX
-            self.send(body + f"{sum(body) % 256:02X}\r".encode())
+            self._frames += 1
+            self._say(*self._answer(frame[max(frame.rfind(STX), 0) :]))
+        if STX in pending:
+            self.later(FRAME_S, partial(self._give_up, pending, self._frames))
+
+    def connected(self) -> None:
+        self._frames += 1
+
+    def _give_up(self, pending: bytearray, frames: int) -> None:
+        if frames == self._frames:
+            self._frames += 1
+            pending.clear()
+            self._say("hxx", [TIMEOUT])
+
+    def _say(self, letters: str, words: list[int]) -> None:
+        body = STX + (letters + "".join(f"{word:04X}" for word in words)).encode() + ETX
+        self.send(body + f"{sum(body) % 256:02X}\r".encode())
 
     def _answer(self, frame: bytes) -> tuple[str, list[int]]:
         body, checksum = frame[:-2], frame[-2:]

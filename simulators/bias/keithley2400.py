@@ -2,12 +2,21 @@
 
 import math
 
-from simulators.bias.keithley import KeithleyEmulator
-from simulators.scpi import ScpiError, between, boolean, choice, number
+from simulators.bias.keithley import OLDER_MODEL_SETTINGS, SOURCEMETER_SETTINGS, KeithleyEmulator
+from simulators.scpi_syntax import ScpiError, between, boolean, choice, number
 from simulators.world import World
 
 ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
 NOT_MEASURED = 9.91e37
+OWN_SETTINGS = {
+    ":OUTPut:SMODe": ("NORMal", "HIMPedance", "ZERO", "GUARd"),
+    ":SOURce:DELay": 0.001,
+    ":SOURce:DELay:AUTO": True,
+    ":SYSTem:RSENse": False,
+    ":SYSTem:BEEPer:STATe": True,
+    "[:SENSe]:VOLTage[:DC]:PROTection[:LEVel]": 21.0,
+    "[:SENSe]:RESistance:MODE": ("MANual", "AUTO"),
+}
 element = choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
 function = choice("VOLTage[:DC]", "CURRent[:DC]", "RESistance")
 
@@ -31,18 +40,18 @@ class Keithley2400Emulator(KeithleyEmulator):
         self.setting(
             "[:SENSe]:CURRent[:DC]:PROTection[:LEVel]", "limit", self.first_limit_amps, self._parse_limit
         )
-        self.setting("[:SENSe]:CURRent[:DC]:RANGe[:UPPer]", "range_amps", 1e-4, self._parse_range_amps)
         self.setting("[:SENSe]:FUNCtion:CONCurrent", "concurrent", True, boolean)
         self.setting("[:SENSe]:FUNCtion[:ON]", "senses", ("CURR",), self._parse_senses, _show_senses)
         self.setting(":FORMat:ELEMents[:SENSe]", "elements", ELEMENTS, _parse_elements, ",".join)
-        self.setting(":TRIGger:COUNt", "triggers", 1.0, between(1, 2500))
-        self.setting(":ARM:COUNt", "arms", 1.0, between(1, 2500))
-        self.setting(":ROUTe:TERMinals", "terminals", "FRON", choice("FRONt", "REAR"))
+        self.setting(":TRIGger:COUNt", "triggers", 1.0, between(1, 2500), "{:.0f}".format)
+        self.setting(":ARM:COUNt", "arms", 1.0, between(1, 2500), "{:.0f}".format)
+        self.remembers(SOURCEMETER_SETTINGS | OLDER_MODEL_SETTINGS | OWN_SETTINGS)
+        self.on("[:SENSe]:FUNCtion[:ON]:ALL", lambda _: self.state.update(senses=ELEMENTS[:3]))
+        self.on("[:SENSe]:FUNCtion:OFF:ALL", lambda _: self.state.update(senses=()))
         self.on("[:SENSe]:FUNCtion:OFF", self._stop_sensing)
         self.on("[:SENSe]:CURRent[:DC]:PROTection:TRIPped?", lambda _: self.show(self.limited()))
         self.on(":STATus:MEASurement:CONDition?", lambda _: str(self.limited() << 14))
         self.on(":SYSTem:LOCal", lambda _: self.state.update(auto_range=False))
-        self.on(":READ?", lambda _: self._read())
         for header in ("", ":CURRent[:DC]", ":VOLTage[:DC]"):
             self.on(f":CONFigure{header}", lambda _: self._configure())
             self.on(f":MEASure{header}?", self._measure)
@@ -58,7 +67,8 @@ class Keithley2400Emulator(KeithleyEmulator):
         return min(self.state["limit"], by_range)
 
     def parse_range(self, text: str) -> float:
-        if self.range_for(number(text)) > 20 and self.state["limit"] > self.top_range_amps:
+        high = not text.upper().startswith("MIN") and abs(between(-self._top, self._top)(text)) > 21
+        if high and self.state["limit"] > self.top_range_amps:
             raise ScpiError(826, "Attempt to exceed power limit")
         return super().parse_range(text)
 
@@ -69,10 +79,6 @@ class Keithley2400Emulator(KeithleyEmulator):
         if self.state["range"] > 20 and amps > self.top_range_amps:
             raise ScpiError(826, "Attempt to exceed power limit")
         return amps
-
-    def _parse_range_amps(self, text: str) -> float:
-        self.state["auto_amps"] = False
-        return 10.0 ** math.ceil(math.log10(max(abs(between(-1.05, 1.05)(text)) / 1.05, 1e-6)))
 
     def _parse_protection(self, text: str) -> float:
         volts = math.inf if text.upper() == "NONE" else abs(number(text))
@@ -93,9 +99,9 @@ class Keithley2400Emulator(KeithleyEmulator):
 
     def _measure(self, _: str) -> str:
         self._configure()
-        return self._read()
+        return self.read("")
 
-    def _read(self) -> str:
+    def read(self, argument: str) -> str:
         state = self.state
         if state["auto_clear"]:
             state["on"] = True

@@ -2,12 +2,22 @@
 
 import math
 
-from simulators.bias.keithley import KeithleyEmulator
-from simulators.scpi import ScpiError, between, boolean, choice
+from simulators.bias.keithley import SOURCEMETER_SETTINGS, KeithleyEmulator
+from simulators.scpi_syntax import ScpiError, between, boolean, choice
 from simulators.world import World
 
 PROTECTIONS = {f"PROT{volts}": volts for volts in (2, 5, 10, 20, 40, 60, 80, 100, 120, 140, 160, 180)} | {
     "NONE": math.inf
+}
+OWN_SETTINGS = {
+    ":SOURce:VOLTage:DELay": 0.0,
+    ":SOURce:VOLTage:DELay:AUTO": True,
+    ":SOURce:CURRent:VLIMit[:LEVel]": 21.0,
+    ":OUTPut:VOLTage:SMODe": ("NORMal", "HIMPedance", "ZERO", "GUARd"),
+    "[:SENSe]:CURRent[:DC]:RSENse": False,
+    "[:SENSe]:CURRent[:DC]:AZERo[:STATe]": True,
+    "[:SENSe]:CURRent[:DC]:AVERage[:STATe]": False,
+    "[:SENSe]:CURRent[:DC]:AVERage:COUNt": 10,
 }
 function = choice("VOLTage[:DC]", "CURRent[:DC]", "RESistance")
 
@@ -33,19 +43,20 @@ class Keithley2450Emulator(KeithleyEmulator):
             {volts: name for name, volts in PROTECTIONS.items()}.__getitem__,
         )
         self.setting("[:SENSe]:FUNCtion[:ON]", "sense", "CURR", function, '"{}:DC"'.format)
-        self.setting("[:SENSe]:COUNt", "count", 1.0, between(1, 300_000))
+        self.setting("[:SENSe]:COUNt", "count", 1.0, between(1, 300_000), "{:.0f}".format)
         self.on("*LANG?", lambda _: self.language)
         self.on(":SOURce:VOLTage:ILIMit[:LEVel]:TRIPped?", lambda _: self.show(self.limited()))
-        self.on(":READ?", self._read)
-        self.on(":MEASure[:CURRent][:DC]?", self._read)
+        self.remembers(SOURCEMETER_SETTINGS | OWN_SETTINGS)
+        self.ignores(":STATus:CLEar", ":TRACe:CLEar")
+        self.on(":MEASure[:CURRent][:DC]?", self.read)
         self.state["auto_range"] = False
         self.executed()
 
     def next_error(self) -> str:
         return super().next_error()[:-1] + ';0;0 0"'
 
-    def _read(self, text: str) -> str:
-        buffer, *elements = text.split(",")
+    def read(self, argument: str) -> str:
+        buffer, *elements = argument.split(",")
         if buffer.strip("\"' ") not in ("", "defbuffer1", "defbuffer2"):
             raise ScpiError(1133, "Parameter 1, Syntax error, expected valid name parameters")
         volts, amps = self.sense()

@@ -1,7 +1,7 @@
 """Keithley 6487 picoammeter and its voltage source."""
 
-from simulators.bias.keithley import KeithleyEmulator
-from simulators.scpi import ScpiError, between, boolean, choice, number
+from simulators.bias.keithley import OLDER_MODEL_SETTINGS, KeithleyEmulator
+from simulators.scpi_syntax import ScpiError, between, boolean, choice, number
 from simulators.world import World
 
 LIMITS = (25e-6, 250e-6, 2.5e-3, 25e-3)
@@ -30,7 +30,12 @@ class Keithley6487Emulator(KeithleyEmulator):
         )
         self.on(":SOURce:VOLTage:INTerlock:FAIL?", lambda _: self.show(self._blocked()))
         self.on(":STATus:MEASurement:CONDition?", lambda _: str(self.limited() << 14))
-        self.on(":READ?", self._read)
+        self.remembers(
+            OLDER_MODEL_SETTINGS | {":SYSTem:ZCORrect[:STATe]": False, "[:SENSe]:FUNCtion": '"CURR:DC"'}
+        )
+        self.remembers({":SOURce:VOLTage:INTerlock[:STATe]": False})
+        self.ignores(":CONFigure[:CURRent][:DC]", ":SYSTem:ZCORrect:ACQuire")
+        self.on(":MEASure[:CURRent][:DC]?", self.read)
         self.executed()
 
     def executed(self) -> None:
@@ -51,7 +56,7 @@ class Keithley6487Emulator(KeithleyEmulator):
     def _parse_limit(self, text: str) -> float:
         return min(LIMITS, key=lambda step: abs(step - number(text)))
 
-    def _read(self, _: str) -> str:
+    def read(self, argument: str) -> str:
         state, fields = self.state, []
         for _count in range(round(state["triggers"] * state["arms"])):
             amps = 0.0 if state["zero_check"] else self.sense()[1]

@@ -21,11 +21,13 @@ class SupplyEmulator(LoopbackEmulator):
         """Put it in the state in which another program might have left it."""
         raise NotImplementedError
 
-    def drive(self, on: bool, volts: float, compliance_amps: float = math.inf) -> bool:
+    def drive(
+        self, on: bool, volts: float, compliance_amps: float = math.inf, at_s: float | None = None
+    ) -> bool:
         """Set the output. Returns whether the current limit holds it down."""
         volts = volts if on else 0.0
         if not self.history or self.history[-1][1:] != (on, volts):
-            self.history.append((self.world.now(), on, volts))
+            self.history.append((self.world.now() if at_s is None else at_s, on, volts))
         held_down = abs(self.load_amps(volts)) > compliance_amps
         if held_down:
             low, high = 0.0, volts

@@ -40,6 +40,7 @@ class Acquisition:
         self._sweep = sweep
         self._draws = Draws(world, "scope")
         self._counter_draws = Draws(world, "scope counter")
+        self._unplanned = world.generator("scope unplanned")
         self._pool: Records | None = None
         self._used = 0
         self._record_s = 0.0
@@ -59,6 +60,17 @@ class Acquisition:
         self._catch_up()
         self._wanted = 0
 
+    def force(self) -> None:
+        if self.is_armed():
+            self._keep(self._draw(self._sweep()._replace(trigger_channel=MAINS), self._unplanned)[0], 0, 1)
+
+    def show_latest(self) -> None:
+        """What a running scope has on its screen: a triggered record if there is any, else a free one."""
+        records = self._draw(sweep := self._sweep(), self._unplanned)[0]
+        if not records.count:
+            records = self._draw(sweep._replace(trigger_channel=MAINS), self._unplanned)[0]
+        self._memory, self.held = [(records, slice(0, 1))], 1
+
     def is_armed(self) -> bool:
         searches = 0
         while self._wanted and searches < SEARCHES_A_LOOK:
@@ -70,10 +82,10 @@ class Acquisition:
                 or not self._pool
                 or self._used == self._pool.count
             ):
-                self._pool, self._record_s = self._draw(sweep)
+                self._pool, self._record_s = self._draw(sweep, self._draws.rng)
                 self._used = 0
                 searches += sweep.trigger_channel == SENSOR
-            if self._pool is None:
+            if not self._record_s:
                 self._clock_s = self._world.now()
                 break
             if not self._pool.count:
@@ -82,7 +94,9 @@ class Acquisition:
             count = int(min(self._wanted, self._pool.count - self._used, spare_s / self._record_s))
             if not count:
                 break
-            self._keep(self._pool, count)
+            self._keep(self._pool, self._used, count)
+            self._used += count
+            self._clock_s += count * self._record_s
         return self._wanted > 0
 
     def volts(
@@ -117,14 +131,12 @@ class Acquisition:
         if self._world.realtime:
             self.is_armed()
 
-    def _keep(self, pool: Records, count: int) -> None:
+    def _keep(self, pool: Records, first: int, count: int) -> None:
         if self._fresh:
             self._memory, self.held, self._fresh = [], 0, False
-        self._memory.append((pool, slice(self._used, self._used + count)))
+        self._memory.append((pool, slice(first, first + count)))
         self.held += count
-        self._used += count
         self._wanted -= count
-        self._clock_s += count * self._record_s
         self.completed += not self._wanted
 
     def _steady_rate_hz(self, sweep: Sweep) -> float:
@@ -133,9 +145,9 @@ class Acquisition:
         on_sync = sweep.trigger_channel == SYNC and 0 < sweep.trigger_volts < SYNC_VOLTS
         return self._world.rate_hz if on_sync and self._world.laser_on else 0.0
 
-    def _draw(self, sweep: Sweep) -> tuple[Records | None, float]:
-        """A batch of records, and the real time that each takes."""
-        world, rng = self._world, self._draws.rng
+    def _draw(self, sweep: Sweep, rng: np.random.Generator) -> tuple[Records, float]:
+        """A batch of records, and the real time that each takes: zero if nothing can trigger."""
+        world = self._world
         window = (sweep.start_ns, sweep.start_ns + sweep.length_ns)
         count = min(max(int(BATCH_NS / sweep.length_ns), 1), MOST_RECORDS)
         lead_ns, dead_ns = max(-window[0], 0), max(window[1], 0) + max(-window[0], 0) + 1e3
@@ -144,7 +156,8 @@ class Acquisition:
             noise = min(rng.poisson(signals.noise_rate_hz(sweep.trigger_volts) * SEARCH_NS * 1e-9), 100_000)
             pulses = signals.crossings(train, rng, sweep.trigger_volts, sweep.rising)
             times = np.sort(np.concatenate([pulses, lead_ns + rng.uniform(0, SEARCH_NS, noise)]))
-            triggers, ready_ns = [], lead_ns
+            triggers: list[float] = []
+            ready_ns = lead_ns
             while (next_one := np.searchsorted(times, ready_ns)) < len(times):
                 if times[next_one] > lead_ns + SEARCH_NS or len(triggers) == 4 * count:
                     break
@@ -156,7 +169,7 @@ class Acquisition:
             )
         rate_hz = self._steady_rate_hz(sweep)
         if not rate_hz:
-            return None, 0.0
+            return signals.cut(signals.draw_train(world, rng, 1.0), rng, np.empty(0), *window), 0.0
         record_s = math.ceil(dead_ns * 1e-9 * rate_hz) / rate_hz
         if sweep.trigger_channel == SYNC:
             return signals.on_laser(world, rng, count, *window, 0.0 if sweep.rising else SYNC_NS), record_s

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.scope.acquisition import COUNTER_GATE_S, MAINS, Acquisition, Sweep
-from simulators.scpi import Reply, ScpiEmulator, ScpiError, number
+from simulators.scpi import Reply, ScpiEmulator
+from simulators.scpi_syntax import ScpiError, number
 from simulators.world import World
 
 CHANNELS = 4
+AUTO_S = 0.1
 COUNTER_LAG_S = 2 * COUNTER_GATE_S
 
 
@@ -25,7 +27,8 @@ class ScopeEmulator(ScpiEmulator):
         self.running = True
         self._counted_hz = 0.0
         self._level_set_s = -math.inf
-        self.on("*ESR?", self._event_status)
+        self._screen_is_live = True
+        self.state["shown", 1] = True
 
     def sweep(self) -> Sweep:
         raise NotImplementedError
@@ -71,9 +74,9 @@ class ScopeEmulator(ScpiEmulator):
         self, channel: int, samples: int, per_division: float, first: int = 0, count: int = 1, extra: int = 0
     ) -> NDArray[np.float32]:
         """Steps of the digitiser from mid-screen, for `samples` across it and `extra` beyond."""
-        if self.running:
-            self.acquisition.arm(1)
-            self.acquisition.is_armed()
+        if self._screen_is_live or not self.acquisition.held:
+            self.acquisition.show_latest()
+            self._screen_is_live = self.running
         volts = self.acquisition.volts(
             channel, self.sweep().length_ns / samples, samples + extra, first, count
         )
@@ -94,22 +97,30 @@ class ScopeEmulator(ScpiEmulator):
 
     def run(self) -> None:
         self.acquisition.stop()
-        self.running = True
+        self.running = self._screen_is_live = True
 
     def stop(self) -> None:
         self.acquisition.stop()
         self.running = False
 
     def single(self, count: int) -> None:
-        self.running = False
+        self.running = self._screen_is_live = False
         self.acquisition.arm(count)
 
-    def _event_status(self, _: str) -> str:
-        status = 0
-        for code, _text in self.errors:
-            status |= 32 if code > -200 else 16
-        self.errors.clear()
-        return str(status)
+    def reset(self) -> None:
+        super().reset()
+        self.state["shown", 1] = True
+        self.run()
+
+    def trigger_by_itself(self) -> None:
+        """Auto trigger: the acquisition just armed gets an empty record, if no trigger comes soon."""
+        completed = self.acquisition.completed
+        self.later(
+            AUTO_S, lambda: self.acquisition.force() if self.acquisition.completed == completed else None
+        )
+
+    def wait_for_acquisition(self) -> None:
+        self.hold_until(lambda: not self.acquisition.is_armed())
 
 
 def channel_number(source: str) -> int:

@@ -1,5 +1,7 @@
 """A Keysight InfiniiVision DSO-X 3024T."""
 
+from functools import partial
+
 from simulators.scope.acquisition import COUNTER_GATE_S, Sweep
 from simulators.scope.emulator import (
     ScopeEmulator,
@@ -9,7 +11,7 @@ from simulators.scope.emulator import (
     steps,
     whole_between,
 )
-from simulators.scpi import ScpiError, block, boolean, choice, number
+from simulators.scpi_syntax import ScpiError, block, boolean, choice, number
 from simulators.world import World
 
 CODES_A_DIVISION = 31.25
@@ -18,6 +20,25 @@ MEASUREMENT_POINTS = 62_500
 MEMORY_POINTS = 4_000_000
 ALWAYS_SET = 1 << 12 | 1 << 4
 """Bits of the operation status that say nothing about running."""
+PREAMBLE_QUERIES = (
+    "POINts",
+    "COUNt",
+    "XINCrement",
+    "XORigin",
+    "XREFerence",
+    "YINCrement",
+    "YORigin",
+    "YREFerence",
+)
+INERT_SETTINGS = {
+    ":CHANnel<n>:BWLimit": False,
+    ":CHANnel<n>:LABel": '""',
+    ":CHANnel<n>:UNITs": ("VOLT", "AMPere"),
+    ":TRIGger:HOLDoff": 4e-8,
+    ":TRIGger:NREJect": False,
+    ":ACQuire:COUNt": 8,
+    ":ACQuire:COMPlete": 100,
+}
 
 
 class KeysightEmulator(ScopeEmulator):
@@ -38,7 +59,7 @@ class KeysightEmulator(ScopeEmulator):
         self.setting(":CHANnel<n>:OFFSet", "offset", 0.0, held_between(-2, 2))
         self.setting(":TIMebase:MODE", "timebase", "MAIN", choice("MAIN", "WINDow", "XY", "ROLL"))
         self.setting(":TIMebase:REFerence", "reference", "LEFT", choice("LEFT", "CENTer", "RIGHt"))
-        self.setting(":TIMebase:SCALe", "division_s", 1e-4, held_between(2e-9, 1))
+        self.setting(":TIMebase[:MAIN]:SCALe", "division_s", 1e-4, held_between(2e-9, 1))
         self.setting(":TIMebase:POSition", "position_s", 0.0, held_between(-1, 1))
         self.setting(":TRIGger:MODE", "trigger", "EDGE", choice("EDGE"))
         self.setting(":TRIGger:SWEep", "sweep", "AUTO", choice("AUTO", "NORMal"))
@@ -53,19 +74,28 @@ class KeysightEmulator(ScopeEmulator):
         self.on(":WAVeform:SEGMented:COUNt?", lambda _: f"{self.acquisition.held:+d}")
         if all_segments:
             self.setting(":WAVeform:SEGMented:ALL", "all", False, boolean)
+        self.on(":WAVeform:SEGMented:TTAG?", lambda _: self.show((self.state["segment"] - 1) / world.rate_hz))
+        self.on(":DIGitize", self._digitize)
+        self.on(":TRIGger:FORCe", lambda _: self.acquisition.force())
+        self.on(":AER?", lambda _: "+1")
+        self.on(":TER?", lambda _: f"{not self.acquisition.is_armed():+d}")
+        self._add_spans()
+        self.remembers(INERT_SETTINGS)
+        self.ignores(":AUToscale", ":MEASure:SOURce")
+        self.on(":SYSTem:PRESet", lambda _: self.reset())
         self.on(":RUN", lambda _: self.run())
         self.on(":STOP", lambda _: self.stop())
-        self.on(
-            ":SINGle", lambda _: self.single(self.state["segments"] if self.state["mode"] == "SEGM" else 1)
-        )
+        self.on(":SINGle", self._single)
         self.on(":OPERegister:CONDition?", self._condition)
         self.setting(":WAVeform:SOURce", "data_source", "CHAN1", source)
         self.setting(":WAVeform:FORMat", "format", "BYTE", choice("BYTE", "WORD", "ASCii"))
         self.setting(":WAVeform:BYTeorder", "order", "MSBF", choice("LSBFirst", "MSBFirst"))
         self.setting(":WAVeform:UNSigned", "unsigned", True, boolean)
-        self.setting(":WAVeform:POINts", "points", 1000, whole_between(100, MEMORY_POINTS))
+        self.setting(":WAVeform:POINts", "points", 1000, _parse_points)
         self.setting(":WAVeform:POINts:MODE", "points_mode", "NORM", choice("NORMal", "MAXimum", "RAW"))
         self.on(":WAVeform:PREamble?", self._preamble)
+        for place, name in enumerate(PREAMBLE_QUERIES, start=2):
+            self.on(f":WAVeform:{name}?", partial(self._preamble_field, place))
         self.on(":WAVeform:DATA?", self._data)
         self.on(":MEASure:CLEar", lambda _: setattr(self, "counter_on_screen", False))
         self.on(":MEASure:COUNter", lambda _: setattr(self, "counter_on_screen", True))
@@ -85,8 +115,50 @@ class KeysightEmulator(ScopeEmulator):
         unterminated = self.of("impedance", channel) == "ONEM"
         return self.of("probe", channel) * (1 + unterminated) * (-1 if self.of("inverted", channel) else 1)
 
+    def _add_spans(self) -> None:
+        """The whole screen in place of a division, and the summaries of a channel and of the time base."""
+
+        def channel_summary(n: int, _: str) -> str:
+            of = partial(self.of, channel=n)
+            return (
+                f":CHAN{n}:RANG {8 * of('scale'):+E};OFFS {of('offset'):+E};COUP {of('coupling')};"
+                f"IMP {of('impedance')};DISP {of('shown'):d};BWL {of(':CHANnel<n>:BWLimit'):d};"
+                f"INV {of('inverted'):d};UNIT VOLT;PROB {of('probe'):+E};PROB:SKEW +0.0E+00;STYP SING"
+            )
+
+        def timebase_summary(_: str) -> str:
+            state = self.state
+            return (
+                f":TIM:MODE {state['timebase']};REF {state['reference']};"
+                f"MAIN:RANG {10 * state['division_s']:+E};POS {state['position_s']:+E}"
+            )
+
+        self.on(
+            ":CHANnel<n>:RANGe", lambda n, text: self.run_command(f":CHAN{n}:SCAL", str(number(text) / 8))
+        )
+        self.on(":CHANnel<n>:RANGe?", lambda n, _: self.show(8 * self.of("scale", n)))
+        self.on(":TIMebase[:MAIN]:RANGe", lambda text: self.run_command(":TIM:SCAL", str(number(text) / 10)))
+        self.on(":TIMebase[:MAIN]:RANGe?", lambda _: self.show(10 * self.state["division_s"]))
+        self.on(":CHANnel<n>?", channel_summary)
+        self.on(":TIMebase?", timebase_summary)
+        self.on(":ACQuire:POINts?", lambda _: f"{self._taken(MEMORY_POINTS):+d}")
+        self.on(
+            ":ACQuire:SRATe?", lambda _: self.show(self._taken(MEMORY_POINTS) * 1e9 / self.sweep().length_ns)
+        )
+
+    def _single(self, _: str) -> None:
+        self.single(self.state["segments"] if self.state["mode"] == "SEGM" else 1)
+
+    def _digitize(self, text: str) -> None:
+        for name in filter(None, text.split(",")):
+            self.state["shown", channel_number(source_named("CHAN", "nel")(name.strip()))] = True
+        self._single("")
+        if self.state["sweep"] == "AUTO":
+            self.trigger_by_itself()
+        self.wait_for_acquisition()
+
     def _level(self, text: str) -> float:
-        return self.level_within_reach(number(text), channel_number(self.state["source"]))
+        return self.level_within_reach(number(text.split(",")[0]), channel_number(self.state["source"]))
 
     def _condition(self, _: str) -> str:
         return f"{ALWAYS_SET | 8 * (self.running or self.acquisition.is_armed()):+d}"
@@ -95,16 +167,17 @@ class KeysightEmulator(ScopeEmulator):
         if self.counter_on_screen:
             return None
         rate_hz = self.acquisition.count_hz()
-        reply = f"{rate_hz:+.5E}" if rate_hz >= 2 / COUNTER_GATE_S else "+9.9E+37"
-        if not self.world.realtime:
-            return reply
-        self.later(COUNTER_GATE_S, lambda: self.send(reply.encode() + self.terminator))
-        return None
+        ready_s = self.world.now() + COUNTER_GATE_S * self.world.realtime
+        self.hold_until(lambda: self.world.now() >= ready_s)
+        return f"{rate_hz:+.5E}" if rate_hz >= 2 / COUNTER_GATE_S else "+9.9E+37"
+
+    def _taken(self, most: int) -> int:
+        return round(min(self.sweep().length_ns * 1e-9 * TOP_RATE_HZ, most))
 
     def _points(self) -> int:
         raw = self.state["points_mode"] != "NORM" and not self.running
-        taken = min(self.sweep().length_ns * 1e-9 * TOP_RATE_HZ, MEMORY_POINTS if raw else MEASUREMENT_POINTS)
-        allowed = [100, 250, *steps(500, MEMORY_POINTS)]
+        taken = self._taken(MEMORY_POINTS if raw else MEASUREMENT_POINTS)
+        allowed = [100, 250, MEASUREMENT_POINTS, MEMORY_POINTS, *steps(500, MEMORY_POINTS)]
         return round(min(taken, max(points for points in allowed if points <= self.state["points"])))
 
     def _scaling(self) -> tuple[int, float, int]:
@@ -124,6 +197,9 @@ class KeysightEmulator(ScopeEmulator):
         volts = f"{code_volts:+.8E},{self.centre_volts(channel):+.8E},{middle:+d}"
         return f"{kind:+d},+0,{points:+d},+1,{times},{volts}"
 
+    def _preamble_field(self, place: int, _: str) -> str:
+        return self._preamble("").split(",")[place]
+
     def _data(self, _: str) -> bytes:
         state = self.state
         channel, code_volts, middle = self._scaling()
@@ -138,3 +214,7 @@ class KeysightEmulator(ScopeEmulator):
         width = 1 if state["format"] == "BYTE" else 2
         kind = f"{'<' if state['order'] == 'LSBF' else '>'}{'u' if state['unsigned'] else 'i'}{width}"
         return block((codes * 256 ** (width - 1) + middle).astype(kind).tobytes(), 8)
+
+
+def _parse_points(text: str) -> int:
+    return MEMORY_POINTS if text.upper().startswith("MAX") else whole_between(100, MEMORY_POINTS)(text)

@@ -1,5 +1,6 @@
 """A LeCroy WaveRunner. It speaks over a raw socket what the real one speaks over VXI-11."""
 
+import math
 import re
 import struct
 from collections.abc import Callable
@@ -16,7 +17,8 @@ from simulators.scope.emulator import (
     steps,
     whole_between,
 )
-from simulators.scpi import ScpiError, block, boolean, choice, number
+from simulators.scpi import Reply
+from simulators.scpi_syntax import ScpiError, block, boolean, choice, number
 from simulators.world import World
 
 CODES_A_DIVISION = 31.25
@@ -25,10 +27,31 @@ MEMORY_POINTS = 10_000_000
 EXTRA_POINTS = 2
 """A record is so much longer than the screen."""
 DESCRIPTOR = "16s16s2h10i16si16s2h9i2h4f2hf2d48s48sfd4b2hf6hf2h2fh"
+LONG_FORMS = {
+    "COMM_HEADER": "CHDR", "COMM_ORDER": "CORD", "COMM_FORMAT": "CFMT", "WAVEFORM_SETUP": "WFSU",
+    "TRACE": "TRA", "COUPLING": "CPL", "ATTENUATION": "ATTN", "VOLT_DIV": "VDIV", "OFFSET": "OFST",
+    "TRIG_COUPLING": "TRCP", "TRIG_SLOPE": "TRSL", "TRIG_LEVEL": "TRLV", "TRIG_SELECT": "TRSE",
+    "TRIG_MODE": "TRMD", "TRIG_DELAY": "TRDL", "TIME_DIV": "TDIV", "MEMORY_SIZE": "MSIZ", "SEQUENCE": "SEQ",
+    "WAVEFORM": "WF", "ARM_ACQUISITION": "ARM", "FORCE_TRIGGER": "FRTR", "BANDWIDTH_LIMIT": "BWL",
+}  # fmt: skip
+OF_A_CHANNEL = ("TRA", "CPL", "ATTN", "VDIV", "OFST", "TRCP", "TRSL", "TRLV", "WF")
+MULTIPLIERS = {"": 1, "MA": 1e6, "K": 1e3, "M": 1e-3, "U": 1e-6, "N": 1e-9, "P": 1e-12}
+VBS_SEQUENCE = re.compile(r"Horizontal\.(SampleMode|NumSegments)\s*(?:=\s*\"?(\w+))?", re.IGNORECASE)
 
 
 def _with_unit(parse: Callable[[str], float]) -> Callable[[str], float]:
-    return lambda text: parse(text.upper().rstrip("VS "))
+    """Takes such as 50MV and 20 NS."""
+
+    def parse_with_unit(text: str) -> float:
+        found = re.fullmatch(r"(.*?) *(MA|[KMUNP]|)[VS]?", text.upper())
+        assert found
+        return parse(repr(number(found[1]) * MULTIPLIERS[found[2]]))
+
+    return parse_with_unit
+
+
+def _parse_size(text: str) -> int:
+    return round(_with_unit(held_between(500, MEMORY_POINTS))(re.sub("M$", "MA", text.strip().upper())))
 
 
 class LecroyEmulator(ScopeEmulator):
@@ -41,8 +64,11 @@ class LecroyEmulator(ScopeEmulator):
         self._seen = 0
         self.setting(":CHDR", "header", "SHORT", choice("OFF", "SHORT", "LONG"))
         self.setting(":CORD", "order", "HI", choice("HI", "LO"))
-        self.setting(":CFMT", "format", "DEF9,BYTE,BIN", choice("DEF9,BYTE,BIN", "DEF9,WORD,BIN"))
-        self.setting(":WFSU", "transfer", "SP,0,NP,0,FP,0,SN,0", str.upper)
+        formats = choice("DEF9,BYTE,BIN", "DEF9,WORD,BIN")
+        self.setting(":CFMT", "format", "DEF9,BYTE,BIN", lambda text: formats(text.replace(" ", "")))
+        self.remembers({":WFSU": "SP,0,NP,0,FP,0,SN,0"})
+        self.ignores(":BWL", ":ASET")
+        self.on(":BWL?", lambda _: "C1,OFF,C2,OFF,C3,OFF,C4,OFF")
         self.setting(":C<n>:TRA", "shown", False, boolean, lambda on: "ON" if on else "OFF")
         self.setting(":C<n>:CPL", "coupling", "D1M", choice("A1M", "D1M", "D50", "GND"))
         self.setting(":C<n>:ATTN", "probe", 1.0, held_between(1, 1e4), "{:g}".format)
@@ -54,7 +80,7 @@ class LecroyEmulator(ScopeEmulator):
         self.on(":C<n>:TRLV", self._set_level)
         self.setting(":TDIV", "division_s", 5e-8, _with_unit(nearest_step(2e-10, 1)))
         self.setting(":TRDL", "delay_s", 0.0, _with_unit(held_between(-1, 1)))
-        self.setting(":MSIZ", "most_points", 100_000, whole_between(500, MEMORY_POINTS))
+        self.setting(":MSIZ", "most_points", 100_000, _parse_size)
         self.setting(":TRSE", "source", "C1", self._source, "EDGE,SR,{},HT,OFF".format)
         self.setting(":SEQ", "sequence", (False, 10), self._sequence, self._show_sequence)
         self.on(":TRMD", self._set_mode)
@@ -62,10 +88,27 @@ class LecroyEmulator(ScopeEmulator):
             ":TRMD?",
             lambda _: "NORM" if self.running else "SINGLE" if self.acquisition.is_armed() else "STOP",
         )
-        self.on(":WAIT", lambda _: self._wait())
+        self.on(":WAIT", self._wait)
+        self.on(":ARM", lambda _: self._set_mode("SINGLE"))
+        self.on(":STOP", lambda _: self.stop())
+        self.on(":FRTR", lambda _: self.acquisition.force())
         self.on(":INR?", self._state_changes)
         self.on(":C<n>:WF?", self._waveform)
-        self.on(":VBS", lambda _: None)
+        self.on(":VBS", self._script)
+        self.on(":VBS?", self._script)
+
+    def run_command(self, header: str, argument: str) -> Reply:
+        """Each command has two names. A channel holds for the rest of the line, where it applies."""
+        if header.startswith("*"):
+            return super().run_command(header, argument)
+        channel, _, name = header.upper().removesuffix("?").rpartition(":")
+        name = LONG_FORMS.get(name, name)
+        channel = ":" + channel.rpartition(":")[2] if name in OF_A_CHANNEL else ""
+        return super().run_command(f"{channel}:{name}{'?' * header.endswith('?')}", argument)
+
+    def clear_status(self) -> None:
+        super().clear_status()
+        self._seen = self.acquisition.completed
 
     def heading(self, header: str) -> str:
         return "" if self.state.get("header") == "OFF" else header.lstrip(":").replace("?", " ")
@@ -91,7 +134,7 @@ class LecroyEmulator(ScopeEmulator):
     def _sequence(self, text: str) -> tuple[bool, int]:
         switch, *numbers = text.split(",")
         if len(numbers) > 1:
-            self.state["most_points"] = whole_between(500, MEMORY_POINTS)(numbers[1])
+            self.state["most_points"] = _parse_size(numbers[1])
         most = max(MEMORY_POINTS // self.state["most_points"], 2)
         return boolean(switch), whole_between(2, most)(numbers[0]) if numbers else self.state["sequence"][1]
 
@@ -99,7 +142,10 @@ class LecroyEmulator(ScopeEmulator):
         return f"{'ON' if sequence[0] else 'OFF'},{sequence[1]},{self.state['most_points']:.1E}"
 
     def _set_mode(self, text: str) -> None:
-        mode, (in_sequence, segments) = choice("AUTO", "NORM", "SINGLE", "STOP")(text), self.state["sequence"]
+        mode, (in_sequence, segments) = (
+            choice("AUTO", "NORMal", "SINGLE", "STOP")(text),
+            self.state["sequence"],
+        )
         if mode == "SINGLE":
             self.single(segments if in_sequence else 1)
         elif mode == "STOP":
@@ -107,8 +153,22 @@ class LecroyEmulator(ScopeEmulator):
         else:
             self.run()
 
-    def _wait(self) -> None:
-        self.acquisition.is_armed()
+    def _wait(self, text: str) -> None:
+        end_s = self.world.now() + (_with_unit(number)(text or "0") or math.inf)
+        self.hold_until(lambda: not self.acquisition.is_armed() or self.world.now() > end_s)
+
+    def _script(self, text: str) -> str | None:
+        """Of all the automation it knows sequence mode, and takes the rest in silence."""
+        if not (found := VBS_SEQUENCE.search(text)):
+            return None
+        (in_sequence, segments), is_mode = self.state["sequence"], found[1].lower() == "samplemode"
+        if found[2] is None:
+            return ("Sequence" if in_sequence else "RealTime") if is_mode else str(segments)
+        if is_mode:
+            self.state["sequence"] = (found[2].lower() == "sequence", segments)
+        else:
+            self.state["sequence"] = self._sequence(f"{in_sequence:d},{found[2]}")
+        return None
 
     def _state_changes(self, _: str) -> str:
         armed = self.acquisition.is_armed()
@@ -116,7 +176,8 @@ class LecroyEmulator(ScopeEmulator):
         return str(new | (armed or new) << 13)
 
     def _waveform(self, channel: int, part: str) -> bytes:
-        if part.upper() not in ("", "ALL") or not self.of("shown", channel):
+        part = part.upper() or "ALL"
+        if part not in ("ALL", "DESC", "TEXT", "TIME", "DAT1", "DAT2") or not self.of("shown", channel):
             raise ScpiError(-221, "Settings conflict")
         state, sweep = self.state, self.sweep()
         length_s = sweep.length_ns * 1e-9
@@ -143,4 +204,5 @@ class LecroyEmulator(ScopeEmulator):
             *(0, 0, 0, 1, len(steps(1e-12, state["division_s"])) - 1, 0, self.of("probe", channel)),
             *(len(steps(1e-6, scale)) - 1, 0, 1.0, offset, channel - 1),
         )
-        return b"ALL," + block(descriptor + times + data, 9)
+        parts = {"ALL": descriptor + times + data, "DESC": descriptor, "TIME": times, "DAT1": data}
+        return f"{part},".encode() + block(parts.get(part, b""), 9)

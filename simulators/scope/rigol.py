@@ -12,7 +12,7 @@ from simulators.scope.emulator import (
     source_named,
     whole_between,
 )
-from simulators.scpi import ScpiError, block, boolean, choice, number
+from simulators.scpi_syntax import ScpiError, block, boolean, choice, number
 from simulators.world import World
 
 CODES_A_DIVISION = 25
@@ -24,13 +24,16 @@ CONFLICT = (-221, "Settings conflict")
 
 
 class RigolEmulator(ScopeEmulator):
-    """After arming it first shows the old STOP, and the first read of a single record finds no points."""
+    """After arming it first shows the old STOP, and its preamble always says 1200 points."""
 
     identity = "RIGOL TECHNOLOGIES,DS1054Z,DS1ZA123456789,00.04.02.SP4"
 
     def __init__(self, world: World, recorder: bool = True) -> None:
         super().__init__(world)
+        self.sluggish = False
+        """If set, the first read of a single record finds no points, and a frame is slow to come."""
         self._looks = 2
+        self._next_frame = 1
         self._too_soon = False
         source = source_named("CHAN", "nel")
         self.setting(":CHANnel<n>:DISPlay", "shown", True, boolean)
@@ -55,9 +58,15 @@ class RigolEmulator(ScopeEmulator):
         self.on(":RUN", self._unless_recording(self.run))
         self.on(":STOP", self._unless_recording(self.stop))
         self.on(":SINGle", self._unless_recording(lambda: self.single(1)))
+        self.on(":TFORce", lambda _: self.acquisition.force())
+        self.on(":TRIGger:SWEep", self._set_sweep)
+        self.remembers(
+            {":CHANnel<n>:BWLimit": "OFF", ":CHANnel<n>:VERNier": False, ":TRIGger:HOLDoff": 1.6e-8}
+        )
+        self.ignores(":AUToscale", ":CLEar", ":WAVeform:POINts")
         self.setting(":WAVeform:SOURce", "data_source", "CHAN1", source)
-        self.setting(":WAVeform:MODE", "mode", "NORM", choice("NORMal", "RAW"))
-        self.setting(":WAVeform:FORMat", "format", "BYTE", choice("BYTE", "WORD"))
+        self.setting(":WAVeform:MODE", "mode", "NORM", choice("NORMal", "MAXimum", "RAW"))
+        self.setting(":WAVeform:FORMat", "format", "BYTE", choice("BYTE", "WORD", "ASCii"))
         self.setting(":WAVeform:STARt", "first", 1, whole_between(1, MEMORY_POINTS))
         self.setting(":WAVeform:STOP", "last", SCREEN_POINTS, whole_between(1, MEMORY_POINTS))
         self.on(":WAVeform:PREamble?", lambda _: ",".join(self._preamble()))
@@ -76,7 +85,9 @@ class RigolEmulator(ScopeEmulator):
             self.on(":FUNCtion:WRECord:FMAX?", lambda _: str(self._most()))
             self.on(":FUNCtion:WRECord:OPERate", self._operate)
             self.on(":FUNCtion:WRECord:OPERate?", lambda _: self._status("RUN"))
-            self.setting(":FUNCtion:WREPlay:FCURrent", "frame", 1, whole_between(1, 60_000))
+            self.setting(":FUNCtion:WREPlay:FCURrent", "frame", 1, self._seek)
+            self.on(":FUNCtion:WREPlay:FCURrent?", self._frame)
+            self.on(":FUNCtion:WREPlay:FMAX?", lambda _: str(self.acquisition.held))
         self.on(":WAVeform:DATA?", self._data)
 
     def description(self) -> dict[str, object]:
@@ -94,13 +105,29 @@ class RigolEmulator(ScopeEmulator):
 
     def single(self, count: int) -> None:
         super().single(count)
-        self._looks, self._too_soon = 0, count == 1
+        self._looks, self._too_soon = 0, count == 1 and self.sluggish
 
     def _origin(self, channel: int) -> int:
         return round(self.of("offset", channel) / self.of("scale", channel) * CODES_A_DIVISION)
 
     def _level(self, text: str) -> float:
         return self.level_within_reach(number(text), channel_number(self.state["source"]))
+
+    def _set_sweep(self, text: str) -> None:
+        self.state["sweep"] = choice("AUTO", "NORMal", "SINGle")(text)
+        if self.state["sweep"] == "SING":
+            self.single(1)
+
+    def _seek(self, text: str) -> int:
+        self._next_frame = whole_between(1, 60_000)(text)
+        return self.state["frame"] if self.sluggish else self._next_frame
+
+    def _frame(self, _: str) -> str:
+        shown, self.state["frame"] = self.state["frame"], self._next_frame
+        return str(shown)
+
+    def _is_raw(self) -> bool:
+        return self.state["mode"] == "RAW" or (self.state["mode"] == "MAX" and not self.running)
 
     def _unless_recording(self, action: Callable[[], None]) -> Callable[[str], None]:
         def handle(_: str) -> None:
@@ -142,11 +169,16 @@ class RigolEmulator(ScopeEmulator):
         return min(max(MEMORY_POINTS // self._share() // self._samples(), 1), 60_000)
 
     def _points(self) -> int:
-        return self._samples() if self.state["mode"] == "RAW" else SCREEN_POINTS
+        return self._samples() if self._is_raw() else SCREEN_POINTS
 
     def _preamble(self) -> list[str]:
         state, sweep, channel = self.state, self.sweep(), channel_number(self.state["data_source"])
-        kind = [int(state["format"] == "WORD"), 2 * (state["mode"] == "RAW"), SCREEN_POINTS, 1]
+        kind = [
+            ("BYTE", "WORD", "ASC").index(state["format"]),
+            ("NORM", "MAX", "RAW").index(state["mode"]),
+            SCREEN_POINTS,
+            1,
+        ]
         times = [sweep.length_ns * 1e-9 / self._points(), sweep.start_ns * 1e-9, 0]
         volts = [self.of("scale", channel) / CODES_A_DIVISION, self._origin(channel), MIDDLE]
         return [self.show(field) for field in (*kind, *times, *volts)]
@@ -159,9 +191,17 @@ class RigolEmulator(ScopeEmulator):
         if state["mode"] == "RAW" and (self.running or too_soon or too_many):
             return block(b"", 9)
         frame = state["frame"] - 1 if state.get("recording") else 0
-        codes = self.codes(channel_number(state["data_source"]), self._points(), CODES_A_DIVISION, frame)
-        codes = codes[:, state["first"] - 1 : state["last"]] + MIDDLE
-        return block(codes.clip(0, 255).astype(f"<u{width}").tobytes(), 9)
+        channel = channel_number(state["data_source"])
+        codes = self.codes(channel, self._points(), CODES_A_DIVISION, frame)
+        codes = (codes[:, state["first"] - 1 : state["last"]] + MIDDLE).clip(0, 255)
+        if state["format"] == "ASC":
+            volts = (
+                (codes.ravel() - MIDDLE - self._origin(channel))
+                * self.of("scale", channel)
+                / CODES_A_DIVISION
+            )
+            return block(",".join(f"{value:e}" for value in volts).encode(), 9)
+        return block(codes.astype(f"<u{width}").tobytes(), 9)
 
     def _count(self, _: str) -> str:
         return self.show(self.lagging_count_hz() if self.state["counter"] == self.state["source"] else 0.0)

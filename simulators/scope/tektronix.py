@@ -1,7 +1,9 @@
 """A Tektronix MSO5 with FastFrame and a counter, or a TDS2000."""
 
+from functools import partial
 from typing import Any
 
+from simulators import scpi_syntax
 from simulators.scope.acquisition import Sweep
 from simulators.scope.emulator import (
     ScopeEmulator,
@@ -11,63 +13,92 @@ from simulators.scope.emulator import (
     source_named,
     whole_between,
 )
-from simulators.scpi import ScpiError, block, boolean, choice, number
+from simulators.scpi_syntax import ScpiError, block, boolean, number
 from simulators.world import World
 
 CODES_A_DIVISION = 25
 MEMORY_SAMPLES = 12_500_000
 NO_VALUE = "9.9E37"
+OLD_PREAMBLE = (
+    "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or NR_Pt WFId PT_Fmt XINcr PT_Off XZEro XUNit YMUlt YZEro YOFf YUNit"
+)
+NEW_PREAMBLE = (
+    "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or WFId NR_Pt PT_Fmt XUNit XINcr XZEro PT_Off YUNit YMUlt YOFf YZEro"
+)
+
+choice = partial(scpi_syntax.choice, any_abbreviation=True)
 
 
 class TektronixEmulator(ScopeEmulator):
-    """It starts with headers on, inputs at 1 MΩ, and a window of transfer left from a shorter record."""
+    """It starts with inputs at 1 MΩ, and a window of transfer left from a shorter record.
+
+    It also takes the older names of the trigger and the preamble, as many models do.
+    """
 
     identity = "TEKTRONIX,MSO54,C012345,CF:91.1CT FV:1.44.3.433"
-    trigger = ":TRIGger:A"
-    preamble = ":WFMOutpre"
-    fields = (
-        "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or WFId NR_Pt PT_Fmt XUNit XINcr XZEro PT_Off YUNit YMUlt YOFf YZEro"
-    )
+    any_abbreviation = True
+    starts_with_headers = False
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self.setting(":HEADer", "header", True, boolean)
+        self.setting(":HEADer", "header", self.starts_with_headers, boolean)
         self.setting(":SELect:CH<n>", "shown", False, boolean)
-        self.setting(":CH<n>:COUPling", "coupling", "DC", choice("AC", "DC"))
+        self.setting(":CH<n>:COUPling", "coupling", "DC", choice("AC", "DC", "GND"))
+        self.setting(":CH<n>:INVert", "inverted", False, boolean)
         self.setting(":CH<n>:SCAle", "scale", 1.0, held_between(1e-3, 10))
+        self.setting(":CH<n>:VOLts", "scale", 1.0, held_between(1e-3, 10))
         self.setting(":CH<n>:POSition", "position", 0.0, held_between(-5, 5))
-        self.setting(":HORizontal[:MAIn]:SCAle", "division_s", 1e-6, nearest_step(1e-9, 1))
-        self.setting(f"{self.trigger}:TYPe", "type", "EDG", choice("EDGe"))
-        self.setting(f"{self.trigger}:MODe", "mode", "AUTO", choice("AUTO", "NORMal"))
-        self.setting(f"{self.trigger}:EDGE:COUP[l][ing]", "trigger_coupling", "DC", choice("AC", "DC"))
-        self.setting(f"{self.trigger}:EDGE:SOUrce", "source", "CH1", source_named("CH", mains="LINE"))
-        self.setting(f"{self.trigger}:EDGE:SLOpe", "slope", "RIS", choice("RISe", "FALL"))
-        self.setting(f"{self.trigger}:LEVel", "level", 0.0, self._level)
-        self.setting(":ACQuire:MODe", "acquire", "SAM", choice("SAMple", "AVErage", "PEAKdetect"))
+        self.setting(":HORizontal[:MAIn][:MODe]:SCAle", "division_s", 1e-6, nearest_step(1e-9, 1))
+        self.on(":TRIGger", lambda _: self.acquisition.force())
+        self.on(":TRIGger:STATe?", self._trigger_state)
+        self.setting(":ACQuire:MODe", "acquire", "SAM", choice("SAMple", "AVErage", "PEAKdetect", "HIRes"))
         self.setting(":ACQuire:STOPAfter", "stop_after", "RUNST", choice("RUNSTop", "SEQuence"))
         self.on(":ACQuire:STATE", self._set_state)
         self.on(":ACQuire:STATE?", lambda _: self.show(self.running or self.acquisition.is_armed()))
-        self.on("*OPC?", lambda _: None if self.acquisition.is_armed() else "1")
+        self.on(":BUSY?", lambda _: self.show(self.acquisition.is_armed()))
+        self.on("*WAI", lambda _: self.wait_for_acquisition())
+        self.on("*OPC?", self._complete)
+        self.on(":ALLEv?", lambda _: ",".join(self.next_error() for _ in range(max(len(self.errors), 1))))
         self.setting(":DATa:SOUrce", "data_source", "CH1", source_named("CH"))
-        encodings = choice("RIBinary", "RPBinary", "SRIbinary", "SRPbinary")
-        self.setting(":DATa:ENCdg", "encoding", "RPB", encodings)
+        self.setting(":DATa:ENCdg", "encoding", "RIB", _parse_encoding, _show_encoding)
         self.setting(":DATa:WIDth", "width", 1, whole_between(1, 2))
         self.setting(":DATa:STARt", "first", 1, whole_between(1, 10**9))
         self.setting(":DATa:STOP", "last", 250, whole_between(1, 10**9))
         self.on(":CURVe?", self._curve)
-        self.on(
-            f"{self.preamble}?", lambda _: ";".join(self._preamble()[name] for name in self.fields.split())
-        )
-        for name in self.fields.split():
-            short = "XINCr" if name == "XINcr" else name
-            self.on(f"{self.preamble}:{short}?", lambda _, name=name: self._preamble()[name])
+        self.remembers({":VERBose": False, ":CH<n>:BANdwidth": "FULL"})
+        self._add_trigger(":TRIGger:MAIn")
+        self._add_preamble(":WFMPre", OLD_PREAMBLE)
+        self.on(":TRIGger[:MAIn]:FREQuency?", lambda _: self._frequency())
         self._add_model()
 
+    def _add_trigger(self, node: str) -> None:
+        self.setting(f"{node}:TYPe", "type", "EDGE", lambda text: choice("EDGe")(text) + "E")
+        self.setting(f"{node}:MODe", "mode", "AUTO", choice("AUTO", "NORMal"))
+        self.setting(f"{node}:EDGE:COUPling", "trigger_coupling", "DC", choice("AC", "DC"))
+        self.setting(f"{node}:EDGE:SOUrce", "source", "CH1", source_named("CH", mains="LINE"))
+        self.setting(f"{node}:EDGE:SLOpe", "slope", "RIS", choice("RISe", "FALL"), _show_slope)
+        self.setting(f"{node}:LEVel", "level", 0.0, self._level)
+
+    def _add_preamble(self, node: str, order: str) -> None:
+        self.on(f"{node}?", lambda _: ";".join(self._preamble()[name] for name in order.split()))
+        self.on(f"{node}:RECOrdlength?", lambda _: str(self.state["samples"]))
+        for name in order.split():
+            self.on(f"{node}:{name}?", lambda _, name=name: self._preamble()[name])
+        for name in ("BYT_Nr", "BN_Fmt", "BYT_Or", "ENCdg"):
+            self.on(f"{node}:{name}", partial(self._set_format, name))
+
     def _add_model(self) -> None:
+        self._add_trigger(":TRIGger:A")
+        self._add_preamble(":WFMOutpre", NEW_PREAMBLE)
         self.setting(":CH<n>:OFFSet", "offset", 0.0, held_between(-1, 1))
-        self.setting(":CH<n>:TERmination", "ohms", 1e6, lambda text: 50.0 if number(text) < 1e3 else 1e6)
+        self.setting(":CH<n>:TERmination", "ohms", 1e6, _parse_termination)
         self.setting(":CH<n>:PRObe:GAIN", "probe_gain", 1.0, held_between(1e-3, 10))
         self.setting(":HORizontal[:MODe]:RECOrdlength", "samples", 1250, whole_between(500, MEMORY_SAMPLES))
+        self.on(
+            ":HORizontal[:MODe]:SAMPLERate?",
+            lambda _: self.show(self.state["samples"] / self.state["division_s"] / 10),
+        )
+        self.setting(":HORizontal:POSition", "percent_before", 50.0, held_between(0, 100))
         self.setting(":HORizontal:DELay:MODe", "delayed", False, boolean)
         self.setting(":HORizontal:DELay:TIMe", "delay_s", 0.0, held_between(-1, 1))
         self.setting(":HORizontal:FASTframe:STATE", "fast_frame", False, boolean)
@@ -76,13 +107,20 @@ class TektronixEmulator(ScopeEmulator):
         )
         self.on(":HORizontal:FASTframe:MAXFRames?", lambda _: str(self._most()))
         self.setting(":DATa:FRAMESTARt", "first_frame", 1, whole_between(1, 10**9))
-        self.setting(":DATa:FRAMESTOP", "last_frame", 1, whole_between(1, 10**9))
+        self.setting(":DATa:FRAMESTOP", "last_frame", 10**9, whole_between(1, 10**9))
         self.on(":TRIGger:A:LEVel:CH<n>", lambda _, text: self.state.update(level=self._level(text)))
         self.on(":TRIGger:A:LEVel:CH<n>?", lambda *_: self.show(self.state["level"]))
         self.setting(":DVM:TRIGger:FREQuency:COUNter", "counter", False, boolean)
         self.setting(":DVM:SOUrce", "dvm_source", "CH1", source_named("CH"))
         self.on(
             ":DVM:MEASUrement:FREQuency?", lambda _: self._frequency() if self.state["counter"] else NO_VALUE
+        )
+        self.remembers(
+            {
+                ":HORizontal:MODe": ("MANual", "AUTO", "CONStant"),
+                ":HORizontal:FASTframe:SUMFrame": ("NONe", "AVErage", "ENVelope"),
+                ":DATa:RESOlution": ("FULL", "REDUced"),
+            }
         )
 
     def description(self) -> dict[str, object]:
@@ -94,14 +132,38 @@ class TektronixEmulator(ScopeEmulator):
 
     def sweep(self) -> Sweep:
         state, length_s = self.state, 10 * self.state["division_s"]
-        centre_s = state["delay_s"] if state["delayed"] else 0.0
+        centre_s = state["delay_s"] if state["delayed"] else (0.5 - state["percent_before"] / 100) * length_s
         return self.swept(centre_s - length_s / 2, length_s, state["level"], state["slope"] == "RIS")
 
     def centre_volts(self, channel: int) -> float:
         return self.of("offset", channel) - self.of("position", channel) * self.of("scale", channel)
 
     def gain(self, channel: int) -> float:
+        return (-1 if self.of("inverted", channel) else 1) * self._input_gain(channel)
+
+    def _input_gain(self, channel: int) -> float:
         return (1 if self.of("ohms", channel) == 50 else 2) / self.of("probe_gain", channel)
+
+    def _complete(self, _: str) -> str:
+        self.wait_for_acquisition()
+        return "1"
+
+    def _trigger_state(self, _: str) -> str:
+        return "TRIGGER" if self.running else "READY" if self.acquisition.is_armed() else "SAVE"
+
+    def _set_format(self, field: str, text: str) -> None:
+        """The preamble's fields are another way to what DATa:ENCdg and DATa:WIDth set."""
+        if field == "BYT_Nr":
+            self.state["width"] = whole_between(1, 2)(text)
+            return
+        encoding = self.state["encoding"]
+        words = {
+            "BN_Fmt": "RP" if "RP" in encoding else "RI",
+            "BYT_Or": "LSB" if encoding[0] == "S" else "MSB",
+        }
+        words[field] = choice("RI", "RP", "LSB", "MSB", "ASCii", "BINary")(text)
+        binary = "S" + words["BN_Fmt"] if words["BYT_Or"] == "LSB" else words["BN_Fmt"] + "B"
+        self.state["encoding"] = "ASC" if words[field] == "ASC" else binary
 
     def _level(self, text: str) -> float:
         return self.level_within_reach(number(text), channel_number(self.state["source"]))
@@ -118,6 +180,8 @@ class TektronixEmulator(ScopeEmulator):
             self.stop()
         elif self.state["stop_after"] == "SEQ":
             self.single(self.state["frames"] if self.state["fast_frame"] else 1)
+            if self.state["mode"] == "AUTO":
+                self.trigger_by_itself()
         else:
             self.run()
 
@@ -138,7 +202,7 @@ class TektronixEmulator(ScopeEmulator):
         values: dict[str, Any] = {
             "BYT_Nr": state["width"],
             "BIT_Nr": 8 * state["width"],
-            "ENCdg": "BINARY",
+            "ENCdg": "ASCII" if state["encoding"] == "ASC" else "BINARY",
             "BN_Fmt": "RP" if unsigned else "RI",
             "BYT_Or": "LSB" if state["encoding"].startswith("S") else "MSB",
             "WFId": f'"Ch{channel}, DC coupling"',
@@ -167,29 +231,46 @@ class TektronixEmulator(ScopeEmulator):
         codes = (codes[:, points.start : points.stop].clip(-127, 127) + 128 * unsigned) * 256 ** (
             state["width"] - 1
         )
+        if state["encoding"] == "ASC":
+            return ",".join(f"{code:.0f}" for code in codes.ravel()).encode()
         order = "<" if state["encoding"].startswith("S") else ">"
         return block(codes.astype(f"{order}{'u' if unsigned else 'i'}{state['width']}").tobytes())
 
 
 class Tds2000Emulator(TektronixEmulator):
-    """With a fixed record, older names and another order in its preamble. Its inputs have terminators."""
+    """With a fixed record, headers on, and only the older names. Its inputs have terminators."""
 
     identity = "TEKTRONIX,TDS 2024C,0,CF:91.1CT FV:v24.26"
-    trigger = ":TRIGger:MAIn"
-    preamble = ":WFMPre"
-    fields = (
-        "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or NR_Pt WFId PT_Fmt XINcr PT_Off XZEro XUNit YMUlt YZEro YOFf YUNit"
-    )
+    starts_with_headers = True
 
     def _add_model(self) -> None:
-        self.state |= {"offset": 0.0, "samples": 2500, "delayed": True, "fast_frame": False}
+        fixed = {"offset": 0.0, "samples": 2500, "delayed": True, "fast_frame": False}
+        self._defaults |= fixed
+        self.state |= fixed
         self.setting(":CH<n>:PRObe", "probe", 10.0, held_between(1, 1000))
         self.setting(":HORizontal[:MAIn]:POSition", "delay_s", 0.0, held_between(-1, 1))
         self.on(":HORizontal:RECOrdlength?", lambda _: "2500")
-        self.on(":TRIGger:MAIn:FREQuency?", lambda _: self._frequency())
 
-    def gain(self, channel: int) -> float:
+    def _input_gain(self, channel: int) -> float:
         return self.of("probe", channel)
 
     def _trigger_point(self, place: float) -> int:
         return 0
+
+
+def _parse_encoding(text: str) -> str:
+    word = choice("RIBinary", "RPBinary", "SRIbinary", "SRPbinary", "ASCii", "FAStest")(text)
+    return "RIB" if word == "FAS" else word
+
+
+def _show_encoding(word: str) -> str:
+    return word + {"ASC": "II", "RIB": "INARY", "RPB": "INARY"}.get(word, "BINARY")
+
+
+def _show_slope(word: str) -> str:
+    return "RISE" if word == "RIS" else word
+
+
+def _parse_termination(text: str) -> float:
+    ohms = {"FIF": 50.0, "MEG": 1e6}.get(text.upper()[:3]) or number(text)
+    return 50.0 if ohms < 1e3 else 1e6

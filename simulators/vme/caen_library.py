@@ -4,6 +4,7 @@ import contextlib
 import ctypes as ct
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import util
 from itertools import count
 from types import ModuleType
@@ -91,8 +92,12 @@ class Library:
             "BoardFWRelease": (self._firmware, (ct.c_int32, ct.c_void_p)),
             "ReadCycle": (self._read, (*cycle, ct.c_int, ct.c_int)),
             "WriteCycle": (self._write, (*cycle, ct.c_int, ct.c_int)),
-            "FIFOBLTReadCycle": (self._block, (*cycle, ct.c_int, ct.c_int, ct.c_int, ct.POINTER(ct.c_int))),
         }
+        for fifo in ("FIFO", ""):
+            count_at = ct.POINTER(ct.c_int)
+            narrow, wide = partial(self._block, bool(fifo)), partial(self._wide_block, bool(fifo))
+            self._functions[f"{fifo}BLTReadCycle"] = (narrow, (*cycle, *[ct.c_int] * 3, count_at))
+            self._functions[f"{fifo}MBLTReadCycle"] = (wide, (*cycle, *[ct.c_int] * 2, count_at))
 
     def __getitem__(self, symbol: str) -> Any:
         name = symbol.removeprefix("CAENVME_")
@@ -143,11 +148,20 @@ class Library:
 
         return self._exchange(handle, write) if width == 2 else BUS_ERROR
 
+    def _wide_block(
+        self, fifo: bool, handle: int, address: int, data: int, size: int, modifier: int, got: Any
+    ) -> int:
+        return self._block(fifo, handle, address, data, size // 8 * 8, modifier, 4, got)
+
     def _block(
-        self, handle: int, address: int, data: int, size: int, modifier: int, width: int, got: Any
+        self, fifo: bool, handle: int, address: int, data: int, size: int, modifier: int, width: int, got: Any
     ) -> int:
         def read(bridge: CaenEmulator) -> None:
-            block = bridge.crate.read_block(address, size // 4, modifier).astype("<u4", copy=False).tobytes()
+            block = (
+                bridge.crate.read_block(address, size // 4, modifier, fifo)
+                .astype("<u4", copy=False)
+                .tobytes()
+            )
             ct.memmove(data, block, len(block))
             got[0] = len(block)
             if len(block) < size:

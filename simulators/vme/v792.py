@@ -1,5 +1,6 @@
 """The CAEN V792 and V792N as the VME bus sees them: registers, ROM and the buffer of 32 events."""
 
+import time
 from collections import deque
 from typing import Literal, NamedTuple
 
@@ -16,6 +17,16 @@ BUFFER_EVENTS = 32
 BUFFER_WINDOW = 0x800
 GEO_BITS = 31 << 27
 AFTER_RESET = {0x100A: 0, 0x100C: 0, 0x1010: 0, 0x1020: 0, 0x102E: 0, 0x1032: 0x4880, 0x103C: 0, 0x1060: 180}
+AFTER_POWER_UP = {
+    0x1000: 0x0904,
+    0x1002: 31,
+    0x1004: 0xAA,
+    0x1006: 0,
+    0x1012: 0,
+    0x1014: 0,
+    0x101A: 0,
+    0x106A: 0,
+}
 CONTROL, BIT_SET_1, BIT_SET_2, CRATE, IPED = 0x1010, 0x1006, 0x1032, 0x103C, 0x1060
 
 
@@ -39,6 +50,9 @@ class V792Board:
     datum_bits = 0
     fillers = 0
     """After an event of even length, with ALIGN64."""
+    _words: NDArray[np.uint32]
+    _ends: NDArray[np.int64]
+    """Of the events held, as places in the words."""
 
     def __init__(self, world: World, base_address: int = 0xEE000000) -> None:
         self.world = world
@@ -55,7 +69,7 @@ class V792Board:
         self._converter = Converter(world, self.inputs)
         self._rng = world.generator("v792 faults")
         self._order = np.arange(self.inputs).reshape(2, -1).T.ravel()
-        self._seen_s = world.now()
+        self._seen_s = self._due_s = world.now()
         self._gate_phase = 0.0
         self.power_up()
         world.before_change(self._catch_up)
@@ -65,7 +79,7 @@ class V792Board:
 
     def power_up(self) -> None:
         with self.world.lock:
-            self._registers = {0x1000: 0x0904, 0x1002: 31, BIT_SET_1: 0, 0x106A: 0}
+            self._registers = dict(AFTER_POWER_UP)
             self._thresholds = self._rng.integers(0x200, size=self.inputs)
             self._reset()
 
@@ -103,6 +117,8 @@ class V792Board:
             self._registers[offset - 2] &= ~value
         elif offset == 0x1040:
             self._counter = self.counter_after_reset
+        elif offset == 0x1068:
+            self.fire(1)
         elif offset == 0x1016:
             self._reset()
         elif offset in self._registers and offset != 0x1000:
@@ -126,6 +142,9 @@ class V792Board:
             # Gates come as fast as the buffer is emptied.
             gates = -((len(self._words) - words) // (self.inputs + 2 + self._fillers()))
             self._take(gates, room=gates)
+            if self.world.pace_hz:
+                self._due_s = max(self._due_s, self._seen_s - 0.1) + gates / self.world.pace_hz
+                time.sleep(max(self._due_s - self.world.now(), 0.0))
 
         control = self._registers[CONTROL]
         count = min(words, len(self._words))
@@ -164,8 +183,7 @@ class V792Board:
         self._clear_data()
 
     def _clear_data(self) -> None:
-        self._words = np.empty(0, np.uint32)
-        self._ends = np.empty(0, np.int64)
+        self._words, self._ends = np.empty(0, np.uint32), np.empty(0, np.int64)
         self._held: deque[Given] = deque()
 
     def _gates_come(self) -> bool:

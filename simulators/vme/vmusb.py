@@ -30,7 +30,7 @@ class VmUsbEmulator(InProcessBridge):
         super().__init__(world, crate)
         # What no source settles can be set either way.
         self.bus_error_marks = 1
-        self.unanswered_read = b"\xff\xff"
+        self.unanswered_read: bytes | None = b"\xff\xff"
         self.pads_to_32_bits = False
         self.configuration = 0
         self.claimed_by: object = None
@@ -53,6 +53,8 @@ class VmUsbEmulator(InProcessBridge):
             return
         with self.world.lock:
             reply = self._execute(*struct.unpack_from(f"<{length // 2}I", packet, 6))
+        if reply is None:
+            return
         if self.pads_to_32_bits and len(reply) == 2:
             reply += bytes(2)
         match fault:
@@ -77,7 +79,7 @@ class VmUsbEmulator(InProcessBridge):
             raise USBError("Overflow", -8, errno.EOVERFLOW)
         return reply
 
-    def _execute(self, command: int, *rest: int) -> bytes:
+    def _execute(self, command: int, *rest: int) -> bytes | None:
         modifier, reads, transfers = command & 0x3F, command >> 8 & 1, command >> 24
         if command >> 12 & 1:
             return struct.pack("<I", FIRMWARE if rest[0] == 0 else 0)

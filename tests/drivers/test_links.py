@@ -11,7 +11,7 @@ from drivers.bias.keithley2400 import Keithley2400
 from drivers.errors import InstrumentError, LinkError
 from drivers.table import find_driver
 from drivers.visa_link import VisaLink
-from simulators.scpi import block
+from simulators.scpi_syntax import block
 from tests.rig import BRISK_S, PATIENT_S, Rig
 
 DATA = bytes(range(256)) * 40

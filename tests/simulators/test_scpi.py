@@ -2,7 +2,8 @@ import socket
 
 import pytest
 
-from simulators.scpi import ScpiEmulator, block, choice, number
+from simulators.scpi import ScpiEmulator
+from simulators.scpi_syntax import block, choice, number
 from simulators.world import World
 
 

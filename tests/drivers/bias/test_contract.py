@@ -84,7 +84,7 @@ def test_an_old_set_point_never_reaches_the_sensor(rig):
     rig.connect().switch(False)
     start = len(rig.emulator.history)
     supply = rig.connect()
-    supply.apply_limits(30.0, *LIMITS[1:])
+    supply.apply_limits(55.0, *LIMITS[1:])
     supply.switch(True)
     assert max(volts_since(rig, start)) == pytest.approx(max(supply.min_volts, 0), abs=0.002)
 

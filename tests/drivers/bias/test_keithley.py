@@ -55,6 +55,17 @@ def test_whatever_was_left_set_is_undone():
         assert reading.amps > 2e-6
 
 
+@pytest.mark.parametrize("name", KEITHLEYS)
+def test_it_needs_only_the_commands_that_every_firmware_has(name):
+    with Rig("bias", name) as rig:
+        rig.forget("ARM", "TRIG:SOUR", "FORM:DATA", "SOUR:CLE", "SOUR:VOLT:MODE", "SOUR:VOLT:PROT")
+        rig.forget("SENS:FUNC:", "SENS:COUN", "SOUR:VOLT:READ", "SOUR:VOLT:RANG:AUTO", 'READ? "')
+        rig.rewrite_replies(lambda reply: {b"0\n": b"+0\n", b"1\n": b"+1\n"}.get(reply, reply))
+        reading = switched_on(rig, timeout_s=BRISK_S).measure()
+        assert (reading.volts, reading.over_current) == (69.45, False)
+        assert reading.amps == pytest.approx(rig.world.current_amps(), rel=0.01)
+
+
 def test_an_output_held_down_by_an_old_limit_does_not_jump():
     with Rig("bias", "keithley2400") as rig:
         rig.exchange(b":SOUR:VOLT:PROT 40;RANG 200;LEV 70;:OUTP 1\n")

@@ -14,16 +14,50 @@ def test_the_c11204_sends_the_known_frame(caplog):
     assert repr(bytes.fromhex("02 48 42 56 37 36 39 31 03 42 43 0D")) in caplog.text
 
 
-def test_a_c11204_with_a_higher_floor_goes_off_again():
+def test_a_c11204_learns_a_higher_floor_when_it_comes_on():
+    with Rig("bias", "c11204") as rig:
+        rig.emulator.floor_volts = 40.0
+        supply = rig.connect(timeout_s=BRISK_S)
+        supply.switch(False)
+        supply.switch(True)
+        assert supply.min_volts == supply.level() == pytest.approx(40, abs=0.002)
+
+
+def test_a_c11204_that_meets_its_floor_on_the_way_down_says_so_once():
     with Rig("bias", "c11204") as rig:
         rig.emulator.floor_volts = 50.0
         supply = rig.connect(timeout_s=BRISK_S)
+        with pytest.raises(InstrumentError, match=r"cannot give 49 V\. Ask for (50|49\.99\d*) to 90"):
+            supply.set_level(49.0)
+        supply.set_level(supply.min_volts)
+        assert rig.world.bias_volts == pytest.approx(50, abs=0.002)
+
+
+def test_a_c11204_that_ignores_a_level_below_its_floor_does_not_come_on_at_the_old_one():
+    with Rig("bias", "c11204") as rig:
+        rig.emulator.leave_on(85.0)
+        obey = rig.emulator._carry_out
+        rig.emulator._carry_out = lambda letters, words: words[:1] == [11038] or obey(letters, words)  # 20 V
+        supply = rig.connect(timeout_s=BRISK_S)
         supply.switch(False)
-        with pytest.raises(InstrumentError, match=r"gives 50\.00 V.*min_volts"):
+        supply.apply_limits(56.0, 1e-2, 10.0)
+        supply.switch(True)
+        assert rig.emulator.history[-1][2] == pytest.approx(50, abs=0.002)
+        assert not rig.emulator.history[-2][1]
+
+
+def test_a_c11204_is_not_switched_on_under_a_limit_that_its_floor_may_pass():
+    with Rig("bias", "c11204") as rig:
+        supply = rig.connect()
+        supply.switch(False)
+        supply.apply_limits(30.0, 1e-2, 10.0)
+        with pytest.raises(InstrumentError, match=r"no less than 50 V.*min_volts"):
             supply.switch(True)
         assert rig.world.bias_volts == 0
-        rig.connect(min_volts=50).switch(True)
-        assert rig.world.bias_volts == pytest.approx(50, abs=0.002)
+        supply = rig.connect(min_volts=20)
+        supply.apply_limits(30.0, 1e-2, 10.0)
+        supply.switch(True)
+        assert rig.world.bias_volts == pytest.approx(20, abs=0.002)
 
 
 def test_a_c11204_that_lost_power_is_found_at_its_stored_level():
