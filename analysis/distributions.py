@@ -55,7 +55,9 @@ def cells_per_avalanche(crosstalk: float, law: CrosstalkLaw) -> float:
 def log_light(h: Complexes, mean_photons: Floats | float, inverse_modes: float) -> Complexes:
     """ln G_light(h). Coherent light has 1/μ = 0."""
     coherent = np.asarray(mean_photons * (h - 1), dtype=np.complex128)
-    return -np.log1p(-inverse_modes * coherent) / inverse_modes if inverse_modes else coherent
+    if inverse_modes == 0:
+        return coherent
+    return np.asarray(-np.log1p(-inverse_modes * coherent) / inverse_modes, dtype=np.complex128)
 
 
 def fired_cells(

@@ -33,17 +33,17 @@ def _fit_cumulants(
     def curves(p: Floats) -> tuple[Floats, Floats]:
         x, u = data[:, 0] - p[ORIGIN], p[INVERSE_MODES]
         x[reference] = 0
-        one, none = np.ones_like(x), np.zeros_like(x)
-        values = [p[ORIGIN] + x, p[A2] + p[B] * x + u * x**2]
-        values.append(p[A3] + p[C] * x + 3 * p[B] * u * x**2 + 2 * u**2 * x**3)
-        rise2, rise3 = p[B] + 2 * u * x, p[C] + 6 * p[B] * u * x + 6 * u**2 * x**2
-        rise2[reference] = rise3[reference] = 0
-        slopes = [
-            [none, none, np.arange(len(x)) == reference, none, none, none],
-            [x, none, -rise2, x**2, one, none],
-            [3 * u * x**2, x, -rise3, 3 * p[B] * x**2 + 4 * u * x**3, none, one],
-        ]
-        return np.transpose(values), np.transpose(np.array(slopes), (2, 0, 1))
+        values = np.empty_like(data)
+        values[:, 0], values[:, 1] = p[ORIGIN] + x, p[A2] + (p[B] + u * x) * x
+        values[:, 2] = p[A3] + (p[C] + (3 * p[B] + 2 * u * x) * u * x) * x
+        slopes, rise = np.zeros((len(x), 3, 6)), p[B] + 2 * u * x
+        slopes[:, 1, B] = slopes[:, 2, C] = x
+        slopes[:, 1, A2] = slopes[:, 2, A3] = 1
+        slopes[:, 2, B] = 3 * u * x**2
+        slopes[:, 1, INVERSE_MODES], slopes[:, 2, INVERSE_MODES] = x**2, (p[B] + 2 * rise) * x**2
+        slopes[:, 1, ORIGIN], slopes[:, 2, ORIGIN] = -rise, -p[C] - 6 * u * x * (p[B] + u * x)
+        slopes[reference, :, ORIGIN] = 1, 0, 0
+        return values, slopes
 
     folding = np.tile(np.eye(3), (len(data), 1, 1))
     folding[:, 1:, 0] = curves(start)[1][:, 1:, ORIGIN]

@@ -1,7 +1,8 @@
 """What both forms of Model I give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,30 +67,34 @@ class ModelOne(MethodResult):
         photons = self.root.avalanches(light, covariance)
         return photons if self.dark_counts else Quantity(photons.value, photons.error, "dark counts included")
 
-    def distribution(self, spectrum: Spectrum) -> CellDistribution | None:
-        """The spectrum divided by the gain and put into bins of one cell."""
-        if self.pedestal is None or not spectrum.counts.any():
-            return None
-        gain = self.root.gain.value
-        x = spectrum.centres - self.pedestal.value
-        size = int(max(x[np.flatnonzero(spectrum.counts)[-1]] / gain, 0)) + 3
-        if size > MOST_CELLS:
-            return None
-        below = np.cumsum(spectrum.counts) / spectrum.counts.sum()
-        edges = gain * (np.arange(size) + 0.5)
-        measured = np.diff(np.interp(edges, x + spectrum.width / 2, below, left=0), prepend=0)
-        light = max(float(np.average(x, weights=spectrum.counts)) - self.dark_charge, 0)
-        photons, dark = light / self.root.charge, self.dark_charge / self.root.charge
+    def distributions(self, spectra: Sequence[Spectrum]) -> dict[str, CellDistribution]:
+        """By name: each spectrum divided by the gain and put into bins of one cell."""
+        if self.pedestal is None:
+            return {}
+        gain, measured, light = self.root.gain.value, {}, []
+        for spectrum in spectra:
+            filled = np.flatnonzero(spectrum.counts)
+            counts = spectrum.counts[filled[0] : filled[-1] + 1]
+            x = spectrum.first - self.pedestal.value + spectrum.width * np.arange(filled[0], filled[-1] + 1)
+            if (size := int(max(x[-1] / gain, 0)) + 3) <= MOST_CELLS:
+                total = np.cumsum(counts)
+                below = np.interp(gain * (np.arange(size) + 0.5), x + spectrum.width / 2, total, left=0)
+                measured[spectrum.name] = np.diff(np.append(0, below)) / total[-1]
+                light.append(max(x @ counts / total[-1] - self.dark_charge, 0))
+        if not measured:
+            return {}
+        photons, dark = np.array(light) / self.root.charge, self.dark_charge / self.root.charge
         # Without crosstalk the paper gives coherent light the whole mean, and thermal light the primaries'.
         plain = 1.0 if self.inverse_modes else self.root.charge / gain
-        modes, crosstalk = max(self.inverse_modes, 0), self.root.crosstalk.value
-        return CellDistribution(
-            measured,
-            fired_cells(
-                size, photons, inverse_modes=modes, dark_counts=dark, crosstalk=crosstalk, law=self.root.law
-            ),
-            fired_cells(size, photons * plain, inverse_modes=modes, dark_counts=dark * plain),
+        theory = partial(
+            fired_cells, max(map(len, measured.values())), inverse_modes=max(self.inverse_modes, 0)
         )
+        with_it = theory(photons, dark_counts=dark, crosstalk=self.root.crosstalk.value, law=self.root.law)
+        without = theory(photons * plain, dark_counts=dark * plain)
+        return {
+            name: CellDistribution(shares, with_it[row, : len(shares)], without[row, : len(shares)])
+            for row, (name, shares) in enumerate(measured.items())
+        }
 
     def to_json(self) -> dict[str, object]:
         document = super().to_json() | {"crosstalk_law": self.root.law}

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.distributions import Floats, cascade, circle, coefficients, log_light, occupancy
 from analysis.least_squares import fit_nonlinear, widening
@@ -64,8 +66,17 @@ def probabilities(shared: Floats, photons: Floats, size: int, cells: int | None 
     return (result @ occupancy(hits, cells) if cells else result)[..., :size]
 
 
+def _without(column: Floats, others: Floats, owner: NDArray[np.int64]) -> Floats:
+    """The parts of the other columns that are orthogonal to `column`, in each spectrum's rows."""
+    sums = np.add.reduceat(column[:, None] * np.column_stack([column, others]), np.unique(owner, True)[1])
+    return others - column[:, None] * (sums[:, 1:] / np.maximum(sums[:, :1], 1e-300))[owner]
+
+
 def fit_areas(spectra: Sequence[Numbered], start: Floats, limits: Limits, cells: int | None) -> AreaFit:
-    """Those of SHARED and `mean_photons` whose limits are equal stay fixed."""
+    """Those of SHARED and `mean_photons` whose limits are equal stay fixed.
+
+    `start` holds the three of SHARED, or all the values of an earlier fit of much the same areas.
+    """
     count, size = len(spectra), max(s.cells.stop for s in spectra)
     owner = np.concatenate([np.full(len(s.peaks), i) for i, s in enumerate(spectra)])
     number = np.concatenate([np.arange(size)[s.cells] for s in spectra])
@@ -73,8 +84,10 @@ def fit_areas(spectra: Sequence[Numbered], start: Floats, limits: Limits, cells:
     photon_limits = [(0, 0) if s.dark else limits["mean_photons"] for s in spectra]
     lower, upper = np.array([*(limits[name] for name in SHARED), *photon_limits, *[(0, np.inf)] * count]).T
     free = lower < upper
-    photons = [s.mean_cells * (1 - start[0]) - start[1] for s in spectra]
-    full = np.clip(np.concatenate([start, photons, np.ones(count)]), lower, upper)
+    if not (warm := len(start) == len(free)):
+        photons = [s.mean_cells * (1 - start[0]) - start[1] for s in spectra]
+        start = np.concatenate([start, photons, np.ones(count)])
+    full = np.clip(start, lower, upper)
 
     def model(values: Floats) -> tuple[Floats, Floats]:
         full[free] = values
@@ -89,15 +102,19 @@ def fit_areas(spectra: Sequence[Numbered], start: Floats, limits: Limits, cells:
         expected, slopes = model(values)
         return whiten @ (expected - areas), whiten @ slopes[:, free]
 
-    whiten = np.zeros((len(owner), len(owner)))
-    for i, s in enumerate(spectra):
-        whiten[np.ix_(owner == i, owner == i)] = np.linalg.inv(np.linalg.cholesky(s.peaks.area_covariance))
-    full[3 + count :] = np.bincount(owner, areas) / np.maximum(np.bincount(owner, model(full[free])[0]), 1e-9)
-    measured, expected = whiten, areas
-    for _ in range(3):
+    ends = np.cumsum([0, *(len(s.peaks) for s in spectra)])
+    own_rows = [slice(*pair) for pair in pairwise(ends)]
+    measured = np.zeros((len(owner), len(owner)))
+    for mine, s in zip(own_rows, spectra, strict=True):
+        measured[mine, mine] = s.peaks.area_weights
+    expected = model(full[free])[0]
+    growth = np.bincount(owner, areas) / np.maximum(np.bincount(owner, expected), 1e-9)
+    full[3 + count :] *= growth
+    expected = expected * growth[owner] if warm else areas
+    for _ in range(1 if warm else 3):
         # An area's error is that of its expected size: by its own, a low count would weigh too much.
         whiten = measured * np.sqrt(np.clip(areas / np.maximum(expected, 1e-9), 0.25, 4))
-        solution = fit_nonlinear(evaluate, full[free], lower[free], upper[free])
+        solution = fit_nonlinear(evaluate, full[free], lower[free], upper[free], tolerance=0.01)
         expected, slopes = model(solution.values)
 
     ndf = len(areas) - int(free.sum())
@@ -105,15 +122,13 @@ def fit_areas(spectra: Sequence[Numbered], start: Floats, limits: Limits, cells:
     covariance = np.zeros((len(full), len(full)))
     covariance[np.ix_(free, free)] = solution.covariance * wider**2
     residuals, slopes = whiten @ (areas - expected), whiten @ slopes
-    own_values, own_errors = np.empty((2, count, 3))
-    for i in range(count):
-        mine = slopes[owner == i]
-        nuisance = np.linalg.qr(mine[:, [j for j in (3 + i, 3 + count + i) if free[j]]])[0]
-        left = mine[:, :3] - nuisance @ (nuisance.T @ mine[:, :3])
-        information = np.maximum(np.sum(left**2, axis=0), 1e-30)
-        own_values[i] = full[:3] + residuals[owner == i] @ left / information
-        own_errors[i] = information**-0.5
-    by_spectrum = tuple(expected[owner == i] for i in range(count))
+    # What is left of the shared slopes once each spectrum's own two parameters have taken their part.
+    of_norm, of_light = (slopes[rows, first + owner] * free[first + owner] for first in (3 + count, 3))
+    left = _without(of_norm, np.column_stack([of_light, slopes[:, :3]]), owner)
+    left = _without(left[:, 0], left[:, 1:], owner)
+    information = np.maximum(np.add.reduceat(left**2, ends[:-1]), 1e-30)
+    own_values = full[:3] + np.add.reduceat(residuals[:, None] * left, ends[:-1]) / information
+    own_errors, by_spectrum = information**-0.5, tuple(expected[mine] for mine in own_rows)
     return AreaFit(full, covariance, by_spectrum, own_values, own_errors, solution.chi2, ndf)
 
 

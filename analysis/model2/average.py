@@ -57,6 +57,7 @@ class ModelTwo(MethodResult):
     """By name, the dark run too."""
     mean_photons: Quantity | None = None
     """Where there is one spectrum."""
+    area_fit: AreaFit | None = None
 
     def to_json(self) -> dict[str, object]:
         return super().to_json() | ({"note": " ".join(self.warnings)} if self.warnings else {})
@@ -106,15 +107,27 @@ def _refusal(reasons: Mapping[str, Refusal]) -> NotApplicable:
     return NotApplicable(f"No spectrum has enough resolved peaks. {first}: {reasons[first].reason}.")
 
 
-def _fit(spectra: Sequence[Numbered], light: Light, limits: Limits, cells: int | None) -> AreaFit:
+def _fit(
+    spectra: Sequence[Numbered], light: Light, limits: Limits, cells: int | None, earlier: AreaFit | None
+) -> AreaFit:
     low, high = limits["dark_counts"]
     if light == "thermal" and low < high and not any(s.dark for s in spectra):
         return fit_along_valley(spectra, limits, cells)
+    if earlier and len(earlier.expected) == len(spectra):
+        fit = fit_areas(spectra, earlier.values, limits, cells)
+        # The weights are those of the earlier values, so these must have been close.
+        if np.all(np.abs(fit.values - earlier.values)[:3] <= np.sqrt(np.diag(fit.covariance)[:3])):
+            return fit
     return fit_areas(spectra, np.array([0.08, 0.05, 0.5]), limits, cells)
 
 
 def fit_model2(
-    lit: Sequence[Survey], dark: Survey | None, zero: Quantity | None, light: Light, options: FitOptions
+    lit: Sequence[Survey],
+    dark: Survey | None,
+    zero: Quantity | None,
+    light: Light,
+    options: FitOptions,
+    earlier: ModelTwo | None = None,
 ) -> ModelTwo:
     """The shared parameters are averaged with their whole covariance, which is one fit to all the areas."""
     options = replace(options, fixed={**options.model2_fixed, **options.fixed})
@@ -148,7 +161,7 @@ def fit_model2(
         return gain_alone("Without a known pedestal the peaks cannot be numbered.")
 
     limits = _limits(light, any(s.dark for s in numbered.values()), options)
-    fit = _fit(list(numbered.values()), light, limits, options.cells)
+    fit = _fit(list(numbered.values()), light, limits, options.cells, earlier.area_fit if earlier else None)
     measured, expected = (
         np.concatenate([s.peaks.areas for s in numbered.values()]),
         np.concatenate(fit.expected),
@@ -196,4 +209,5 @@ def fit_model2(
         chi2_ndf=fit.chi2 / fit.ndf if fit.ndf > 0 else None,
         mean_photons=photons if len(lit) == 1 else None,
         spectra=spectra,
+        area_fit=fit,
     )

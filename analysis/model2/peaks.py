@@ -94,6 +94,11 @@ class Peaks:
         chi2 = (spacings - gain) @ information @ (spacings - gain)
         return Quantity(gain, widening(max(chi2, 0), len(spacings) - 1) / math.sqrt(weights.sum()))
 
+    @cached_property
+    def area_weights(self) -> Floats:
+        """The matrix that makes the areas' errors independent and of size 1."""
+        return np.linalg.inv(np.linalg.cholesky(self.area_covariance))
+
     def counts(self, edges: Floats) -> Floats:
         """One row for each fitted peak."""
         return _counts_and_slopes(edges, self.shapes)[0]

@@ -140,14 +140,16 @@ def analyze_scan(
     spectra, dark = named[: len(spectra)], named[-1] if dark else None
     with np.errstate(all="ignore"):
         selection = _select(spectra, dark, options, previous.surveys if previous else {})
-        start = previous.full_fit if previous and previous.options == options else None
-        full_fit = selection.fit(options, start or None)
+        alike = previous if previous and previous.options == options else None
+        full_fit = selection.fit(options, (alike.full_fit or None) if alike else None)
 
         lit = selection.lit
         usable_dark = None if full_fit and dark_has_moved(full_fit) else selection.dark
         light = light_of(lit, usable_dark, full_fit, options)
         zero = zero_of(lit, usable_dark, full_fit, options)
-        model2 = attempt(fit_model2, lit, usable_dark, zero, light, options)
+        model2 = attempt(
+            fit_model2, lit, usable_dark, zero, light, options, (alike.model2 or None) if alike else None
+        )
         spacing = model2.gain.value if model2 and model2.gain else None
         model1, corrected = _models_one(lit, usable_dark, zero, light, spacing, full_fit, options)
         best = _recommended(selection, full_fit, model2, corrected, zero, options)

@@ -85,7 +85,12 @@ def distributions(scan: "ScanResult") -> Figure:
     empty = Panel("fired cells k", "P(k)", hint=_why_empty(scan, "model1"))
     model = METHOD_TITLES["model1" if scan.model1 else "model1_corrected"]
     caption = f"The spectra in bins of one cell, against {model}, with the fidelities f (Figs 5 and 8)."
-    return Figure("Fired cells", tuple(panels) or (empty,), max(min(len(panels), 3), 1), caption)
+    return Figure(
+        "Fired cells",
+        tuple(panels) or (empty,),
+        2 if len(panels) == 4 else max(min(len(panels), 3), 1),
+        caption,
+    )
 
 
 def peaks(scan: "ScanResult") -> Figure:
@@ -113,9 +118,10 @@ def _by_point(scan: "ScanResult", key: str, label: str) -> Panel:
     means = _means(scan)
     own = {point.name: getattr(point.model2, key) for point in scan.points if point.model2}
     curves = _markers(means, own, "points", "Model II by point", COLOURS["model2"])
-    ends = np.array([min(means.values(), default=0), max(means.values(), default=0)])
+    used = [means[point.name] for point in scan.points if point.used and point.name in means]
+    ends = np.array([min(used, default=0), max(used, default=0)])
     for name, method in scan.methods.items():
-        if means and method and (value := getattr(method, key)):
+        if used and method and (value := getattr(method, key)):
             style: Style = "dashed" if name.startswith("model1") else "line"
             curves.append(Curve(ends, np.full(2, value.value), style, METHOD_TITLES[name], COLOURS[name]))
     no_dark = key == "dark_counts" and scan.recommended and scan.light == "coherent"

@@ -67,17 +67,18 @@ def point_results(
     best: MethodResult | Refusal,
 ) -> tuple[PointResult, ...]:
     model1, model2 = methods["model1"] or methods["model1_corrected"], methods["model2"]
+    used = [point.spectrum for point in selection.lit]
+    distributions = model1.distributions(used) if isinstance(model1, ModelOne) else {}
 
     def result(spectrum: Spectrum) -> PointResult:
         point = selection.surveys.get(spectrum.name)
         reason = selection.verdicts.left_out.get(spectrum.name, "")
         gone = Refusal(f"The point is not used: {reason}")
         mean, fano, symmetry = _ratios(point, zero) if point else (gone, gone, gone)
-        by_method, distribution = {}, None
+        by_method = {}
         peaks: SpectrumPeaks | Refusal = gone
         if point and not reason:
             by_method = {name: m for name, method in methods.items() if (m := _mean_photons(point, method))}
-            distribution = model1.distribution(point.spectrum) if isinstance(model1, ModelOne) else None
             if isinstance(model2, ModelTwo):
                 peaks = model2.spectra[point.name]
             else:
@@ -97,7 +98,7 @@ def point_results(
             symmetry=symmetry,
             mean_photons=gone if reason else photons if zero else NO_ZERO,
             mean_photons_by=by_method,
-            distribution=distribution,
+            distribution=distributions.get(spectrum.name),
             model2=peaks,
         )
 

@@ -121,7 +121,14 @@ def one_spectrum(scan: "ScanResult", spectrum: Spectrum, method: str | None) -> 
 
 def all_spectra(scan: "ScanResult") -> Figure:
     spectra = [spectrum for spectrum in (scan.dark, *scan.spectra) if spectrum]
-    panels = tuple(_panel(spectrum, _fit_of(scan, spectrum, None, with_peaks=False)) for spectrum in spectra)
+    left_out = {point.name for point in scan.points if not point.used}
+    panels = tuple(
+        replace(
+            _panel(spectrum, _fit_of(scan, spectrum, None, with_peaks=False)),
+            title=spectrum.name + " (left out)" * (spectrum.name in left_out),
+        )
+        for spectrum in spectra
+    )
     empty = Panel("charge", "shots per bin", hint="No spectrum yet.")
     columns = min(int(np.ceil(np.sqrt(max(len(panels), 1)))), 4)
     return Figure("Spectra", panels or (empty,), columns, "Every spectrum, with the best fit that it has.")
