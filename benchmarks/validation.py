@@ -24,12 +24,14 @@ from analysis.result import Cell, Table
 from analysis.scan import analyze_scan
 from analysis.spectrum import Spectrum
 from simulators.sensor import LASER_DELAY_NS, Sensor
-from tests.draw import draw_scan
+from tests.draw import draw_shots, spectrum_of
 
 GATE_NS = 200.0
 TITLES = METHOD_TITLES | {"recommended": "Recommended"}
 MAIN = ("gain", "crosstalk", "dark_counts", "modes")
 FAR = 5.0
+CHUNK = 5000
+"""Shots drawn at once. So few stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,15 @@ class Case:
 
     def spectra(self) -> tuple[list[Spectrum], Spectrum]:
         how = {"modes": self.modes, "gain": self.gain, "noise": self.noise, "pedestal": self.pedestal}
-        return draw_scan(self.seed, self.sensor, self.means, self.shots, **how)
+        rng, sizes = np.random.default_rng(self.seed), np.diff([*range(0, self.shots, CHUNK), self.shots])
+        dark, *lit = (
+            spectrum_of(
+                np.concatenate([draw_shots(rng, self.sensor, mean, size, **how) for size in sizes]),
+                f"point-{index:02d}" if index else "dark",
+            )
+            for index, mean in enumerate([0, *self.means])
+        )
+        return lit, dark
 
     def truth(self) -> dict[str, float | None]:
         """Gain and afterpulses as far as the gate lets them through."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,17 +31,36 @@ class Window:
     is_dark: bool = False
 
     @property
+    def lowest(self) -> float:
+        """From here up the counts are known. A histogram that fades out has no shots below its first bin."""
+        return float(self.centres[0]) if self.start else -math.inf
+
+    @property
     def counts(self) -> NDArray[np.int64]:
         return self.spectrum.counts[self.start : self.stop]
 
-    @property
+    @cached_property
     def centres(self) -> Array:
         return self.spectrum.first + self.spectrum.width * np.arange(self.start, self.stop, dtype=float)
 
+    @cached_property
+    def _running_total(self) -> NDArray[np.int64]:
+        return np.concatenate([[0], self.counts.cumsum()])
+
+    @property
+    def shots(self) -> int:
+        return int(self._running_total[-1])
+
+    @cached_property
+    def filled_range(self) -> Array:
+        """Where the shots lie, apart from strays."""
+        stray = min((STRAYS + 0.5) / self.shots, 0.02)
+        return self.quantile(np.array([stray, 1 - stray]))
+
     def quantile(self, fraction: float | Array) -> Array:
         """With each bin's shots spread evenly over it."""
-        total = np.concatenate([[0], self.counts.cumsum()])
-        target = np.clip(np.asarray(fraction) * total[-1], 1e-6, total[-1])
+        total = self._running_total
+        target = np.maximum(fraction * total[-1], 1e-6)
         index = np.searchsorted(total, target) - 1
         inside = (target - total[index]) / self.counts[index]
         return self.spectrum.first + self.spectrum.width * (self.start + index + inside - 0.5)
@@ -71,12 +91,8 @@ def window_of(spectrum: Spectrum, fit_range: tuple[float, float] | None, is_dark
 
 
 def filled_range(windows: Sequence[Window]) -> tuple[float, float]:
-    """Where the shots lie, apart from strays."""
-    ends = []
-    for window in windows:
-        stray = min((STRAYS + 0.5) / window.counts.sum(), 0.02)
-        ends.append(window.quantile(np.array([stray, 1 - stray])))
-    return float(np.min(ends)), float(np.max(ends))
+    ends = np.array([window.filled_range for window in windows])
+    return float(ends.min()), float(ends.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +116,7 @@ def _block(windows: Sequence[Window], rows: list[int], values: Array, merge: boo
     # The empty bins where one more peak would stand are evidence too.
     low = max(low - 3 * values[P.gain], min(low, pedestal)) - 4 * noise - width
     high += 1.5 * values[P.gain] + 3 * noise + width
-    low = max(low, min(window.centres[0] for window in windows) - merged * width)
+    low = max(low, min(window.lowest for window in windows) - merged * width)
     high = min(high, max(window.centres[-1] for window in windows) + merged * width)
     bins = math.ceil((high - low) / (merged * width)) + 1
 
@@ -110,13 +126,15 @@ def _block(windows: Sequence[Window], rows: list[int], values: Array, merge: boo
         spectrum = window.spectrum
         offset = round((low - spectrum.first) / width)
         firsts[row] = spectrum.first + (offset + (merged - 1) / 2) * width
-        start = min(max(-((offset - window.start) // merged), 0), bins)
+        start = min(max(-((offset - window.start) // merged), 0), bins) if window.start else 0
         stop = max(min((window.stop - offset) // merged, bins), start)
-        inside = spectrum.counts[offset + start * merged : offset + stop * merged]
+        lead = max(-offset, 0)
+        padded = np.concatenate([np.zeros(lead, np.int64), spectrum.counts[: window.stop]])
+        inside = padded[lead + offset + start * merged : lead + offset + stop * merged]
         counts[row, start:stop] = inside.reshape(-1, merged).sum(axis=1)
         seen[row, start:stop], beyond[row, stop:] = True, 1
         if window.above is not None:
-            counts[row, -1] = window.above + spectrum.counts[offset + stop * merged : window.stop].sum()
+            counts[row, -1] = window.above + padded[lead + offset + stop * merged :].sum()
             seen[row, -1] = True
     is_dark = np.array([window.is_dark for window in windows])
     grid = Grid(firsts, merged * width, bins, is_dark, steps_for(values))

@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.errors import NotApplicable
 from analysis.full_fit.binning import LEAST_SHOTS, Window, window_of
-from analysis.full_fit.goodness import goodness_of
+from analysis.full_fit.lattice import on_own_steps
 from analysis.full_fit.parameters import SHARED, limits_of
 from analysis.full_fit.response import values_of
 from analysis.full_fit.result import FullFit
@@ -14,7 +14,7 @@ from analysis.full_fit.scoring import Minimum
 from analysis.full_fit.search import Scan, best_start, refined, right_pedestal
 from analysis.full_fit.start import with_light
 from analysis.full_fit.summary import summarise
-from analysis.full_fit.trigger import as_self_triggered
+from analysis.full_fit.trigger import as_self_triggered, cut_by_threshold
 from analysis.options import FitOptions
 from analysis.spectrum import Spectrum
 
@@ -23,16 +23,16 @@ LEAST_FILLED_BINS = 5
 
 
 def _windows(spectra: Sequence[Spectrum], dark: Spectrum | None, options: FitOptions) -> tuple[Window, ...]:
-    windows = [window_of(spectrum, options.fit_range) for spectrum in spectra]
+    windows = [window_of(on_own_steps(spectrum), options.fit_range) for spectrum in spectra]
     if dark is not None:
-        windows.append(window_of(dark, options.fit_range, is_dark=True))
+        windows.append(window_of(on_own_steps(dark), options.fit_range, is_dark=True))
     if not windows:
         raise NotApplicable("there is no spectrum to fit")
     where = "the range" if options.fit_range is None else "the fit range"
     for window in windows:
-        if (shots := window.counts.sum()) < LEAST_SHOTS_EACH:
+        if (shots := window.shots) < LEAST_SHOTS_EACH:
             raise NotApplicable(f"{window.spectrum.name} has {shots} shots in {where}. Leave it out")
-    if (shots := sum(window.counts.sum() for window in windows)) < LEAST_SHOTS:
+    if (shots := sum(window.shots for window in windows)) < LEAST_SHOTS:
         raise NotApplicable(f"{shots} shots in {where} are too few. Take at least {LEAST_SHOTS}")
     if max(np.count_nonzero(window.counts) for window in windows) < LEAST_FILLED_BINS:
         raise NotApplicable("the shots fill only a few bins. Check the signal, or use finer bins")
@@ -53,7 +53,7 @@ def _from_earlier(scan: Scan, start: FullFit) -> Minimum | None:
         minimum = refined(scan, values)
     except NotApplicable:
         return None
-    excess = goodness_of(minimum).excess
+    excess = minimum.goodness.excess
     return minimum if minimum.converged and excess < 1.2 * start.widening**2 else None
 
 
@@ -71,7 +71,5 @@ def fit_full(
     scan = Scan(_windows(spectra, dark, options), options)
     with np.errstate(all="ignore"):  # A trial step may overflow. It is then rejected by its cost.
         minimum = (start and _from_earlier(scan, start)) or refined(scan, best_start(scan))
-        minimum, rivals = right_pedestal(scan, minimum)
-        if triggered := as_self_triggered(scan, minimum):
-            return summarise(*triggered, rivals=[])
-        return summarise(scan, minimum, rivals)
+        account = right_pedestal(scan, minimum)
+        return summarise(as_self_triggered(scan, account.minimum) or cut_by_threshold(account))

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import chdtrc
 
 from analysis.full_fit.parameters import Array
-from analysis.full_fit.scoring import Minimum
 
 LEAST_EXPECTED = 8.0
 POOR = 0.003
@@ -32,27 +31,31 @@ class Goodness:
         return self.chi2_ndf if self.p_value < POOR else 1.0
 
 
-def pearson(counts: Array, expected: Array) -> Goodness:
-    """Of one spectrum, whose total is given. The groups depend on the expectation alone."""
-    total = expected.cumsum()
+def pearson_rows(counts: Array, expected: Array) -> list[Goodness]:
+    """Of each row, whose total is given. The groups depend on the expectation alone."""
+    rows, bins = expected.shape
+    total = expected.cumsum(axis=1)
     # A group ends where the running total passes a multiple of the least size. If that leaves it short, as
     # just before a full bin, it joins the next.
-    ends = np.flatnonzero(np.diff(total // LEAST_EXPECTED, prepend=0))
-    ends = ends[np.diff(total[ends], prepend=0) >= LEAST_EXPECTED / 2]
-    starts = np.concatenate([[0], ends[:-1] + 1])
-    seen, due = np.add.reduceat(counts, starts), np.add.reduceat(expected, starts)
-    return Goodness(float(np.sum((seen - due) ** 2 / np.maximum(due, 1e-9))), len(starts) - 1)
+    level = np.floor(total / LEAST_EXPECTED)
+    passes = level > 0
+    passes[:, 1:] = level[:, 1:] > level[:, :-1]
+    row, column = np.nonzero(passes)
+    reached = total[row, column]
+    reached[1:] -= reached[:-1] * (row[1:] == row[:-1])
+    row, column = row[reached >= LEAST_EXPECTED / 2], column[reached >= LEAST_EXPECTED / 2]
+    starts = np.zeros((rows, bins), bool)
+    inner = np.flatnonzero(row[1:] == row[:-1])
+    starts[:, 0] = starts[row[inner], column[inner] + 1] = True
+    places = np.flatnonzero(starts)
+    seen, due = np.add.reduceat(counts.ravel(), places), np.add.reduceat(expected.ravel(), places)
+    chi2 = np.bincount(places // bins, (seen - due) ** 2 / np.maximum(due, 1e-9))
+    return list(map(Goodness, chi2.tolist(), (starts.sum(axis=1) - 1).tolist()))
+
+
+def pearson(counts: Array, expected: Array) -> Goodness:
+    return pearson_rows(counts[None], expected[None])[0]
 
 
 def together(parts: list[Goodness], parameters: int) -> Goodness:
     return Goodness(sum(part.chi2 for part in parts), sum(part.ndf for part in parts) - parameters)
-
-
-def goodness_of(minimum: Minimum) -> Goodness:
-    """On the fit's own bins."""
-    parts = [
-        pearson(counts, expected)
-        for block, rows in zip(minimum.problem.blocks, minimum.at.expected, strict=True)
-        for counts, expected in zip(block.counts, rows, strict=True)
-    ]
-    return together(parts, int(minimum.free.sum()))

@@ -33,7 +33,7 @@ class P(IntEnum):
     log_afterpulse_rate = 8
     """Of the afterpulses' decay, per recovery time."""
     log_afterpulse_window = 9
-    """From the light to the gate's end, in recovery times."""
+    """From the light to the gate's end, in gates, times the pulse's fall time over the recovery time."""
     inverse_modes = 10
     inverse_cells = 11
     cascade = 12
@@ -54,9 +54,9 @@ SHARED = len(P)
 AFTERPULSE_SHAPE = (P.log_afterpulse_rate, P.log_afterpulse_window, P.afterpulse_slow)
 PRIORS = {
     P.pulse_fall: (0.1, 0.15),
-    P.afterpulse: (0.0, 0.15),
+    P.afterpulse: (0.0, 0.1),
     P.log_afterpulse_rate: (math.log(0.5), 1.0),
-    P.log_afterpulse_window: (math.log(7.0), 0.7),
+    P.log_afterpulse_window: (math.log(0.85), 0.3),
     P.inverse_cells: (0.0, 0.01),
     P.afterpulse_slow: (0.15, 0.25),
     P.cascade: (1.0, 0.2),
@@ -100,7 +100,7 @@ NAMES = {
     "pulse_fall": Name(P.pulse_fall, 0, 1),
     "afterpulse": Name(P.afterpulse, 0, 0.5),
     "afterpulse_rate": Name(P.log_afterpulse_rate, 0.02, 4, math.log, math.exp),
-    "afterpulse_window": Name(P.log_afterpulse_window, 1.5, 40, math.log, math.exp),
+    "afterpulse_window": Name(P.log_afterpulse_window, 0.15, 3, math.log, math.exp),
     "afterpulse_slow": Name(P.afterpulse_slow, 0, 1),
     "undershoot": Name(P.undershoot, 0, 1),
     "undershoot_size": Name(P.undershoot_size, 0.4, 1.5),

@@ -8,7 +8,10 @@ import math
 import numpy as np
 from scipy.special import exprel, xlogy
 
-from analysis.full_fit.parameters import Array
+from analysis.full_fit.parameters import Array, P
+
+SHORTEST_FALL = 0.02
+"""In gates. It keeps the afterpulses' window finite."""
 
 
 def dark_pulse_weights(pulse_fall: float, steps: int) -> Array:
@@ -24,13 +27,33 @@ def dark_pulse_weights(pulse_fall: float, steps: int) -> Array:
     return np.concatenate([[0.0], np.diff(beyond, 2, append=[0.0, 0.0]) * steps / whole])
 
 
-def afterpulse_weights(log_rate: float, log_window: float, slow: float, steps: int) -> Array:
+def _delays(values: Array) -> tuple[float, float, float]:
+    """The afterpulses' rate and window in recovery times, and their slow share.
+
+    A cell recovers about as fast as its pulse falls, so the dark pulses show how long the window is.
+    """
+    window = math.exp(values[P.log_afterpulse_window]) / math.hypot(values[P.pulse_fall], SHORTEST_FALL)
+    return math.exp(values[P.log_afterpulse_rate]), window, values[P.afterpulse_slow]
+
+
+def dark_afterpulse_shares(values: Array) -> Array:
+    """Afterpulses in the gate, relative to the light's: of a dark pulse in it, and of all those before it.
+
+    Those that come more than about a gate late are dark counts to anyone.
+    """
+    rate, window, slow = _delays(values)
+    decays = rate * window
+    fast = np.array([-1 / math.expm1(-decays) - 1 / decays, 1 / math.hypot(decays, 1)])
+    return (1 - slow) * fast + slow * np.array([0.5, 1])
+
+
+def afterpulse_weights(values: Array, steps: int) -> Array:
     """The chance of each charge for an afterpulse inside the gate.
 
     In recovery times, its delay t falls off as exp(−rate t), but for a `slow` share that is even in time.
     The cell has regained 1 − exp(−t) by then, and the gate takes 1 − exp(t − window) of that.
     """
-    rate, window = math.exp(log_rate), math.exp(log_window)
+    rate, window, slow = _delays(values)
     end = math.exp(-window)
     level = 1 + end - (1 - end) * np.arange(steps) / steps
     # A charge is exceeded from an early delay to its mirror image at the window's other end.

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.errors import NotApplicable
+from analysis.full_fit.goodness import Goodness, pearson_rows, together
 from analysis.full_fit.likelihood import Evaluation, Problem, evaluate
 from analysis.full_fit.parameters import AFTERPULSE_SHAPE, SHARED, Array, Constraints, P
 
@@ -35,15 +37,23 @@ class Minimum:
     def cost(self) -> float:
         return self.at.cost
 
+    @cached_property
+    def goodness(self) -> Goodness:
+        """On the fit's own bins."""
+        rows = zip(self.problem.blocks, self.at.expected, strict=True)
+        parts = [part for block, expected in rows for part in pearson_rows(block.counts, expected)]
+        return together(parts, int(self.free.sum()))
+
 
 def inverse(information: Array, chosen: Mask, damping: float = RIDGE) -> Array:
     """Of the chosen rows and columns, and zero elsewhere. Any mix of units is safe."""
-    pick = np.ix_(chosen, chosen)
-    scale = np.sqrt(np.maximum(information.diagonal()[chosen], 1e-150))
-    scales = np.outer(scale, scale)
+    places = chosen.nonzero()[0]
+    pick = places[:, None], places
+    scale = np.sqrt(np.maximum(information.diagonal()[places], 1e-150))
+    scales = scale[:, None] * scale
     matrix = information[pick] / scales
-    np.fill_diagonal(matrix, 1 + damping)
-    result = np.zeros_like(information)
+    matrix.flat[:: len(places) + 1] = 1 + damping
+    result = np.zeros(information.shape)
     result[pick] = np.linalg.inv(matrix) / scales
     return result
 

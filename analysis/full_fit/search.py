@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from analysis.errors import NotApplicable
 from analysis.full_fit.binning import Window, blocks_of, filled_range
 from analysis.full_fit.cells import fired_by_light
 from analysis.full_fit.charge import cells_in_range
-from analysis.full_fit.goodness import goodness_of
 from analysis.full_fit.likelihood import Problem, evaluate
 from analysis.full_fit.parameters import SHARED, Array, P, constraints_for, limits_of
 from analysis.full_fit.scoring import Minimum, inverse, minimise
@@ -26,6 +26,13 @@ PLAIN_PEDESTAL = 200
 """With so many shots in the first peak, one more peak below it could not hide."""
 RIVAL = 9.0
 """Another pedestal is still possible if its cost is higher by less."""
+ON_ZERO = 0.2
+"""A comb that passes within this many gains of the axis's zero is likely to count its cells from there."""
+UNSEEN = 10
+"""With fewer shots in the pedestal, only the shape of the model says which peak it is."""
+LEAST_BINS_PER_CELL = 2.4
+MOST_BLIND_CELLS = 500
+"""Without peaks, a fit that spans more cells adds nothing to the moments, and takes very long."""
 VERY_POOR = 2.0
 MOST_TEETH = 60
 LEAST_TRIGGERS = 1e-3
@@ -74,6 +81,16 @@ class Scan:
         return Problem(blocks, self.options.crosstalk_law, constraints, self.triggered)
 
 
+class Account(NamedTuple):
+    """One way to explain the data."""
+
+    scan: Scan
+    minimum: Minimum
+    rivals: list[tuple[float, Array]]
+    """Other minima that are possible too: their weights, and how far their values lie from these."""
+    has_pedestal: bool = True
+
+
 def fired_counts(minimum: Minimum) -> list[Array]:
     """For each spectrum, the shots expected with 0, 1, 2... cells, dark counts taken as light."""
     values, rows = minimum.values, []
@@ -86,11 +103,13 @@ def fired_counts(minimum: Minimum) -> list[Array]:
 
 def visibility(minimum: Minimum) -> float:
     """How far the comb of the peaks after the pedestal stands out of the counting noise."""
-    values, total = minimum.values, 0.0
+    values, total, width = minimum.values, 0.0, minimum.problem.blocks[0].grid.width
+    if values[P.gain] < LEAST_BINS_PER_CELL * width:
+        return 0.0
     for shots in fired_counts(minimum):
         cells = np.arange(1, len(shots))
         variances = values[P.noise_variance] + cells * values[P.gain_variance]
-        variances += minimum.problem.blocks[0].grid.width ** 2 / 12
+        variances += width**2 / 12
         contrast = np.exp(-2 * math.pi**2 * variances / values[P.gain] ** 2)
         contrast *= (1 - values[P.afterpulse]) ** cells
         total += 2 * (shots[1:] @ contrast) ** 2 / max(shots[1:].sum(), 1)
@@ -119,6 +138,11 @@ def refined(scan: Scan, values: Array) -> Minimum:
 
 def _rough(scan: Scan, values: Array) -> Minimum:
     problem = scan.problem(values)
+    cells = max(cells_in_range(values, block.grid) for block in problem.blocks)
+    if cells > (MOST_BLIND_CELLS if len(scan.windows) > 2 else 100) and not scan.combs:
+        raise NotApplicable(
+            "no peaks show, and these spectra do not fix the gain without them. Add a dim one and a dark run"
+        )
     free = first_terms(problem, values, scan.required)
     free[P.inverse_modes] = True
     return minimise(problem, values, free, close=3.0, most_steps=15)
@@ -138,7 +162,7 @@ def _cheapest(scan: Scan, minima: Sequence[Minimum]) -> Minimum:
 def _is_right_comb(scan: Scan, rough: Minimum) -> bool:
     if visibility(rough) < 2 * VISIBLE:
         return False
-    if goodness_of(rough).chi2_ndf < 3:
+    if rough.goodness.chi2_ndf < 3:
         return True
     # A poor fit may only lack a term. Many periods of a strong comb are no accident.
     gain, (low, high) = rough.values[P.gain], filled_range(scan.windows)
@@ -168,8 +192,15 @@ def _pedestal_is_plain(scan: Scan, minimum: Minimum, excess: float) -> bool:
     if scan.has_dark and not values[P.dark_shift] and values[P.dark_counts] < 1:
         return excess < VERY_POOR
     lit = [shots[0] for shots in fired_counts(minimum)][: scan.lit or 1]
-    uncut = min(window.centres[0] for window in scan.windows) < values[P.pedestal] - values[P.gain]
+    uncut = min(window.lowest for window in scan.windows) < values[P.pedestal] - values[P.gain]
     return uncut and excess < VERY_POOR and sum(lit) > PLAIN_PEDESTAL
+
+
+def _crosstalk_for_same_variance(values: Array, mean: float, direction: int) -> float:
+    """When the pedestal moves by a cell. Under the branching law, variance/mean is 1/(1 − λ)²."""
+    cells = max((mean - values[P.pedestal]) / values[P.gain], 2)
+    spared = (1 + math.log1p(-min(values[P.crosstalk], 0.6))) * math.sqrt(1 - direction / cells)
+    return -math.expm1(min(spared - 1, 0))
 
 
 def _next_tooth(scan: Scan, last: Minimum, direction: int, ceiling: float) -> Minimum | None:
@@ -184,7 +215,9 @@ def _next_tooth(scan: Scan, last: Minimum, direction: int, ceiling: float) -> Mi
     if not limits.lower[P.pedestal] <= values[P.pedestal] <= limits.upper[P.pedestal]:
         return None
     try:
-        values = with_light(values, scan.windows, scan.moments)
+        if len(scan.windows) == 1:
+            values[P.crosstalk] = _crosstalk_for_same_variance(last.values, scan.moments[0, 0], direction)
+        values = with_light(limits.clip(values), scan.windows, scan.moments)
         tooth = minimise(last.problem, values, last.free, close=0.3, most_steps=20, ceiling=ceiling)
     except NotApplicable:
         return None
@@ -192,31 +225,40 @@ def _next_tooth(scan: Scan, last: Minimum, direction: int, ceiling: float) -> Mi
     return tooth if abs(tooth.values[P.pedestal] - values[P.pedestal]) < abs(step) / 2 else None
 
 
-def right_pedestal(scan: Scan, minimum: Minimum) -> tuple[Minimum, list[tuple[float, Array]]]:
-    """The fit with the best tooth of the comb as its pedestal, and the weights and values of its rivals."""
-    if _pedestal_is_plain(scan, minimum, goodness_of(minimum).excess):
-        return minimum, []
+def right_pedestal(scan: Scan, minimum: Minimum) -> Account:
+    """The fit with the best tooth of the comb as its pedestal."""
+    if _pedestal_is_plain(scan, minimum, minimum.goodness.excess):
+        return Account(scan, minimum, [])
     free = minimum.free.copy()
     for term in (*ALWAYS_THERE, P.dark_shift):
         free = switched(free, term, True)
-    first = minimise(minimum.problem, minimum.values, free, close=0.3)
+    lower = minimum.values.copy()
+    lower[P.pedestal] -= 3 * lower[P.gain]  # The empty bins down there speak against a lower pedestal.
+    problem = replace(minimum.problem, blocks=blocks_of(scan.windows, lower))
+    first = minimise(problem, minimum.values, free, close=0.3)
     best, teeth = first, [first]
 
+    unseen = sum(shots[0] for shots in fired_counts(first)) < UNSEEN
+
+    def doubt(tooth: Minimum) -> float:
+        return tooth.goodness.excess * (2 if unseen else 1)
+
     def price(tooth: Minimum) -> float:
-        """A dark run is taken to show the pedestal, unless the lit spectra clearly deny it."""
+        """A dark run, or else the axis's zero, is taken to show the pedestal unless the spectra deny it."""
         moved = abs(tooth.values[P.dark_shift]) > tooth.values[P.gain] / 2
-        return tooth.cost + moved * 3 * RIVAL * goodness_of(tooth).excess
+        on_zero = abs(tooth.values[P.pedestal]) < ON_ZERO * tooth.values[P.gain]
+        return tooth.cost + (3 * moved - on_zero) * RIVAL * doubt(tooth)
 
     for direction in (-1, 1):
         last: Minimum | None = first
         while last and len(teeth) < MOST_TEETH:
-            ceiling = price(best) + RIVAL * goodness_of(best).excess
+            ceiling = price(best) + RIVAL * doubt(best)
             if last is not first and price(last) > ceiling:
                 break
             if last := _next_tooth(scan, last, direction, ceiling):
                 teeth.append(last)
                 best = min(teeth, key=price)
-    excess = goodness_of(best).excess
+    excess = doubt(best)
     rises = [((price(tooth) - price(best)) / excess, tooth.values) for tooth in teeth if tooth is not best]
     rivals = [(math.exp(-rise / 2), values - best.values) for rise, values in rises if rise < RIVAL]
-    return minimum if best is first else refined(scan, best.values), rivals
+    return Account(scan, minimum if best is first else refined(scan, best.values), rivals)

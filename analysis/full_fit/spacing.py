@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from analysis.full_fit.binning import Window, filled_range, window_of
+from analysis.full_fit.binning import Window, filled_range
 from analysis.full_fit.parameters import Array
-from analysis.spectrum import Spectrum
 
 LEAST_SIGNIFICANCE = 3.5
 MOST_BINS = 1 << 14
@@ -72,9 +71,3 @@ def find_combs(windows: Sequence[Window]) -> list[Comb]:
         peak_width = spacing / (2 * math.pi) * math.sqrt(-2 * math.log(contrast))
         combs.append(Comb(float(spacing), float(position), float(peak_width), float(rise[top])))
     return combs
-
-
-def find_spacing(*spectra: Spectrum) -> Comb | None:
-    """The comb that the spectra share, or None if they show no peaks."""
-    windows = [window for spectrum in spectra if (window := window_of(spectrum, None)).counts.any()]
-    return next(iter(find_combs(windows)), None) if windows else None

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from analysis.full_fit.binning import STRAYS, Window
+from analysis.full_fit.binning import STRAYS, Window, window_of
 from analysis.full_fit.parameters import SHARED, Array, P, neutral_values
 from analysis.full_fit.spacing import Comb, find_combs
 
@@ -82,10 +82,18 @@ def _first_peak(comb: Comb, windows: Sequence[Window]) -> float:
     """The lowest tooth of the comb that holds more than strays."""
     lowest = math.inf
     for window in windows:
-        shots = window.counts.sum()
+        shots = window.shots
         few = min(max(STRAYS + 0.5, 1e-4 * shots) / shots, 0.05)
         lowest = min(lowest, float(window.quantile(few)))
     return comb.nearest(lowest + min(2 * comb.peak_width, 0.4 * comb.spacing))
+
+
+def _unseen_pedestal(comb: Comb, moments: Array) -> float:
+    """Of bright coherent light, from its skew: with the branching law, κ3/κ2 = γ (1 + 2λ)/(1 − λ)²."""
+    mean, variance, third = moments
+    ratio = max(third / (variance * comb.spacing), 1)
+    spared = (math.sqrt(1 + 3 * ratio) - 1) / ratio
+    return comb.nearest(mean - variance / comb.spacing * spared**2)
 
 
 def _from_comb(comb: Comb, windows: Sequence[Window], moments: Array) -> Array:
@@ -93,10 +101,15 @@ def _from_comb(comb: Comb, windows: Sequence[Window], moments: Array) -> Array:
     lit = [window for window in windows if not window.is_dark] or windows
     pedestal, noise = _first_peak(comb, lit), 0.85 * comb.peak_width
     dimmest = len(windows) - 1 if windows[-1].is_dark else int(moments[:, 0].argmin())
-    top, flank = _tallest_peak(windows[dimmest])
+    window = windows[dimmest]
+    if not window.is_dark and window.quantile(0.01) > pedestal + 1.5 * comb.spacing:
+        pedestal = min(pedestal, _unseen_pedestal(comb, moments[dimmest]))
+    if window.is_dark and window.shots < window.spectrum.shots / 2:  # The fit range leaves out its pedestal.
+        window = window_of(window.spectrum, None, is_dark=True)
+    top, flank = _tallest_peak(window)
     if flank < 1.3 * comb.peak_width:  # Otherwise the flank holds further peaks.
         noise = min(flank, comb.peak_width)
-        if windows[dimmest].is_dark:
+        if window.is_dark:
             pedestal = comb.nearest(top)
             if abs(top - pedestal) > 0.7 * comb.peak_width:
                 values[P.dark_shift] = top - pedestal

@@ -6,12 +6,13 @@ import numpy as np
 
 from analysis.errors import NotApplicable
 from analysis.full_fit.binning import Window
-from analysis.full_fit.goodness import Goodness, goodness_of, pearson, together
+from analysis.full_fit.cautions import cells_warnings, light_warnings, limit_warnings
+from analysis.full_fit.goodness import Goodness, pearson_rows, together
 from analysis.full_fit.likelihood import evaluate
 from analysis.full_fit.parameters import FEWEST_CELLS, NAMES, SHARED, Array, P
 from analysis.full_fit.result import FullFit, SpectrumFit
-from analysis.full_fit.scoring import Minimum, inverse
-from analysis.full_fit.search import VISIBLE, Scan, visibility
+from analysis.full_fit.scoring import Minimum
+from analysis.full_fit.search import VISIBLE, Account, Scan, visibility
 from analysis.full_fit.terms import THRESHOLDS
 from analysis.full_fit.uncertainty import covariance_of, own_shifts, profile_interval, quantity_of, uncertain
 from analysis.quantity import Quantity
@@ -21,8 +22,6 @@ VAGUEST_GAIN = 0.25
 MOST_MODES = 100
 MOST_MODES_IF_POOR = 25
 """Light with more modes is called coherent, with a jitter. A poor fit may see one in any fault."""
-BLIND_TO_MODES = 0.05
-"""With a larger error on 1/μ, the data cannot rule out thermal light."""
 HOPELESS = 0.25
 """The share of the shots that a fit may misplace."""
 
@@ -32,14 +31,16 @@ def _by_bin(scan: Scan, values: Array) -> tuple[list[Array], list[Goodness], flo
     problem = scan.problem(values, merge=False)
     found, misplaced = {}, 0.0
     for block, rows in zip(problem.blocks, evaluate(problem, values).expected, strict=True):
-        for row, first, counts, expected in zip(
-            block.rows, block.grid.firsts, block.counts, rows, strict=True
+        for row, first, expected, goodness in zip(
+            block.rows, block.grid.firsts, rows, pearson_rows(block.counts, rows), strict=True
         ):
             spectrum = scan.windows[row].spectrum
+            offset = round((first - spectrum.first) / spectrum.width)
             fitted = np.flatnonzero(expected[:-1])
+            fitted = fitted[fitted + offset >= 0]
             whole = np.zeros(len(spectrum.counts))
-            whole[fitted + round((first - spectrum.first) / spectrum.width)] = expected[fitted]
-            found[row] = whole, pearson(counts, expected)
+            whole[fitted + offset] = expected[fitted]
+            found[row] = whole, goodness
         misplaced += (abs(block.counts - rows) - 2 * np.sqrt(rows) - 1).clip(0).sum() / 2
     expectations, parts = zip(*(found[row] for row in sorted(found)), strict=True)
     return list(expectations), list(parts), misplaced / sum(block.counts.sum() for block in problem.blocks)
@@ -61,40 +62,6 @@ def _mean_photons(minimum: Minimum, covariance: Array, row: int, with_dark: bool
     places = [SHARED + row, P.dark_counts] if with_dark else [SHARED + row]
     error = math.sqrt(max(covariance[np.ix_(places, places)].sum(), 0))
     return Quantity(minimum.values[places].sum(), error, "dark counts included" if with_dark else "")
-
-
-def _light_warnings(scan: Scan, minimum: Minimum, excess: float) -> list[str]:
-    at = minimum.at
-    if not scan.lit or minimum.free[P.inverse_modes] or at.values[P.inverse_modes]:
-        return []
-    chosen = uncertain(minimum) & ~((at.values <= minimum.problem.constraints.lower) & (at.score < 0))
-    chosen[P.inverse_modes] = True
-    covariance = inverse(at.information, chosen)
-    error = math.sqrt(covariance[P.inverse_modes, P.inverse_modes] * excess)
-    bunching = float(covariance[P.inverse_modes] @ at.score)
-    if bunching > 5 * error:
-        return [
-            "The light varies more than coherent light does: it is thermal, or the source is unstable. "
-            "The crosstalk then comes out too high."
-        ]
-    if scan.options.light is None and "modes" not in scan.options.fixed and error > BLIND_TO_MODES:
-        modes = 1 / (max(bunching, 0) + 2 * error)
-        what = f"thermal light of more than {modes:.0f} modes" if modes >= 1.5 else "thermal light"
-        return [f"The light is taken as coherent, but these data cannot rule out {what}. Say which it is."]
-    return []
-
-
-def _limit_warnings(scan: Scan, minimum: Minimum) -> list[str]:
-    limits, warnings = minimum.problem.constraints, []
-    for name, entry in NAMES.items():
-        value = minimum.values[entry.place]
-        at_top, at_bottom = value >= limits.upper[entry.place], value <= limits.lower[entry.place]
-        pressed = (at_top or at_bottom) and name in scan.options.bounds and value != 0
-        if limits.open[entry.place] and (
-            pressed or (at_top and name in ("crosstalk", "afterpulse", "modes"))
-        ):
-            warnings.append(f"The fit has run into the limit of {name}, at {entry.outward(value):g}.")
-    return warnings
 
 
 def _parts(
@@ -121,9 +88,10 @@ def _parts(
     return [part(row, window) for row, window in enumerate(scan.windows)], misplaced
 
 
-def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]]) -> FullFit:
+def summarise(account: Account) -> FullFit:
+    scan, minimum, rivals, has_pedestal = account
     values, options, is_open = minimum.values, scan.options, minimum.problem.constraints.open
-    excess, has_pedestal = goodness_of(minimum).excess, not scan.triggered
+    excess = minimum.goodness.excess
     covariance = covariance_of(minimum, excess, rivals)
 
     def quantity(name: str) -> Quantity:
@@ -155,7 +123,7 @@ def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]]) -
         )
     goodness = together([part.goodness for part in parts], int(minimum.free.sum()))
 
-    warnings = _limit_warnings(scan, minimum)
+    warnings = limit_warnings(scan, minimum)
     jitter = None
     if not has_pedestal:
         warnings.append(
@@ -167,7 +135,7 @@ def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]]) -
         jitter = Quantity(math.sqrt(bunching), error or None, "" if error else "fixed")
         warnings.append(f"The light, or the gain, varies by {jitter.value:.1%} from shot to shot.")
     else:
-        warnings += _light_warnings(scan, minimum, excess)
+        warnings += light_warnings(scan, minimum, excess)
     if excess > 1:
         warnings.append(
             f"The full fit is poor (χ²/ndf = {goodness.chi2_ndf:.2f}), "
@@ -185,6 +153,8 @@ def summarise(scan: Scan, minimum: Minimum, rivals: list[tuple[float, Array]]) -
             f"The spectra would fit best with {FEWEST_CELLS} cells or fewer, so the electronics may compress "
             "large signals. Give the number of cells."
         )
+    elif has_pedestal:
+        warnings += cells_warnings(minimum, covariance, excess)
     if not minimum.converged:
         warnings.append("The full fit has not quite converged, so its errors are rough.")
 

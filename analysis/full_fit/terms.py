@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.full_fit.goodness import goodness_of
 from analysis.full_fit.likelihood import Problem
 from analysis.full_fit.parameters import AFTERPULSE_SHAPE, Array, P
 from analysis.full_fit.scoring import Mask, Minimum, bounded_step, gain_of, inverse, minimise
@@ -20,11 +19,14 @@ THRESHOLDS = {
 """The optional terms, and the fall in −2 ln L that supports each."""
 SHAPES = {P.afterpulse: AFTERPULSE_SHAPE, P.undershoot: (P.undershoot_size,)}
 """The parameters that come and go with a term."""
-ALWAYS_THERE = (P.afterpulse, P.inverse_cells, P.cascade)
-"""Every real sensor has these. One that is not supported is dropped only where that moves no result, and its
-uncertainty stays in the errors."""
+ALWAYS_THERE = {P.afterpulse: 0.05, P.inverse_cells: 0.003, P.cascade: 0.1}
+"""Every real sensor has these, usually of about this size. One that is not supported is dropped only where that
+moves no result. It stays in the errors, as large as is usual and as the data allow."""
 HARMLESS = 0.4
 """A shift of a result, in errors."""
+DOUBTFUL = 5.0
+TESTED = (P.pedestal, P.gain, P.inverse_modes, P.inverse_cells)
+"""The data are asked about these even where the user has fixed them."""
 RESULTS = [P.pedestal, P.gain, P.crosstalk, P.dark_counts]
 
 
@@ -68,7 +70,7 @@ def _support(minimum: Minimum, term: P, excess: float) -> float:
 def fit_with(problem: Problem, values: Array, free: Mask) -> Minimum:
     """A fit that also has the derivatives of the terms that are off."""
     watched = [term for term in THRESHOLDS if problem.constraints.open[term]]
-    return minimise(problem, values, free, watched=[*watched, P.inverse_modes, P.pedestal, P.gain])
+    return minimise(problem, values, free, watched=[*watched, *TESTED])
 
 
 def _flipped(minimum: Minimum, term: P) -> Minimum:
@@ -81,12 +83,15 @@ def settle_terms(minimum: Minimum, required: tuple[P, ...]) -> Minimum:
     """Adds the best supported term or else drops the least supported, until none is left to do."""
     changes = dict.fromkeys(optional_terms(minimum.problem, required), 0)
     while True:
-        excess = goodness_of(minimum).excess
+        excess = minimum.goodness.excess
         support = {term: _support(minimum, term, excess) for term, count in changes.items() if count < 2}
         to_add = [term for term in support if support[term] > 1 and not minimum.free[term]]
         to_drop = [term for term in support if support[term] <= 1 and minimum.free[term]]
         if not to_add and not to_drop:
-            return minimum
+            # In few spectra the modes lie along a curved valley, where only a refit tells their worth.
+            if not (minimum.free[P.inverse_modes] and support.get(P.inverse_modes, np.inf) < DOUBTFUL):
+                return minimum
+            to_drop = [P.inverse_modes]
         term = max(to_add, key=support.__getitem__) if to_add else min(to_drop, key=support.__getitem__)
         changes[term] += 1
         other = _flipped(minimum, term)

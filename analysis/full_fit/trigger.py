@@ -6,17 +6,14 @@ import numpy as np
 
 from analysis.errors import NotApplicable
 from analysis.full_fit.binning import LEAST_SHOTS, Window
-from analysis.full_fit.goodness import goodness_of
 from analysis.full_fit.parameters import SHARED, Array, P, neutral_values
 from analysis.full_fit.scoring import Minimum, minimise
-from analysis.full_fit.search import RIVAL, VERY_POOR, VISIBLE, Scan, refined, visibility
+from analysis.full_fit.search import ON_ZERO, RIVAL, VERY_POOR, VISIBLE, Account, Scan, refined, visibility
 from analysis.full_fit.start import USUAL_CROSSTALK, with_light
 from analysis.full_fit.terms import THRESHOLDS
 
 FIRST_PEAK = 0.01
 """The least share of the shots in the first peak. Bright light does not need its pedestal."""
-ON_ZERO = 0.2
-"""A comb that passes within this many gains of the axis's zero counts its cells from there."""
 NO_LAW = 20.0
 """Above this χ²/ndf no law of light describes a spectrum."""
 DARKNESS = 0.03
@@ -44,22 +41,42 @@ def _falling_part(window: Window, position: float, gain: float) -> Window:
     return replace(window, start=min(start, stop), stop=stop, above=None)
 
 
-def _above_threshold(scan: Scan, peaks: Array) -> tuple[Scan, Minimum] | None:
-    """The fit of the peaks above the trigger's threshold. `peaks` say where they stand."""
+def _above_threshold(scan: Scan, peaks: Array) -> Account | None:
+    """The fit of the peaks above the trigger's threshold. `peaks` say where they stand.
+
+    With so few peaks, further terms can imitate gain and crosstalk. So it is fitted without and with them,
+    and the account that is not taken enters the errors.
+    """
     values = neutral_values(scan.lit)
     comb = [P.pedestal, P.noise_variance, P.gain, P.gain_variance]
     values[comb] = peaks[comb]
-    values[P.crosstalk], values[P.dark_counts], values[SHARED:] = USUAL_CROSSTALK, 0.02, 0.1
+    values[[P.crosstalk, P.dark_counts, P.trigger_efficiency]] = USUAL_CROSSTALK, 0.02, 0.3
+    values[SHARED:] = 0.1
     windows = tuple(_falling_part(window, values[P.pedestal], values[P.gain]) for window in scan.windows)
-    if min(window.counts.sum() for window in windows) < LEAST_SHOTS:
+    if min(window.shots for window in windows) < LEAST_SHOTS:
         return None
-    # With so few peaks, further terms would only imitate a change of the gain.
-    cut = replace(scan, windows=windows, absent=(P.pulse_fall, *THRESHOLDS))
-    fit = refined(cut, values)
-    return (cut, fit) if visibility(fit) >= VISIBLE else None
+    plain_scan = replace(scan, windows=windows, absent=(P.pulse_fall, *THRESHOLDS))
+    rich_scan = replace(plain_scan, absent=(P.undershoot, P.inverse_modes, P.inverse_cells))
+    plain = refined(plain_scan, values)
+    if visibility(plain) < VISIBLE:
+        return None
+    rich = refined(rich_scan, plain.values)
+    if rich.goodness.excess < plain.goodness.excess / 2:
+        return Account(rich_scan, rich, [(1.0, plain.values - rich.values)], False)
+    return Account(plain_scan, plain, [(1.0, rich.values - plain.values)], False)
 
 
-def as_self_triggered(scan: Scan, fit: Minimum) -> tuple[Scan, Minimum] | None:
+def cut_by_threshold(account: Account) -> Account:
+    """Spectra that begin abruptly above their pedestal, with no fit range, were cut by a trigger."""
+    scan, values = account.scan, account.minimum.values
+    edge = min(window.lowest for window in scan.windows)
+    is_cut = edge > values[P.pedestal] + values[P.gain] / 4 and scan.options.fit_range is None
+    if is_cut and account.minimum.free[P.pedestal] and not scan.has_dark:
+        return account._replace(has_pedestal=False)
+    return account
+
+
+def as_self_triggered(scan: Scan, fit: Minimum) -> Account | None:
     """The scan and its fit with no pedestal, if that is the better account than `fit`.
 
     Where both fit as well, the spectrum is taken as self-triggered if its first peak lies one gain from zero,
@@ -67,7 +84,7 @@ def as_self_triggered(scan: Scan, fit: Minimum) -> tuple[Scan, Minimum] | None:
     """
     if scan.has_dark or visibility(fit) < VISIBLE:
         return None
-    gain, goodness = fit.values[P.gain], goodness_of(fit)
+    gain, goodness = fit.values[P.gain], fit.goodness
     places, shots = _teeth(scan.windows[scan.moments[:, 0].argmin()], fit.values[P.pedestal], gain)
     first = places[np.argmax(shots > FIRST_PEAK * shots.sum())]
     is_pedestal = abs(first - fit.values[P.pedestal]) < gain / 2
@@ -89,16 +106,19 @@ def as_self_triggered(scan: Scan, fit: Minimum) -> tuple[Scan, Minimum] | None:
         problem = replace(triggered.problem(fit.values), blocks=fit.problem.blocks)
         other = minimise(problem, values, fit.free, 0.1, ceiling=fit.cost + margin)
         rise = other.cost - fit.cost
-        alike = rise < margin and on_zero and cells == 1
+        # A model that misses by much cannot overrule the axis with a smaller difference.
+        alike = on_zero and cells == 1 and rise < max(margin, goodness.ndf * (goodness.excess - 1))
         dark = rise < RIVAL / 2 * goodness.excess and other.values[SHARED:].max() < DARKNESS
-        if (rise < -margin or alike or dark) and goodness_of(other).excess < NO_LAW / 4:
-            return triggered, refined(triggered, other.values)
+        if (rise < -margin or alike or dark) and other.goodness.excess < NO_LAW / 4:
+            other = refined(triggered, other.values)
+            doubt = (np.arange(len(values)) == P.crosstalk) * (fit.values - other.values)
+            return Account(triggered, other, [(1.0, doubt)] if rise > -margin else [], False)
         if goodness.excess < NO_LAW and rise > -margin:
             return None
         values[P.pedestal] = first - gain * (cells if on_zero else 1)
         cut = _above_threshold(triggered, values)
     except NotApplicable:
         return None
-    if cut and (on_zero or rise < -margin or goodness_of(cut[1]).excess < goodness.excess / 10):
+    if cut and (on_zero or rise < -margin or cut.minimum.goodness.excess < goodness.excess / 10):
         return cut
     return None

@@ -32,10 +32,9 @@ def _at_limits(minimum: Minimum, chosen: Mask, excess: float) -> Array:
     at, limits = minimum.at, minimum.problem.constraints
     information = at.information.copy()
     pressed = ((at.values <= limits.lower) & (at.score < 0)) | ((at.values >= limits.upper) & (at.score > 0))
+    variances = inverse(at.information, chosen).diagonal()
     for place in np.flatnonzero(chosen & pressed):
-        others = chosen & ~pressed
-        others[place] = True
-        variance = inverse(at.information, others)[place, place]
+        variance = variances[place]
         z = abs(at.score[place]) * math.sqrt(variance / excess)
         if z < IMPLAUSIBLE:
             z = min(z, 1.5)
@@ -55,7 +54,11 @@ def _scatter(at: Evaluation, covariance: Array) -> Array:
 def covariance_of(minimum: Minimum, excess: float, rivals: list[tuple[float, Array]]) -> Array:
     """For all values. `excess` is χ²/ndf of a poor fit; `rivals` are weights and shifts of other minima."""
     chosen = uncertain(minimum)
-    plain = inverse(_at_limits(minimum, chosen, excess), chosen)
+    information = _at_limits(minimum, chosen, excess)
+    for term, usual in ALWAYS_THERE.items():
+        if minimum.values[term] == minimum.problem.constraints.centre[term]:
+            information[term, term] += excess / usual**2
+    plain = inverse(information, chosen)
     covariance = plain * excess
     if excess > 1 and len(minimum.at.scores) > 2:
         ratio = _scatter(minimum.at, plain) / np.where(chosen, covariance.diagonal(), 1)

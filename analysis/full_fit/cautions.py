@@ -1,0 +1,80 @@
+"""Warnings about what the fit was told, or had to assume."""
+
+import math
+
+from analysis.full_fit.parameters import NAMES, Array, P
+from analysis.full_fit.scoring import Minimum, inverse
+from analysis.full_fit.search import Scan
+from analysis.full_fit.uncertainty import uncertain
+
+BLIND_TO_MODES = 0.05
+"""With a larger error on 1/μ, the data cannot rule out thermal light."""
+DENIED = 4.0
+"""In standard deviations."""
+SMALL_SENSOR = 100
+"""Cells."""
+
+
+def _step_if_freed(minimum: Minimum, place: P, excess: float) -> tuple[float, float]:
+    """How far a parameter that is held would move, and the error of that: a score test."""
+    at = minimum.at
+    chosen = uncertain(minimum) & ~((at.values <= minimum.problem.constraints.lower) & (at.score < 0))
+    chosen[place] = True
+    column = inverse(at.information, chosen)[place]
+    return float(column @ at.score), math.sqrt(column[place] * excess)
+
+
+def light_warnings(scan: Scan, minimum: Minimum, excess: float) -> list[str]:
+    if not scan.lit or minimum.free[P.inverse_modes] or minimum.values[P.inverse_modes]:
+        return []
+    bunching, error = _step_if_freed(minimum, P.inverse_modes, excess)
+    if bunching > 5 * error:
+        return [
+            "The light varies more than coherent light does: it is thermal, or the source is unstable. "
+            "The crosstalk then comes out too high."
+        ]
+    if scan.options.light is None and "modes" not in scan.options.fixed and error > BLIND_TO_MODES:
+        modes = 1 / (max(bunching, 0) + 2 * error)
+        what = f"thermal light of more than {modes:.0f} modes" if modes >= 1.5 else "thermal light"
+        return [f"The light is taken as coherent, but these data cannot rule out {what}. Say which it is."]
+    return []
+
+
+def cells_warnings(minimum: Minimum, covariance: Array, excess: float) -> list[str]:
+    """Whether the data deny the given number of cells, or what it costs that nothing fixes it."""
+    chosen = uncertain(minimum)
+    if not minimum.problem.constraints.open[P.inverse_cells]:
+        step, error = _step_if_freed(minimum, P.inverse_cells, excess)
+        if abs(step) < DENIED * error:
+            return []
+        return [
+            f"The spectra saturate {'more' if step > 0 else 'less'} than the given number of cells does, "
+            "which shifts the crosstalk. Check that number, and that the light covers the whole sensor."
+        ]
+    if not chosen[P.inverse_cells] or not chosen[P.crosstalk]:
+        return []
+    column = inverse(minimum.at.information, chosen)[P.inverse_cells]
+    step, error = (
+        1 / SMALL_SENSOR - minimum.values[P.inverse_cells],
+        math.sqrt(column[P.inverse_cells] * excess),
+    )
+    shift = column[P.crosstalk] / column[P.inverse_cells] * step
+    if step > 2 * error or shift < math.sqrt(covariance[P.crosstalk, P.crosstalk]):
+        return []
+    return [
+        f"These data do not fix the number of cells. With only {SMALL_SENSOR}, the crosstalk would be higher "
+        f"by {shift:.2g}. Give the number of cells."
+    ]
+
+
+def limit_warnings(scan: Scan, minimum: Minimum) -> list[str]:
+    limits, warnings = minimum.problem.constraints, []
+    for name, entry in NAMES.items():
+        value = minimum.values[entry.place]
+        at_top, at_bottom = value >= limits.upper[entry.place], value <= limits.lower[entry.place]
+        pressed = (at_top or at_bottom) and name in scan.options.bounds and value != 0
+        if limits.open[entry.place] and (
+            pressed or (at_top and name in ("crosstalk", "afterpulse", "modes"))
+        ):
+            warnings.append(f"The fit has run into the limit of {name}, at {entry.outward(value):g}.")
+    return warnings
