@@ -47,6 +47,7 @@ class ScpiEmulator(VisaEmulator):
         self.on("*ESR?", self._take_event_status)
         self.on("*STB?", lambda _: str(4 * bool(self.errors)))
         self.on("*TST?", lambda _: "0")
+        self.on("*OPT?", lambda _: "0")
         for register in ("*ESE", "*SRE"):
             self.setting(register, register, 0, lambda text: round(between(0, 255)(text)))
         self.on("*RST", lambda _: self.reset())

@@ -84,6 +84,8 @@ class TektronixEmulator(ScopeEmulator):
         self.on(f"{node}:RECOrdlength?", lambda _: str(self.state["samples"]))
         for name in order.split():
             self.on(f"{node}:{name}?", lambda _, name=name: self._preamble()[name])
+        self.on(f"{node}:XUNit?", lambda _: '"s"')  # These two even of a channel that is off.
+        self.on(f"{node}:YUNit?", lambda _: '"V"')
         for name in ("BYT_Nr", "BN_Fmt", "BYT_Or", "ENCdg"):
             self.on(f"{node}:{name}", partial(self._set_format, name))
 
@@ -119,6 +121,8 @@ class TektronixEmulator(ScopeEmulator):
             {
                 ":HORizontal:MODe": ("MANual", "AUTO", "CONStant"),
                 ":HORizontal:FASTframe:SUMFrame": ("NONe", "AVErage", "ENVelope"),
+                ":HORizontal[:MAIn]:UNIts": '"s"',
+                ":HORizontal:ROLL": ("OFF", "AUTO"),
                 ":DATa:RESOlution": ("FULL", "REDUced"),
             }
         )

@@ -1,4 +1,4 @@
-"""Whatever a supply or a stage answers, only InstrumentError comes out, and the driver recovers."""
+"""Whatever a supply, a stage or a scope answers, only InstrumentError comes out, and the driver recovers."""
 
 import contextlib
 import itertools
@@ -8,9 +8,25 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.errors import InstrumentError
+from drivers.roles import ScopeSetup
 from tests.rig import Rig, distinct
 
-TOKENS = [b"nan", b"inf", b"1e999", b"-1", b"9" * 30, b",", b"\r", b"\n", b"\r\n", b" ", b"0", b"F", b"\x02"]
+TOKENS = [
+    b"nan",
+    b"inf",
+    b"1e999",
+    b"-1",
+    b"9" * 30,
+    b",",
+    b"\r",
+    b"\n",
+    b"\r\n",
+    b" ",
+    b"0",
+    b"F",
+    b"\x02",
+    b"#",
+]
 SPLICES = st.tuples(st.integers(0, 90), st.integers(0, 12), st.binary(max_size=6) | st.sampled_from(TOKENS))
 STEPS = {
     "bias": lambda supply: (
@@ -23,6 +39,16 @@ STEPS = {
     ),
     "rotator": lambda rotator: (rotator.move_to(30.0), rotator.settings()),
     "wheel": lambda wheel: (wheel.move_to(2), wheel.settings()),
+    "scope": lambda scope: (
+        scope.set_up(ScopeSetup(trigger_channel=2, trigger_volts=0.5)),
+        scope.capture(5, 30 * scope._link.timeout_s),
+    ),
+}
+ARRIVED = {
+    "bias": lambda world, _: world.bias_volts == 0,
+    "rotator": lambda world, _: abs(world.angle_deg - 30) < 0.1,
+    "wheel": lambda world, _: world.slot == 2,
+    "scope": lambda _, results: len(results[1].volts) == 5,
 }
 
 
@@ -53,7 +79,6 @@ def test_spoilt_replies_raise_only_instrument_errors(role, name):
             with contextlib.suppress(InstrumentError):
                 STEPS[role](rig.connect(timeout_s=0.01))
             rig.rewrite_replies(bytes)
-            STEPS[role](rig.connect())
-            assert rig.world.slot == 2 or rig.world.bias_volts == 0 or abs(rig.world.angle_deg - 30) < 0.1
+            assert ARRIVED[role](rig.world, STEPS[role](rig.connect()))
 
     session()

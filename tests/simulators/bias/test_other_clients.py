@@ -26,6 +26,26 @@ def test_pymeasure_meets_the_21_volt_range_and_the_reset_limit_of_the_2400():
         assert meter.next_error[0] == 0
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_pymeasure_runs_a_whole_session_on_the_2400():
+    from pymeasure.instruments.keithley import Keithley2400
+
+    with Rig("bias", "keithley2400") as rig:
+        meter = Keithley2400(rig.emulator.address, **SOCKET)
+        rig.callback(meter.adapter.close)
+        meter.reset()
+        meter.apply_voltage(voltage_range=200, compliance_current=1e-5)
+        meter.measure_current(nplc=0.1)
+        meter.use_rear_terminals()
+        meter.wires, meter.source_delay, meter.auto_zero = 2, 0.0, False
+        meter.enable_source()
+        meter.ramp_to_voltage(70, steps=3, pause=0)
+        assert meter.source_voltage == rig.world.bias_volts == 70
+        meter.shutdown()
+        assert (meter.source_enabled, rig.world.bias_volts) == (False, 0)
+        assert not rig.emulator.errors
+
+
 def test_pymeasure_runs_the_2450():
     from pymeasure.instruments.keithley import Keithley2450
 
@@ -38,6 +58,8 @@ def test_pymeasure_runs_the_2450():
         meter.enable_source()
         assert meter.current == pytest.approx(rig.world.current_amps(), rel=0.01)
         assert (rig.world.bias_volts, meter.compliance_current) == (-70, 1e-5)
+        meter.shutdown()
+        assert (meter.source_enabled, rig.world.bias_volts) == (False, 0)
         assert not rig.emulator.errors
 
 
