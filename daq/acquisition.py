@@ -3,8 +3,10 @@
 engine ─► queue ─► journal ─► queue ─► whoever shows the events
 """
 
+import math
 import queue
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -90,8 +92,9 @@ class Acquisition:
                 return
             yield event
 
-    def wait(self) -> None:
-        while not self._done.wait(POLL_S):
+    def wait(self, seconds: float = math.inf) -> None:
+        deadline = time.monotonic() + seconds
+        while not self._done.wait(POLL_S) and time.monotonic() < deadline:
             pass
 
     def _record(self) -> None:

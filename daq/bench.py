@@ -1,6 +1,7 @@
 """An open bench: what scripts, the command line and the window all drive."""
 
 import atexit
+import math
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -23,6 +24,9 @@ from daq.setter import Hands
 from drivers.roles import BiasReading
 
 OnEvent = Callable[[Event], None]
+
+PATIENCE_S = 1.0
+"""How long `bias_off` lets a run finish its last read. It does not wait out a stage that has stalled."""
 
 
 class Bench:
@@ -133,9 +137,12 @@ class Bench:
     def bias_off(self) -> None:
         """Stop any run, and ramp down and off, whoever turned the bias on. Any thread may call it."""
         with interrupts.deferred():
-            self._end_acquisition()
-            if self.description.driven("bias"):
-                self._instruments.bias.off()
+            self._end_acquisition(PATIENCE_S)
+            try:
+                if self.description.driven("bias"):
+                    self._instruments.bias.off()
+            finally:
+                self._end_acquisition()
 
     def move(self, angle_deg: float | None = None, slot: int | None = None) -> None:
         self._require_idle(but_preview=True)
@@ -162,11 +169,11 @@ class Bench:
         if self._acquisition and self._running and (self._acquisition.path or not but_preview):
             raise BenchError("A run is under way on this bench. Stop it first.")
 
-    def _end_acquisition(self) -> None:
+    def _end_acquisition(self, seconds: float = math.inf) -> None:
         if self._acquisition and self._running:
             self._keep_bias = False
             self._acquisition.stop(bias_off=True)
-            self._acquisition.wait()
+            self._acquisition.wait(seconds)
 
     def _path_for(self, plan: Plan, path: str | Path | None) -> Path:
         return Path(path) if path else default_path(plan, Path(), self.description.sensor.id)

@@ -14,7 +14,8 @@ from daq.point import Point
 from drivers.errors import InstrumentError
 from drivers.roles import Qdc
 
-BATCH_S = 0.05
+BATCH_S = 0.035
+"""Short enough for a window to show more than 20 new spectra a second."""
 IDLE_S = 0.004
 """A sixteenth of the time in which 500 Hz fill the QDC; at higher rates the wait is shorter."""
 IDLE_GATES = 4

@@ -29,6 +29,8 @@ class Simulation:
     seed: int | None = None
     realtime: bool = False
     rate_hz: float = 500.0
+    pace_hz: float | None = None
+    """Outside real time, the most gates a second. None is missed, as they wait to be read."""
     brightness: float = 1.0
     """Of the laser, against the paper's."""
     cells: int = Sensor.cells
@@ -60,6 +62,7 @@ class Simulation:
         rules = {
             "light must be coherent or thermal": self.light in ("coherent", "thermal"),
             "optic must be polarizer, half-wave-plate or nd-disc": self.optic in get_args(Optic),
+            "pace_hz must be 1000 or more": self.pace_hz is None or self.pace_hz >= 1000,
             "modes must be 1 or more": 1 <= self.modes < math.inf,
             "seed must be 0 or more": self.seed is None or self.seed >= 0,
             "rate_hz, cells and brightness must be above 0": min(self.rate_hz, self.cells, self.brightness)
@@ -176,6 +179,7 @@ def _world_of(simulation: Simulation) -> World:
         seed=simulation.seed,
         realtime=simulation.realtime,
         rate_hz=simulation.rate_hz,
+        pace_hz=simulation.pace_hz,
         photons=World.photons * simulation.brightness * (THERMAL_SHARE if thermal else 1),
         modes=simulation.modes if thermal else None,
         mppc=Mppc(working_point=sensor),

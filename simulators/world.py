@@ -32,6 +32,8 @@ class World:
     realtime: bool = False
     """If not, gates come as fast as they are read and stages move at once."""
     rate_hz: float = 500.0
+    pace_hz: float | None = None
+    """Outside real time, the QDC gives at most so many gates a second, so that a person can watch."""
     gate_ns: float = 200.0
     photons: float = 94.0
     """Incident on the sensor in one pulse, with no attenuation. About 6 are detected at the working point."""
