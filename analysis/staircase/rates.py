@@ -20,6 +20,9 @@ Array = NDArray[np.float64]
 USUAL_FALL_NS = Quantity(30.0, 30.0, "assumed")
 SHAPE_ERROR = 0.2
 """No pulse is an exact exponential, so a known fall time fixes the pile-up only this well."""
+SHORT_COUNT_S = 0.2
+UNSEEN_SLOPE = 0.1
+"""The relative error of a plateau that is too short to show its slope."""
 
 
 def analyze_staircases(
@@ -65,6 +68,9 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
     for shifted in (fall.value + (fall.error or 0), dead.value), (fall.value, dead.value + (dead.error or 0)):
         variance += _shift(descent, steps, shifted, values) ** 2
 
+    if steps.narrow:
+        variance += (values * UNSEEN_SLOPE) ** 2
+
     rate_error = _plateau_error(descent, first, rates, 1.0, curve.same_pulses)
     dark_rate = Quantity(values[0], math.sqrt(rate_error**2 + variance[0]))
     warnings = []
@@ -80,6 +86,8 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
         shared = -1 if curve.same_pulses else 1
         counting = max(error**2 + shared * (raw_ratio * rate_error / values[0]) ** 2, error**2 / 4)
         crosstalk = Quantity(values[1], math.sqrt(counting + variance[1]))
+    if steps.narrow:
+        warnings.append("the noise reaches the one-cell step, which widens the errors. Raise the bias.")
     if steps.offset:
         warnings.append("the thresholds are not counted from the baseline. Check that no step lies lower.")
     if fall.note == USUAL_FALL_NS.note and variance[0] > (0.03 * values[0]) ** 2:
@@ -116,10 +124,13 @@ def _shift(descent: Descent, steps: Steps, times_ns: tuple[float, float], values
 def _plateau_error(descent: Descent, plateau: Plateau, values: Array, scale: float, shared: bool) -> float:
     """Counting noise, which averages out, and any slope or scatter beyond it, which does not."""
     scatter = float(values.var(ddof=1)) if len(values) > 1 else 0.0
+    rates = descent.rates_hz[plateau.points]
+    if len(values) == 1:
+        scatter = (UNSEEN_SLOPE * float(values[0])) ** 2
     if descent.seconds is None:
-        return math.sqrt(scatter) if len(values) > 1 else 0.1 * abs(float(values[0]))
-    rates, seconds = descent.rates_hz[plateau.points], descent.seconds[plateau.points]
-    counting = float(np.mean(rates / seconds)) * scale**2
+        # A few readings may agree by chance, so a short counting time stands in for their scatter.
+        return math.sqrt(scatter + rates.mean() / SHORT_COUNT_S * scale**2 / max(len(values) - 1, 1) ** 2)
+    counting = float(np.mean(rates / descent.seconds[plateau.points])) * scale**2
     if shared:
         return math.sqrt(counting + scatter)
     return math.sqrt(counting / len(values) + max(scatter - counting, 0.0))
