@@ -47,7 +47,7 @@ class Keysight(VisaScope):
         self._link.choose_if_known(f":CHAN{channel}:COUP", "DC")
         self._link.choose_if_known(f":CHAN{channel}:INV", "0")
         self._link.offer_number(f":CHAN{channel}:PROB", 1)
-        self._link.adjust_to_at_least(f":CHAN{channel}:SCAL", division_volts)
+        self._link.adjust_scale(f":CHAN{channel}:SCAL", division_volts)
         self._link.adjust(f":CHAN{channel}:OFFS", centre_volts)
 
     def _terminate(self, channel: int) -> bool:

@@ -33,7 +33,7 @@ class Lecroy(VisaScope):
 
     def _set_vertical(self, channel: int, division_volts: float, centre_volts: float) -> None:
         self._link.offer_number(f"C{channel}:ATTN", 1)
-        self._link.adjust_to_at_least(f"C{channel}:VDIV", division_volts)
+        self._link.adjust_scale(f"C{channel}:VDIV", division_volts)
         self._link.adjust(f"C{channel}:OFST", -centre_volts)
 
     def _terminate(self, channel: int) -> bool:

@@ -49,7 +49,8 @@ class Rigol(VisaScope):
         self._link.choose_if_known(f":CHAN{channel}:INV", "0")
         if self._link.offer_number(f":CHAN{channel}:PROB", 1) not in (1, None):  # It comes set for 10 to 1.
             raise self._link.garbled("a probe ratio that is not 1")
-        self._link.adjust_to_at_least(f":CHAN{channel}:SCAL", division_volts)
+        self._link.accepts(f":CHAN{channel}:VERN ON")
+        self._link.adjust_scale(f":CHAN{channel}:SCAL", division_volts)
         self._link.adjust(f":CHAN{channel}:OFFS", -centre_volts)
 
     def _terminate(self, channel: int) -> bool:
@@ -153,8 +154,9 @@ class Rigol(VisaScope):
     def _show(self, frame: int) -> None:
         """It takes a while to get there, and until then gives the frame before."""
         deadline = time.monotonic() + self._link.timeout_s
-        self._link.write(f":FUNC:WREP:FCUR {frame}")
-        while self._link.query_if_known(":FUNC:WREP:FCUR?", self._link.number) not in (frame, None):
+        seek = f":FUNC:WREP:FCUR {frame}\n"
+        while self._link.query_if_known(seek + ":FUNC:WREP:FCUR?", self._link.number) not in (frame, None):
+            seek = ""
             if time.monotonic() > deadline:
                 raise ValueError(f"it does not go to frame {frame}")
             time.sleep(POLL_S)

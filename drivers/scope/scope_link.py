@@ -2,6 +2,7 @@
 
 import re
 
+from drivers.scope.setups import round_up
 from drivers.visa_link import VisaLink
 
 COMMAND_ERRORS = 0x3C
@@ -29,6 +30,16 @@ class ScopeLink(VisaLink):
             if (taken := self.adjust(header, factor * value)) >= 0.999 * value:
                 break
         return taken
+
+    def adjust_scale(self, header: str, division_volts: float) -> float:
+        """Between the steps where the scope allows that: with 8 bits, none of the range can be spared."""
+        fine = float(f"{division_volts * 1.005:.3g}")
+        if (
+            fine < (step := round_up(division_volts))
+            and abs((taken := self.adjust(header, fine)) / fine - 1) < 0.02
+        ):
+            return taken
+        return self.adjust_to_at_least(header, step)
 
     def accepts(self, command: str) -> bool:
         """False if the scope reports an error. One that keeps no event status is believed."""

@@ -58,7 +58,7 @@ class Tektronix(VisaScope):
         self._link.choose_if_known(f"{name}:INV", "OFF")
         if not self._link.accepts(f"{name}:PROBE:GAIN 1"):
             self._link.accepts(f"{name}:PROBE 1")
-        scale = self._link.adjust_to_at_least(f"{name}:SCALE", division_volts)
+        scale = self._link.adjust_scale(f"{name}:SCALE", division_volts)
         if self._basic:  # It has no offset, and its position reaches far enough.
             self._link.adjust(f"{name}:POS", -centre_volts / scale)
         else:

@@ -153,7 +153,7 @@ class VisaScope:
     def _apply(self, setup: ScopeSetup, centre_volts: float, centre_s: float) -> ScopeSetup:
         """The range and the times are taken from a record, whatever the scope made of the commands."""
         self._prepare(setup)
-        division_volts = round_up((setup.high_volts - setup.low_volts) / VERTICAL_DIVISIONS)
+        division_volts = (setup.high_volts - setup.low_volts) / VERTICAL_DIVISIONS
         self._set_vertical(setup.channel, division_volts, centre_volts)
         if setup.trigger_channel is not None and setup.trigger_channel != setup.channel:
             self._set_vertical(setup.trigger_channel, round_up(max(abs(setup.trigger_volts) / 2, 0.1)), 0.0)

@@ -40,7 +40,9 @@ class RigolEmulator(ScopeEmulator):
         self.setting(":CHANnel<n>:COUPling", "coupling", "DC", choice("AC", "DC", "GND"))
         self.setting(":CHANnel<n>:INVert", "inverted", False, boolean)
         self.setting(":CHANnel<n>:PROBe", "probe", 10.0, nearest_step(0.01, 1000))
-        self.setting(":CHANnel<n>:SCALe", "scale", 1.0, nearest_step(1e-3, 100))
+        self.setting(":CHANnel<n>:SCALe", "scale", 1.0, number)
+        self.setting(":CHANnel<n>:VERNier", "vernier", False, boolean)
+        self.on(":CHANnel<n>:SCALe", self._set_scale)
         self.setting(":CHANnel<n>:OFFSet", "offset", 0.0, held_between(-2, 2))
         self.setting(":TIMebase:MODE", "timebase", "MAIN", choice("MAIN", "XY", "ROLL"))
         self.setting(":TIMebase[:MAIN]:SCALe", "division_s", 1e-6, nearest_step(5e-9, 1))
@@ -60,9 +62,7 @@ class RigolEmulator(ScopeEmulator):
         self.on(":SINGle", self._unless_recording(lambda: self.single(1)))
         self.on(":TFORce", lambda _: self.acquisition.force())
         self.on(":TRIGger:SWEep", self._set_sweep)
-        self.remembers(
-            {":CHANnel<n>:BWLimit": "OFF", ":CHANnel<n>:VERNier": False, ":TRIGger:HOLDoff": 1.6e-8}
-        )
+        self.remembers({":CHANnel<n>:BWLimit": "OFF", ":TRIGger:HOLDoff": 1.6e-8})
         self.ignores(":AUToscale", ":CLEar", ":WAVeform:POINts")
         self.setting(":WAVeform:SOURce", "data_source", "CHAN1", source)
         self.setting(":WAVeform:MODE", "mode", "NORM", choice("NORMal", "MAXimum", "RAW"))
@@ -112,6 +112,10 @@ class RigolEmulator(ScopeEmulator):
 
     def _level(self, text: str) -> float:
         return self.level_within_reach(number(text), channel_number(self.state["source"]))
+
+    def _set_scale(self, channel: int, text: str) -> None:
+        parse = held_between if self.of("vernier", channel) else nearest_step
+        self.state["scale", channel] = parse(1e-3, 100)(text)
 
     def _set_sweep(self, text: str) -> None:
         self.state["sweep"] = choice("AUTO", "NORMal", "SINGle")(text)

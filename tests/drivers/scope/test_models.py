@@ -100,6 +100,14 @@ def test_the_offsets_may_have_the_other_sign_or_another_origin(name):
         records_the_laser(rig)
 
 
+@pytest.mark.parametrize(("lacks", "division_volts"), [((), 0.0565), (("CHAN1:VERN",), 0.1)])
+def test_the_scale_is_set_between_the_steps_where_it_can_be(lacks, division_volts):
+    with Rig("scope", "rigol") as rig:
+        rig.forget(*lacks)
+        rig.connect().set_up(replace(ON_SYNC, low_volts=-0.4))
+        assert rig.emulator.state["scale", 1] == division_volts
+
+
 def test_a_time_base_in_steps_of_1_2_4_is_not_rounded_down():
     with Rig("scope", "tektronix") as rig:
         rig.emulator.setting(
