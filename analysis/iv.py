@@ -209,7 +209,8 @@ def _breakdown(sweep: _Sweep, slope: _Slope, warnings: list[str]) -> Quantity:
         peak = float(np.average(volts[foot:end], weights=crest))
         onset = float(np.interp(ONSET * rate[top], rate[foot : foot + 2], volts[foot : foot + 2]))
         step = sweep.volts[top + slope.span] - sweep.volts[top]
-        error = max(peak - onset, 0.75 * step)
+        # Leakage moves the peak up and multiplication moves it down, each by no more than its rising flank.
+        error = max(peak - onset, step) / math.sqrt(3)
         leak_amps = float(np.median(sweep.amps[: foot + 1]))
         if leak_amps < sweep.floor_amps:
             warnings.append("The meter does not resolve the current below breakdown. A little light helps.")
