@@ -35,6 +35,9 @@ class BiasGuard:
         self.latest: BiasReading | None = None
         self.fault: Exception | None = None
         """Why the watch turned the bias off. The next ramp up clears it."""
+        self.unsound_since: float | None = None
+        """After over-current or a stray read-back, the Unix time of the last sound reading before it."""
+        self._sound_at = 0.0
         self._lock = threading.RLock()
         self._going_off = threading.Event()
         self._target: float | None = None
@@ -73,8 +76,11 @@ class BiasGuard:
             if self.holds(volts):
                 return True
             log.info("ramp to %g V", volts)
-            self.fault = self._target = None
+            self.fault = self.unsound_since = None
             try:
+                if self._target is not None:
+                    self._measure()  # Vouches for what was taken at the level that it leaves.
+                self._target = None
                 level = self.supply.level() if self.ours and self.supply.is_on() else self._take_over()
                 if not self._ramp(
                     level, volts, lambda: cancelled() or self._going_off.is_set(), watched=True
@@ -173,16 +179,21 @@ class BiasGuard:
             time.sleep(STEP_S)
 
     def _measure(self) -> BiasReading:
+        asked_at = time.time()
         reading = self.latest = self.supply.measure()
         if self.ours and (reading.over_current or abs(reading.amps) > self.limits.limit_amps):
+            self.unsound_since = self._sound_at
             raise SafetyError(
                 f"Over-current: the sensor draws {abs(reading.amps) * 1e6:.3g} µA at {reading.volts:.2f} V, with "
                 f"a limit of {self.limits.limit_amps * 1e6:g} µA, so the bias goes off. "
                 "Check that the dark box is closed, and the sensor's polarity."
             )
+        if self._target is None or abs(reading.volts - self._target) <= STRAY_VOLTS:
+            self._sound_at = asked_at
         return reading
 
     def _strayed(self, reading: BiasReading, volts: float) -> SafetyError:
+        self.unsound_since = self._sound_at
         return SafetyError(
             f"{self.supply.identity} reads {reading.volts:.2f} V where {volts:g} V was set, so the bias goes off. "
             "Check its interlock, and that nobody has changed it at the panel."

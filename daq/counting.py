@@ -137,7 +137,7 @@ def correlate(
         raise FileError(f"{run} is not a run, and only a run keeps the shots of two channels paired.")
     run = run if isinstance(run, Run) else Run(run)
     pair = _two_channels(run, given, channels)
-    taken = [one for one in run.points if one.shots and one.status != "skipped"]
+    taken = [one for one in run.points if one.shots and one.usable]
     lit = [one.name for one in taken if points or not one.point.dark]
     wanted = _chosen(lit or [one.name for one in taken], points)
     a, b = map(_calibration_of, given, pair)

@@ -37,7 +37,7 @@ class Dataset:
 def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | None = None) -> Dataset:
     """Of a run as far as it has got, for one QDC input; by default the first."""
     run.column(channel)
-    points = [one for one in run.points if one.status != "skipped"]
+    points = [one for one in run.points if one.usable]
     with_shots = [one for one in points if one.shots]
     lit = [one for one in with_shots if not one.point.dark]
     recorded = next((one for one in points if one.records), None)

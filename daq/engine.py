@@ -9,7 +9,17 @@ from typing import Literal
 
 from daq.control import Control, Stopped
 from daq.errors import ERRORS, SafetyError
-from daq.events import Event, Notice, Paused, PointFinished, PointStarted, RunFinished
+from daq.events import (
+    Event,
+    Notice,
+    Paused,
+    PointFinished,
+    PointStarted,
+    Reading,
+    Records,
+    RunFinished,
+    Shots,
+)
 from daq.instruments import Instruments
 from daq.plans import Plan, Preview
 from daq.point import Point
@@ -41,6 +51,7 @@ class Engine:
         self._sampler = Sampler(instruments, qdc, tally.channels, self._emit, self._setter.set_bias)
         self._indexes = count(max(tally.all_points) + 1)
         self._todo: deque[tuple[int, Point]] = deque()
+        self._last_data: dict[int, float] = {}
 
     def run(self, compare: bool = False) -> BaseException | None:
         """Returns what ended it early, if not the operator. With `compare`, it first checks the bench."""
@@ -61,6 +72,9 @@ class Engine:
                 guard.off(after=error if isinstance(error, ERRORS) else None)
             except SafetyError as unsafe:
                 error = unsafe
+        if guard and error and guard.unsound_since is not None:
+            for index in [index for index, time in self._last_data.items() if time > guard.unsound_since]:
+                self._emit(PointFinished(index, "spoilt"))
         if self._tally.current:
             with contextlib.suppress(*ERRORS):
                 self._sampler.account(self._tally.current.index)
@@ -71,6 +85,11 @@ class Engine:
         # A preview has no end, and nothing in it depends on what it has taken.
         if not isinstance(self._plan, Preview) or isinstance(event, PointStarted):
             self._tally.add(event)
+        match event:
+            case Shots() if not len(event.values):
+                pass
+            case Shots() | Records() | Reading(rate_hz=float()):
+                self._last_data[event.index] = event.time
         self._publish(event)
 
     def _take_all(self, compare: bool) -> None:
@@ -84,7 +103,11 @@ class Engine:
             )
             if remark := require_agreement(self._tally, reference, self._tally.all_points[index]):
                 self._emit(Notice(remark))
-        self._todo.extend((one.index, one.point) for one in points if one.status in ("waiting", "started"))
+        self._todo.extend(
+            (next(self._indexes) if one.status == "spoilt" else one.index, one.point)
+            for one in points
+            if one.status in ("waiting", "started", "spoilt")
+        )
         while self._todo or self._control.retakes or self._todo_for_precision():
             self._queue_retakes()
             if self._todo:

@@ -103,7 +103,8 @@ class Histogram(Event):
 @dataclass(frozen=True, eq=False)
 class PointFinished(Event):
     index: int
-    outcome: Literal["done", "skipped"] = "done"
+    outcome: Literal["done", "skipped", "spoilt"] = "done"
+    """Spoilt: its last data came after the supply's last sound reading, and before a bad one."""
 
 
 @dataclass(frozen=True, eq=False)

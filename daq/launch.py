@@ -99,7 +99,7 @@ def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments)
                     guard.check(volts)
         except SafetyError as error:
             raise PlanError(str(error)) from None
-        guard.fault = None
+        guard.fault = guard.unsound_since = None
         step = guard.supply.current_step_amps
         if step > COARSEST_IV_AMPS and any(point.record == "current" for point in points):
             raise PlanError(
@@ -153,7 +153,7 @@ def _bytes_needed(tally: Tally) -> int:
     """At the end the journal and the HDF5 file stand side by side."""
     needed = float(FIXED_BYTES)
     for entry in tally.points:
-        point, left = entry.point, max(entry.point.count - entry.taken, 0)
+        point, left = entry.point, max(entry.point.count - entry.taken * entry.usable, 0)
         if point.record == "shots":
             needed += (2 * (point.count + left) + SPECTRUM_BYTES) * len(tally.channels)
             needed += EVENT_BYTES_PER_S * left / tally.bench["trigger"]["rate_hz"]

@@ -9,7 +9,7 @@ FEWEST_SHOTS = 200
 
 def check_point_for(tally: Tally) -> PointTally | None:
     """The point to take again: a dim one, which shows its pedestal and its peaks."""
-    usable = [one for one in tally.points if one.shots >= FEWEST_SHOTS]
+    usable = [one for one in tally.points if one.usable and one.shots >= FEWEST_SHOTS]
     most = max((one.shots for one in usable), default=0)
     full = [one for one in usable if 2 * one.shots >= most]
     return min(full, key=lambda one: (one.point.dark, one.point.transmission or 1.0), default=None)

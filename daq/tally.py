@@ -33,7 +33,7 @@ class PointTally:
     index: int
     point: Point
     status: str = "waiting"
-    """Or started, done, skipped."""
+    """Or started, done, skipped, spoilt."""
     started: PointStarted | None = None
     end_time: float | None = None
     shots: int = 0
@@ -50,6 +50,10 @@ class PointTally:
     @property
     def name(self) -> str:
         return self.point.name
+
+    @property
+    def usable(self) -> bool:
+        return self.status not in ("skipped", "spoilt")
 
     @property
     def taken(self) -> int:
@@ -177,13 +181,19 @@ class Tally:
     def progress(self) -> tuple[int, int]:
         """What is taken, and what is asked for."""
         points = [one for one in self.points if one.status != "skipped"]
-        return sum(one.taken for one in points), sum(one.point.count for one in points)
+        return sum(one.taken for one in points if one.usable), sum(one.point.count for one in points)
 
     @property
     def caveats(self) -> tuple[str, ...]:
         """What a reader of the results should know of the data."""
-        corrupt = sum(one.corrupt_words for one in self.points)
-        return (f"The QDC gave {corrupt} corrupt words, and their events were dropped.",) if corrupt else ()
+        found = [
+            f"{one.name} is left out, as the bias failed during it. `sipmlab resume` takes it again."
+            for one in self.points
+            if one.status == "spoilt"
+        ]
+        if corrupt := sum(one.corrupt_words for one in self.points):
+            found.append(f"The QDC gave {corrupt} corrupt words, and their events were dropped.")
+        return tuple(found)
 
     def point(self, point: str | PointTally) -> PointTally:
         if isinstance(point, PointTally):

@@ -126,6 +126,25 @@ def test_an_opened_box_stops_the_run_and_the_bias(tmp_path, model):
     assert "Over-current" in sipmlab.open_run(tmp_path / "run.h5").finish.reason
 
 
+def test_a_point_that_the_opened_box_may_have_lit_is_kept_aside_and_taken_again(tmp_path):
+    path, plan = tmp_path / "run.h5", AttenuationScan(points=2, shots=4000)
+    with opened({"bias": LIMITS}, realtime=True, rate_hz=5000, wheel=None) as (bench, emulated):
+
+        def open_the_box(event):
+            if isinstance(event, Shots) and event.index == 2:
+                emulated.world.change(box_open=True)
+
+        with pytest.raises(SafetyError, match="Over-current"):
+            bench.run(plan, path, open_the_box)
+        result = sipmlab.analyze(path)
+        assert [point.name for point in result.points] == ["point-01"]
+        assert any("point-02 is left out" in warning for warning in result.warnings)
+        emulated.world.change(box_open=False)
+        run = bench.resume(path, force=True)
+    assert [(one.status, one.shots) for one in run.points] == [("done", 4000)] * 3
+    assert [(one.name, one.shots > 0) for one in run.set_aside] == [("point-02", True)]
+
+
 def test_an_opened_box_stops_a_bias_that_no_run_uses():
     with opened() as (bench, emulated):
         bench.set_bias(69.45)
