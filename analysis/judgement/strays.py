@@ -10,7 +10,7 @@ from analysis.spectrum import Spectrum
 
 TAIL_SHOTS = 60
 MOST_STRAYS = 15
-GAP_DECAYS = 16
+GAP_DECAYS = 12
 GAP_CELLS = 8
 """A gap is no chance if it is this many decay lengths of the tail wide, and also this many cells."""
 GAP_WIDTHS = 60

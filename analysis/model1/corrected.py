@@ -119,8 +119,8 @@ def _fit_scan(
     inverse_modes: float | None,
     cells: int | None,
     dark_charge: float,
-) -> tuple[Solution, int]:
-    """The coefficients, and the degrees of freedom."""
+) -> tuple[Solution, int, Floats]:
+    """The coefficients, the degrees of freedom, and what saturation took from each point's cumulants."""
     measured = np.array([point.cumulants[:3] for point in points])
     base, x = measured[reference], measured[:, 0] - measured[reference, 0]
     if not np.abs(x).max() > 10 * math.sqrt(max(point.covariance[0, 0] for point in points)):
@@ -141,7 +141,7 @@ def _fit_scan(
             root = branching_root(p[B], np.clip(p[C], 0.9 * p[B] ** 2, 2.2 * p[B] ** 2), np.zeros((2, 2)))
             dark = dark_charge / root.charge
             data = measured + _lost_to_saturation(data[:, 0] - p[ORIGIN], root, p[INVERSE_MODES], dark, cells)
-    return solution, 2 * len(points) + 1 - len(free)
+    return solution, 2 * len(points) + 1 - len(free), data - measured
 
 
 @lru_cache(maxsize=4)
@@ -171,7 +171,7 @@ def fit_corrected(
     reference = 0 if dark else int(np.argmin([point.mean for point in points]))
     known = (1 / modes if modes else None) if thermal else 0.0
     floor = points[reference].mean - zero.value if zero else 0.0
-    solution, ndf = _fit_scan(points, reference, known, cells, max(floor, 0))
+    solution, ndf, lost = _fit_scan(points, reference, known, cells, max(floor, 0))
     solution = solution._replace(covariance=solution.covariance * widening(solution.chi2, ndf) ** 2)
     p, error, covariance = solution.values, solution.errors, solution.covariance[:3, :3].copy()
     root, other = _roots(p[B], p[C], covariance[:2, :2], spacing)
@@ -183,6 +183,10 @@ def fit_corrected(
         dark_counts = root.avalanches(floor, covariance)
     else:
         covariance[2], covariance[:, 2] = 0, 0
+    saturation = None
+    if cells and zero:
+        means = np.array([point.mean for point in lit]) - zero.value
+        saturation = np.column_stack([means, lost[-len(lit) :] / means[:, None] ** 2])[np.argsort(means)]
     fitted_modes = modes_from_inverse(p[INVERSE_MODES], error[INVERSE_MODES])
     return ModelOne(
         method="model1_corrected",
@@ -200,4 +204,5 @@ def fit_corrected(
         inverse_modes=p[INVERSE_MODES],
         curvature=2 * p[INVERSE_MODES] ** 2,
         offsets=(p[A2] - p[B] * floor, p[A3] - p[C] * floor),
+        saturation=saturation,
     )

@@ -47,14 +47,24 @@ class ModelOne(MethodResult):
     """A, the factor of x_ph³ in the third moment. In theory it is 2/μ²."""
     offsets: tuple[float, float] = (0.0, 0.0)
     """What the noise adds to the variance and to the third moment."""
+    saturation: Floats | None = None
+    """A row for each lit point, by rising x̄: x̄, and what saturation took from κ1, κ2 and κ3, over x̄²."""
+
+    def _lost(self, mean: Floats) -> Floats:
+        if self.saturation is None:
+            return np.zeros((3, len(mean)))
+        known, *shares = self.saturation.T
+        return np.array([np.interp(mean, known, share) for share in shares]) * mean**2
 
     def curves(self, mean: Floats) -> tuple[Floats, Floats]:
         """F and S at each x̄."""
         b, c = self.coefficients["B"].value, self.coefficients["C"].value
-        light = mean - self.dark_charge
+        lost = self._lost(mean)
+        endless = mean + lost[0]
+        light = endless - self.dark_charge
         excess = self.inverse_modes * light**2
-        third = self.offsets[1] + 3 * b * excess + self.curvature * light**3
-        return b + (self.offsets[0] + excess) / mean, c + third / mean
+        third = self.offsets[1] + c * endless + 3 * b * excess + self.curvature * light**3
+        return (self.offsets[0] + b * endless + excess - lost[1]) / mean, (third - lost[2]) / mean
 
     def mean_photons(self, moments: Moments) -> Quantity | None:
         """m_el = (x̄ − x_dc)/(γ (1 + ε)). It needs no peaks, and holds for any light."""
@@ -63,7 +73,8 @@ class ModelOne(MethodResult):
         signs = np.array([1, 1, -1])
         covariance = self.covariance * signs * signs[:, None]
         covariance[2, 2] += moments.covariance[0, 0]
-        light = moments.mean - self.pedestal.value - self.dark_charge
+        mean = moments.mean - self.pedestal.value
+        light = mean + self._lost(np.array([mean]))[0, 0] - self.dark_charge
         photons = self.root.avalanches(light, covariance)
         return photons if self.dark_counts else Quantity(photons.value, photons.error, "dark counts included")
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.full_fit import FullFit
+from analysis.full_fit import FullFit, on_own_steps
 from analysis.judgement import recommend
 from analysis.judgement.consistency import dark_has_moved
 from analysis.judgement.finding import ALARM, Finding, Verdicts, listed, significance
@@ -136,7 +136,7 @@ def analyze_scan(
     No data make it raise: a method that does not apply gives a `Refusal`. Options that make no sense raise
     `AnalysisError`. `previous`, the result for much the same data, makes it faster.
     """
-    named = _named_apart([*spectra, *([dark] if dark else [])])
+    named = _named_apart([on_own_steps(spectrum) for spectrum in (*spectra, dark) if spectrum])
     spectra, dark = named[: len(spectra)], named[-1] if dark else None
     with np.errstate(all="ignore"):
         selection = _select(spectra, dark, options, previous.surveys if previous else {})

@@ -64,7 +64,7 @@ def moments(scan: "ScanResult") -> Figure:
         curves += _markers(means, left_out, "open-points", "left out", 0)
         hint = "" if curves else _why_empty(scan, "model1")
         panels.append(Panel(f"mean ({unit})", label, tuple(curves), hint=hint))
-    caption = "The Fano factor F and the symmetry parameter S against the mean (Figs 4 and 7 of the paper)."
+    caption = "The Fano factor F and the symmetry parameter S against the mean, as in Figs 4 and 7 of Ramilli et al."
     return Figure("F and S", tuple(panels), 2, caption)
 
 
@@ -84,7 +84,7 @@ def distributions(scan: "ScanResult") -> Figure:
         panels.append(Panel("fired cells k", "P(k)", curves, name))
     empty = Panel("fired cells k", "P(k)", hint=_why_empty(scan, "model1"))
     model = METHOD_TITLES["model1" if scan.model1 else "model1_corrected"]
-    caption = f"The spectra in bins of one cell, against {model}, with the fidelities f (Figs 5 and 8)."
+    caption = f"The spectra in bins of one cell, against {model}, with the fidelities f, as in Figs 5 and 8 of Ramilli et al."
     return Figure(
         "Fired cells",
         tuple(panels) or (empty,),
@@ -110,7 +110,7 @@ def peaks(scan: "ScanResult") -> Figure:
         x_label = "resolved peak" if fit.first is None else "fired cells k"
         bottom.append(Panel(x_label, "shots in the peak", tuple(curves), spectrum.name))
     empty = Panel("fired cells k", "shots in the peak", hint=_why_empty(scan, "model2"))
-    caption = "Model II: the Gauss-Hermite peaks, and the cascade fitted to their areas (Figs 6 and 9)."
+    caption = "Model II: the Gauss-Hermite peaks, and the cascade fitted to their areas, as in Figs 6 and 9 of Ramilli et al."
     return Figure("Peaks and areas", (*top, *bottom) or (empty,), max(len(top), 1), caption)
 
 
@@ -120,10 +120,12 @@ def _by_point(scan: "ScanResult", key: str, label: str) -> Panel:
     curves = _markers(means, own, "points", "Model II by point", COLOURS["model2"])
     used = [means[point.name] for point in scan.points if point.used and point.name in means]
     ends = np.array([min(used, default=0), max(used, default=0)])
-    for name, method in scan.methods.items():
+    for place, (name, method) in zip(np.linspace(*ends, 6)[1:], scan.methods.items(), strict=False):
         if used and method and (value := getattr(method, key)):
             style: Style = "dashed" if name.startswith("model1") else "line"
             curves.append(Curve(ends, np.full(2, value.value), style, METHOD_TITLES[name], COLOURS[name]))
+            x, y, error = np.array([[place], [value.value], [value.error or 0]])
+            curves.append(Curve(x, y, "open-points", colour=COLOURS[name], errors=error))
     no_dark = key == "dark_counts" and scan.recommended and scan.light == "coherent"
     hint = "Only a dark run tells coherent light from dark counts." if no_dark else _why_empty(scan, "model2")
     return Panel(f"mean ({_unit(scan)})", label, tuple(curves), hint="" if curves else hint)
@@ -141,5 +143,6 @@ def comparison(scan: "ScanResult") -> Figure:
         _by_point(scan, "dark_counts", "dark counts per gate"),
         Panel(f"mean ({_unit(scan)})", "mean photons", tuple(curves), hint=hint),
     )
-    caption = "Crosstalk, dark counts and mean photon number, by point and by method (Figs 10 and 11)."
+    caption = "Crosstalk, dark counts and mean photon number, by point and by method, as in Figs 10 and 11 of Ramilli et al."
+    caption += " The open marker on each line carries its error."
     return Figure("The methods compared", panels, 3, caption)

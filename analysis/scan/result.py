@@ -74,7 +74,8 @@ class ScanResult(Result):
 
     def tables(self) -> tuple[Table, ...]:
         used = sum(point.used for point in self.points)
-        title = f"{self.light.capitalize()} light, {used} of {len(self.points)} points"
+        count = f"{used} of {len(self.points)}" if used < len(self.points) else used
+        title = f"{self.light.capitalize()} light, {count} point{'s' * (len(self.points) != 1)}"
         unit = self.spectra[0].unit if self.spectra else "ch"
         summary = tables.summary(title, self.methods, self.recommended, unit)
         return summary, tables.points(self, unit), tables.fidelities(self)
