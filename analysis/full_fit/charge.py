@@ -18,6 +18,7 @@ from scipy import fft
 from analysis.errors import NotApplicable
 from analysis.full_fit.avalanches import Term, afterpulses, dark_count, mix, powers, summed
 from analysis.full_fit.cells import MOST_HITS, FiredCells
+from analysis.full_fit.compression import SAMPLES_PER_NOISE, compress, true_cells
 from analysis.full_fit.parameters import NARROWEST_BINS, Array, P
 
 NOISE_WIDTHS = 7.0
@@ -53,6 +54,7 @@ def _pedestals(values: Array, grid: Grid) -> Array:
 def cells_in_range(values: Array, grid: Grid) -> int:
     """This many fired cells, or more, always land above the last bin."""
     cells = max(grid.bins * grid.width - _pedestals(values, grid).min(), 0) / values[P.gain]
+    cells = true_cells(cells, values[P.compression])
     spread = math.sqrt(values[P.noise_variance] + cells * values[P.gain_variance]) / values[P.gain]
     fired = cells + 5 * spread + 3
     if not fired <= MOST_HITS:
@@ -76,7 +78,9 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
         raise NotApplicable("the spectra span too many peaks. Leave out the brightest, or give a fit range")
     period = fft.next_fast_len(math.ceil(length), real=True)
     frequencies = math.ceil(NOISE_WIDTHS / noise * period * width / (2 * math.pi))
-    finer = math.ceil(2 * frequencies / period)
+    finer = math.ceil(
+        max(2 * frequencies / period, bool(values[P.compression]) * SAMPLES_PER_NOISE * width / noise)
+    )
     s = (DAMPING + 2j * math.pi * np.arange(frequencies)) / (period * width)
 
     cell = prompt = Term(
@@ -102,10 +106,10 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
     base = (one_bin * np.exp(log_base - np.outer(shifts, s)))[which]
     rows = [cells.by_light, cells.by_light * np.arange(fired), *cells.light_slopes.values()]
     whole, *slopes = mix(np.array(rows if wanted else rows[:1]), powers(np.exp(cell.value), fired)) * base
+    through_light = dict(zip(cells.light_slopes, slopes[1:], strict=False))
 
     log_slopes |= {P.pedestal: -s, P.noise_variance: s * s / 2, P.dark_counts: dark.value}
     log_slopes[P.dark_shift] = -np.outer(grid.is_dark, s)
-    through_light = dict(zip(cells.light_slopes, slopes[1:], strict=False))
     transforms = np.zeros((1 + len(wanted), len(whole), period * finer // 2 + 1), complex)
     transforms[0, :, :frequencies] = whole
     for row, place in zip(transforms[1:, :, :frequencies], wanted, strict=True):
@@ -117,11 +121,16 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
             row += whole * log_slopes[place]
 
     used = below + grid.bins
-    damped = fft.irfft(transforms, period * finer)[..., : (used + 1) * finer : finer]
-    chances = np.empty((*damped.shape[:2], used + 1))
-    np.multiply(
-        damped[..., :used], finer * np.exp(DAMPING * np.arange(used) / period), out=chances[..., :used]
+    samples = fft.irfft(transforms, period * finer)
+    step, kept = (1, period * finer) if values[P.compression] else (finer, used * finer)
+    samples = samples[..., :kept:step] * (
+        finer * np.exp(DAMPING * np.arange(0, kept, step) / (period * finer))
     )
+    if values[P.compression] or P.compression in wanted:
+        charges = width * (np.arange(used) - below) - pedestals[:, None]
+        samples = compress(samples, finer // step, charges, width, values, wanted)
+    chances = np.empty((*samples.shape[:2], used + 1))
+    chances[..., :used] = samples
     chances[..., used] = -chances[..., :used].sum(axis=-1)
     chances[0, :, used] += 1
     return chances[..., below:]

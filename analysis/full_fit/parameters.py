@@ -48,6 +48,8 @@ class P(IntEnum):
     """The most that one of them takes away, in cells."""
     trigger_efficiency = 17
     """Of a self-triggered spectrum: the share of the one-cell pulses that pass the threshold."""
+    compression = 18
+    """The electronics shrink the spacing of the peaks by this share with each further cell."""
 
 
 SHARED = len(P)
@@ -63,6 +65,7 @@ PRIORS = {
     P.trigger_efficiency: (1.0, 0.5),
     P.undershoot: (0.0, 0.5),
     P.undershoot_size: (0.5, 0.25),
+    P.compression: (0.0, 0.01),
 }
 """Centre and width. They span real sensors, and count only where the data say nothing."""
 GAIN_VARIANCE_PRIOR = 0.03
@@ -105,6 +108,7 @@ NAMES = {
     "undershoot": Name(P.undershoot, 0, 1),
     "undershoot_size": Name(P.undershoot_size, 0.4, 1.5),
     "trigger_efficiency": Name(P.trigger_efficiency, 0.01, 1),
+    "compression": Name(P.compression, 0, 0.03),
     "modes": Name(P.inverse_modes, 0.2, math.inf, _inverse, _inverse),
     "cells": Name(P.inverse_cells, 2, math.inf, _inverse, _inverse),
     "cascade": Name(P.cascade, 0, 2),
@@ -113,7 +117,7 @@ NAMES = {
 MOST_BRANCHING = 0.6
 """A branching cascade never ends above 1 − 1/e."""
 FEWEST_CELLS = 64
-"""Unless the user says otherwise. A fit that wants fewer sees an amplifier that compresses."""
+"""Unless the user says otherwise. A fit that wants fewer sees some other loss of large signals."""
 
 
 def _named(name: str) -> Name:

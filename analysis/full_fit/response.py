@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from analysis.full_fit.cells import fired_by_light, fired_by_photons
 from analysis.full_fit.charge import Grid, bin_chances, cells_in_range, steps_for
+from analysis.full_fit.compression import shown
 from analysis.full_fit.parameters import Array, P, neutral_values
 from analysis.full_fit.pulses import dark_pulse_weights
 from analysis.options import CrosstalkLaw
@@ -54,5 +55,6 @@ def peak_chances(values: Array, crosstalk_law: CrosstalkLaw, mean_photons: float
     k = np.arange(fired)[:, None]
     areas = fft.irfft(light * dark)[:fired, None].clip(0) * (1 - values[P.afterpulse]) ** k
     edges = like.first + like.width * (np.arange(len(like.counts) + 1) - 0.5)
+    places = shown(k.astype(float), values[P.compression]) * values[P.gain]
     widths = np.sqrt(values[P.noise_variance] + k * values[P.gain_variance])
-    return areas * np.diff(ndtr((edges - values[P.pedestal] - k * values[P.gain]) / widths))
+    return areas * np.diff(ndtr((edges - values[P.pedestal] - places) / widths))

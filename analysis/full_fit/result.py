@@ -61,6 +61,8 @@ class FullFit(MethodResult):
     gain_spread: Quantity
     """Of one cell's charge, in the spectrum's unit."""
     cells: Quantity | None
+    compression: Quantity | None
+    """The share by which the spacing of the peaks shrinks with each cell."""
     dark_shift: Quantity | None
     """The dark run's pedestal, counted from that of the lit spectra."""
     intensity_jitter: Quantity | None

@@ -118,13 +118,13 @@ def minimise(
     watched: Collection[int] = (),
     ceiling: float = np.inf,
 ) -> Minimum:
-    """The `watched` parameters get derivatives even if they are not free.
+    """The pedestal and the `watched` parameters get derivatives even if they are not free.
 
     It gives up when the cost will clearly stay above `ceiling`.
     """
     limits = problem.constraints
     free = free & limits.open
-    places = [place for place in range(SHARED) if free[place] or place in watched]
+    places = [place for place in range(SHARED) if free[place] or place in (*watched, P.pedestal)]
     at = evaluate(problem, limits.clip(values), places)
     bins = sum(np.count_nonzero(block.counts) for block in problem.blocks)
     damping, curvature = RIDGE, np.zeros_like(at.information)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,28 +91,36 @@ class Account(NamedTuple):
     has_pedestal: bool = True
 
 
-def fired_counts(minimum: Minimum) -> list[Array]:
-    """For each spectrum, the shots expected with 0, 1, 2... cells, dark counts taken as light."""
-    values, rows = minimum.values, []
+@lru_cache(maxsize=1)
+def fired_counts(minimum: Minimum) -> list[tuple[Array, float]]:
+    """For each bin width, the shots expected with 0, 1, 2... cells, dark counts taken as light."""
+    values, found = minimum.values, []
     for block in minimum.problem.blocks:
         means = values[SHARED + block.rows] + values[P.dark_counts]
         cells = fired_by_light(values, means, minimum.problem.law, cells_in_range(values, block.grid))
-        rows += list(cells.by_light.clip(0) * block.counts.sum(axis=1, keepdims=True))
-    return rows
+        found.append((cells.by_light.clip(0) * block.counts.sum(axis=1, keepdims=True), block.grid.width))
+    return found
+
+
+def _pedestal_shots(scan: Scan, minimum: Minimum) -> float:
+    """Of the lit spectra, where there are any."""
+    blocks = zip(minimum.problem.blocks, fired_counts(minimum), strict=True)
+    return sum(shots[block.rows < max(scan.lit, 1), 0].sum() for block, (shots, _) in blocks)
+
+
+def contrast(values: Array, cells: Array, width: float) -> Array:
+    """How much of the comb is left at these peaks, from 1 down."""
+    variances = values[P.noise_variance] + cells * values[P.gain_variance] + width**2 / 12
+    return np.exp(-2 * math.pi**2 * variances / values[P.gain] ** 2) * (1 - values[P.afterpulse]) ** cells
 
 
 def visibility(minimum: Minimum) -> float:
     """How far the comb of the peaks after the pedestal stands out of the counting noise."""
-    values, total, width = minimum.values, 0.0, minimum.problem.blocks[0].grid.width
-    if values[P.gain] < LEAST_BINS_PER_CELL * width:
-        return 0.0
-    for shots in fired_counts(minimum):
-        cells = np.arange(1, len(shots))
-        variances = values[P.noise_variance] + cells * values[P.gain_variance]
-        variances += width**2 / 12
-        contrast = np.exp(-2 * math.pi**2 * variances / values[P.gain] ** 2)
-        contrast *= (1 - values[P.afterpulse]) ** cells
-        total += 2 * (shots[1:] @ contrast) ** 2 / max(shots[1:].sum(), 1)
+    total = 0.0
+    for shots, width in fired_counts(minimum):
+        if minimum.values[P.gain] > LEAST_BINS_PER_CELL * width:
+            comb = shots[:, 1:] @ contrast(minimum.values, np.arange(1.0, shots.shape[1]), width)
+            total += 2 * np.sum(comb**2 / np.maximum(shots[:, 1:].sum(axis=1), 1))
     return math.sqrt(total)
 
 
@@ -191,9 +199,8 @@ def _pedestal_is_plain(scan: Scan, minimum: Minimum, excess: float) -> bool:
         return True
     if scan.has_dark and not values[P.dark_shift] and values[P.dark_counts] < 1:
         return excess < VERY_POOR
-    lit = [shots[0] for shots in fired_counts(minimum)][: scan.lit or 1]
     uncut = min(window.lowest for window in scan.windows) < values[P.pedestal] - values[P.gain]
-    return uncut and excess < VERY_POOR and sum(lit) > PLAIN_PEDESTAL
+    return uncut and excess < VERY_POOR and _pedestal_shots(scan, minimum) > PLAIN_PEDESTAL
 
 
 def _crosstalk_for_same_variance(values: Array, mean: float, direction: int) -> float:
@@ -238,7 +245,7 @@ def right_pedestal(scan: Scan, minimum: Minimum) -> Account:
     first = minimise(problem, minimum.values, free, close=0.3)
     best, teeth = first, [first]
 
-    unseen = sum(shots[0] for shots in fired_counts(first)) < UNSEEN
+    unseen = not scan.has_dark and _pedestal_shots(scan, first) < UNSEEN
 
     def doubt(tooth: Minimum) -> float:
         return tooth.goodness.excess * (2 if unseen else 1)

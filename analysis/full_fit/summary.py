@@ -7,12 +7,13 @@ import numpy as np
 from analysis.errors import NotApplicable
 from analysis.full_fit.binning import Window
 from analysis.full_fit.cautions import cells_warnings, light_warnings, limit_warnings
+from analysis.full_fit.compression import shown
 from analysis.full_fit.goodness import Goodness, pearson_rows, together
 from analysis.full_fit.likelihood import evaluate
 from analysis.full_fit.parameters import FEWEST_CELLS, NAMES, SHARED, Array, P
 from analysis.full_fit.result import FullFit, SpectrumFit
 from analysis.full_fit.scoring import Minimum
-from analysis.full_fit.search import VISIBLE, Account, Scan, visibility
+from analysis.full_fit.search import VISIBLE, Account, Scan, contrast, fired_counts, visibility
 from analysis.full_fit.terms import THRESHOLDS
 from analysis.full_fit.uncertainty import covariance_of, own_shifts, profile_interval, quantity_of, uncertain
 from analysis.quantity import Quantity
@@ -21,7 +22,7 @@ VAGUEST_GAIN = 0.25
 """A gain with a larger relative error is no measurement."""
 MOST_MODES = 100
 MOST_MODES_IF_POOR = 25
-"""Light with more modes is called coherent, with a jitter. A poor fit may see one in any fault."""
+"""Light with more modes is called coherent, with a jitter. A strained fit may see one in any fault."""
 HOPELESS = 0.25
 """The share of the shots that a fit may misplace."""
 
@@ -56,6 +57,20 @@ def _check(scan: Scan, minimum: Minimum, gain: Quantity, resolved: bool) -> None
         )
     if not gain.error or gain.error > VAGUEST_GAIN * gain.value:
         raise NotApplicable("no peaks show, and the statistics do not fix the gain. Take more shots")
+
+
+def _spacing(minimum: Minimum, covariance: Array, gain: Quantity) -> Quantity:
+    """The gain. Under compression it is the mean spacing of the peaks that show, as a straight line has it."""
+    values, places = minimum.values, [P.gain, P.compression]
+    if not (values[P.compression] and gain.error):
+        return gain
+    shots, width = fired_counts(minimum)[0]
+    cells = np.arange(float(shots.shape[1]))
+    variances = values[P.noise_variance] + cells * values[P.gain_variance]
+    weights = np.sqrt(shots.sum(axis=0) / variances) * contrast(values, cells, width)
+    slope = np.polyfit(cells, shown(cells, values[P.compression]), 1, w=weights)[0]
+    gradient = np.array([slope, gain.value * slope * math.log(slope) / values[P.compression]])
+    return Quantity(gain.value * slope, math.sqrt(gradient @ covariance[np.ix_(places, places)] @ gradient))
 
 
 def _mean_photons(minimum: Minimum, covariance: Array, row: int, with_dark: bool) -> Quantity:
@@ -104,12 +119,12 @@ def summarise(account: Account) -> FullFit:
     resolved = visibility(minimum) >= VISIBLE
     _check(scan, minimum, quantity("gain"), resolved)
     bunching = values[P.inverse_modes]
-    most_modes = MOST_MODES if excess == 1 else MOST_MODES_IF_POOR
+    fewest_cells = "cells" not in options.bounds and values[P.inverse_cells] == 1 / FEWEST_CELLS
+    fewest_cells = fewest_cells and bool(is_open[P.inverse_cells])
+    most_modes = MOST_MODES_IF_POOR if excess > 1 or fewest_cells or values[P.compression] else MOST_MODES
     thermal = (
         options.light == "thermal" or bunching > 1 / most_modes or bool(bunching and "modes" in options.fixed)
     )
-    compressed = "cells" not in options.bounds and values[P.inverse_cells] == 1 / FEWEST_CELLS
-    compressed = compressed and bool(is_open[P.inverse_cells])
     # Coherent light and dark counts differ only in the pulses that the gate cuts.
     blended = not (scan.has_dark or thermal) and bool(is_open[P.dark_counts])
     photons = [
@@ -148,10 +163,15 @@ def summarise(account: Account) -> FullFit:
             "The pedestal does not show, and may lie whole cells from where the fit puts it. "
             "The errors allow for that. Add a dark run or a dim spectrum."
         )
-    if compressed and has_pedestal:
+    if values[P.compression] and is_open[P.compression]:
         warnings.append(
-            f"The spectra would fit best with {FEWEST_CELLS} cells or fewer, so the electronics may compress "
-            "large signals. Give the number of cells."
+            f"The electronics compress: the peaks close up by {values[P.compression]:.2%} with each cell. "
+            f"The fit allows for that. The gain is their mean spacing; the first is {quantity('gain')}."
+        )
+    if fewest_cells and has_pedestal:
+        warnings.append(
+            f"The spectra would fit best with {FEWEST_CELLS} cells or fewer: large signals are scarcer than "
+            "they should be. Give the number of cells."
         )
     elif has_pedestal:
         warnings += cells_warnings(minimum, covariance, excess)
@@ -162,7 +182,7 @@ def summarise(account: Account) -> FullFit:
     chosen = np.flatnonzero(uncertain(minimum))
     centre = minimum.problem.constraints.centre
     return FullFit(
-        gain=quantity("gain"),
+        gain=_spacing(minimum, covariance, quantity("gain")),
         crosstalk=quantity("crosstalk"),
         dark_counts=quantity("dark_counts") if has_pedestal and not blended else None,
         modes=quantity("modes") if thermal and has_pedestal else None,
@@ -170,7 +190,8 @@ def summarise(account: Account) -> FullFit:
         afterpulse=if_kept("afterpulse"),
         noise=quantity("noise"),
         gain_spread=quantity("gain_spread"),
-        cells=None if compressed else if_kept("cells"),
+        cells=None if fewest_cells else if_kept("cells"),
+        compression=if_kept("compression"),
         dark_shift=if_kept("dark_shift"),
         intensity_jitter=jitter,
         chi2_ndf=goodness.chi2_ndf,

@@ -15,6 +15,7 @@ THRESHOLDS = {
     P.cascade: 9.0,
     P.dark_shift: 12.0,
     P.undershoot: 25.0,
+    P.compression: 16.0,
 }
 """The optional terms, and the fall in −2 ln L that supports each."""
 SHAPES = {P.afterpulse: AFTERPULSE_SHAPE, P.undershoot: (P.undershoot_size,)}
@@ -25,7 +26,7 @@ moves no result. It stays in the errors, as large as is usual and as the data al
 HARMLESS = 0.4
 """A shift of a result, in errors."""
 DOUBTFUL = 5.0
-TESTED = (P.pedestal, P.gain, P.inverse_modes, P.inverse_cells)
+TESTED = (P.gain, P.inverse_modes, P.inverse_cells)
 """The data are asked about these even where the user has fixed them."""
 RESULTS = [P.pedestal, P.gain, P.crosstalk, P.dark_counts]
 

@@ -56,7 +56,7 @@ def _above_threshold(scan: Scan, peaks: Array) -> Account | None:
     if min(window.shots for window in windows) < LEAST_SHOTS:
         return None
     plain_scan = replace(scan, windows=windows, absent=(P.pulse_fall, *THRESHOLDS))
-    rich_scan = replace(plain_scan, absent=(P.undershoot, P.inverse_modes, P.inverse_cells))
+    rich_scan = replace(plain_scan, absent=(P.undershoot, P.inverse_modes, P.inverse_cells, P.compression))
     plain = refined(plain_scan, values)
     if visibility(plain) < VISIBLE:
         return None
