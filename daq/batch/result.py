@@ -21,6 +21,11 @@ QUANTITIES = (
 """The columns, in their order."""
 
 
+def _label(name: str) -> str:
+    units = {"breakdown": "breakdown (V)", "dark_rate": "dark rate (Hz)", "dark_rate_hz": "dark rate (Hz)"}
+    return units.get(name, name.replace("_", " "))
+
+
 @dataclass(frozen=True, kw_only=True)
 class BatchRow:
     file: str
@@ -97,7 +102,7 @@ class BatchResult(Result):
         main = self._main_names()
         short = Table(
             f"Batch: {self._counts()}",
-            ("input", "verdict", *main),
+            ("input", "verdict", *map(_label, main)),
             tuple((row.name, row.verdict, *map(row.values.get, main)) for row in self.rows),
             (
                 *(f"Limit: {name} from {low:g} to {high:g}." for name, (low, high) in self.limits.items()),
@@ -160,7 +165,7 @@ class BatchResult(Result):
             curves.append(
                 Curve(np.array([0.5, len(self.rows) + 0.5]), np.full(2, bound), "dashed", "limit", 2)
             )
-        return Panel("row", name.replace("_", " "), tuple(curves))
+        return Panel("row", _label(name), tuple(curves))
 
     def to_json(self) -> dict[str, object]:
         rows = [row.to_json() for row in self.rows]

@@ -2,6 +2,8 @@
 
 import dataclasses
 import hashlib
+import itertools
+import math
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from pathlib import Path
 from analysis.figure import Figure
 from analysis.result import Cell, Result, Table
 from daq.publish.methods import method_paragraphs
+from daq.publish.subject import figures_of, warnings_of
 from daq.run import Run, is_run
 
 _LONG_TABLE_ROWS = 40
@@ -27,7 +30,14 @@ class Warnings:
     texts: tuple[str, ...]
 
 
-Block = Heading | Warnings | Table | Figure | str
+@dataclass(frozen=True)
+class Summary:
+    """A result's first table. Its notes hold the conclusion, and are set as text."""
+
+    table: Table
+
+
+Block = Heading | Warnings | Summary | Table | Figure | str
 
 
 @dataclass(frozen=True)
@@ -41,19 +51,22 @@ def contents_of(results: Sequence[Result], inputs: Sequence[Path], title: str | 
     runs = [Run(path) for path in inputs if is_run(path)]
     tables = [result.tables() for result in results]
     details = [table for group in tables for table in group[1:]]
-    figures = [(name, figure) for result in results for name, figure in result.figures().items()]
-    warnings = tuple(dict.fromkeys(text for result in results for text in result.warnings))
+    figures = [(name, figure) for result in results for name, figure in figures_of(result).items()]
+    warnings = warnings_of(results)
     sections: dict[str, list[Block]] = {
-        "Results": [group[0] for group in tables],
+        "Results": [Summary(group[0]) for group in tables],
         "Warnings": [Warnings(warnings) if warnings else "None."],
-        "Figures": [figure for _, figure in figures],
-        "Details": [table for table in details if len(table.rows) <= _LONG_TABLE_ROWS],
+        "Figures": [
+            dataclasses.replace(figure, title=f"Figure {number}. {figure.title}")
+            for number, (_, figure) in enumerate(figures, 1)
+        ],
+        "Details": [_folded(table) for table in details if len(table.rows) <= _LONG_TABLE_ROWS],
         "Method": [
             *method_paragraphs([result.to_json() for result in results], {name for name, _ in figures})
         ],
         "Settings": [*_settings(results[0], inputs, runs)],
         "Versions": [_versions()],
-        "Appendix": [table for table in details if len(table.rows) > _LONG_TABLE_ROWS],
+        "Appendix": [_folded(table) for table in details if len(table.rows) > _LONG_TABLE_ROWS],
     }
     sensors = ", ".join(dict.fromkeys(run.sensor_id for run in runs if run.sensor_id))
     subject = sensors or (inputs[0].name if len(inputs) == 1 else "")
@@ -66,6 +79,17 @@ def contents_of(results: Sequence[Result], inputs: Sequence[Path], title: str | 
     )
 
 
+def _folded(table: Table) -> Table:
+    """A long and narrow table, in several strips side by side."""
+    strips = min(6 // len(table.header), len(table.rows) // 8)
+    if strips < 2:
+        return table
+    length = math.ceil(len(table.rows) / strips)
+    parts = (table.rows[start : start + length] for start in range(0, strips * length, length))
+    rows = itertools.zip_longest(*parts, fillvalue=("",) * len(table.header))
+    return Table(table.title, table.header * strips, tuple(sum(row, ()) for row in rows), table.notes)
+
+
 def _settings(result: Result, inputs: Sequence[Path], runs: list[Run]) -> list[Table]:
     tables = []
     if files := tuple(_file_row(path) for path in inputs if path.is_file()):
@@ -76,8 +100,11 @@ def _settings(result: Result, inputs: Sequence[Path], runs: list[Run]) -> list[T
             Table("Analysis", ("option", "value"), rows, ("What is not listed was left to the data.",))
         )
     for run in runs:
+        points = run.table()
+        # The instruments have a table of their own.
+        notes = tuple(note for note in points.notes if note.partition(":")[0] not in run.start.instruments)
         tables.append(
-            dataclasses.replace(run.table(), title=run.table().title.replace(str(run.path), run.path.name))
+            dataclasses.replace(points, title=points.title.replace(str(run.path), run.path.name), notes=notes)
         )
         for title, settings in (
             ("Plan", run.plan),

@@ -117,22 +117,10 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
         )
         axes.set(xticks=[], yticks=[])
         return
+    axes.yaxis.set_major_locator(MaxNLocator(max(int(tall * 3.2), 4), steps=[1, 2, 5, 10], min_n_ticks=3))
     floor = _set_log(axes, panel) if panel.log_y else None
     handles = [_draw_curve(axes, curve, floor) for curve in panel.curves]
-    for place, (x, label) in enumerate(panel.marks):
-        axes.axvline(x, color="0.45", linewidth=0.7, linestyle=":")
-        side, anchor = (-3, "right") if x > np.mean(axes.get_xlim()) else (3, "left")
-        at = (x, 0.91 - 0.07 * (place % 3))
-        axes.annotate(
-            printable(label),
-            at,
-            (side, 0),
-            axes.get_xaxis_transform(),
-            "offset points",
-            ha=anchor,
-            size=7,
-            **plain,
-        )
+    _draw_marks(axes, sorted(panel.marks), above=not title and len(panel.marks) <= 2)
     labelled = {
         curve.label: handle
         for curve, handle in zip(panel.curves, handles, strict=True)
@@ -143,13 +131,39 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
         _draw_legend(axes, labelled, small=inches < 4 and panel.image is None, tall=tall)
 
 
+def _draw_marks(axes: Axes, marks: list[tuple[float, str]], above: bool) -> None:
+    """Above the frame, a label can hide no data."""
+    for x, _ in marks:
+        axes.axvline(x, color="0.45", linewidth=0.7, linestyle=":")
+    low, high = axes.get_xlim()
+    shares = [(x - low) / (high - low) for x, _ in marks]
+    for place, ((x, label), share) in enumerate(zip(marks, shares, strict=True)):
+        # Two that are close turn their backs on each other. Others keep away from the frame's ends.
+        leftwards = not place if len(marks) == 2 and np.ptp(shares) < 0.6 else share > 0.5
+        axes.annotate(
+            printable(label),
+            (x, 1 if above else 0.91 - 0.07 * (place % 3)),
+            ((2 if above else -3) * (1 if leftwards else -1), 3 * above),
+            axes.get_xaxis_transform(),
+            "offset points",
+            ha="right" if leftwards else "left",
+            size=7,
+            parse_math=False,
+        )
+
+
 def _draw_legend(axes: Axes, labelled: dict[str, Any], small: bool, tall: float) -> None:
     if small:  # It has no free corner, so the axis grows to make one.
         scale = axes.yaxis.get_transform()
         low, high = scale.transform(np.array(axes.get_ylim()))
-        share = min((0.115 * len(labelled) + 0.02) / tall, 0.45)
+        share = min((0.115 * len(labelled) + 0.08) / tall, 0.5)
         axes.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))
-    legend = axes.legend(labelled.values(), ["."] * len(labelled), ncols=len(labelled) // 10 + 1)
+    legend = axes.legend(
+        labelled.values(),
+        ["."] * len(labelled),
+        ncols=len(labelled) // 10 + 1,
+        loc="upper right" if small else "best",
+    )
     # Set afterwards, since matplotlib hides a label that starts with an underscore.
     for text, label in zip(legend.get_texts(), labelled, strict=True):
         text.set(text=printable(label)[:60], parse_math=False)
@@ -203,4 +217,6 @@ def _draw_curve(axes: Axes, curve: Curve, floor: float | None) -> Any:
         "dashed": {"linestyle": "--"},
         "faint": {"linewidth": 0.5, "alpha": 0.55},
     }
+    if curve.style == "steps" and not place and len(x) > 100:
+        colour = "0.5"  # Thousands of black bins would drown the fit.
     return axes.plot(x, y, color=colour, **looks[curve.style])[0]

@@ -18,7 +18,7 @@ from daq.foreign.root import import_uproot
 from daq.publish.csv_rows import all_tables, one_table, split_errors
 from daq.publish.latex import latex_tables
 from daq.publish.output import drafting, printable
-from daq.publish.subject import Subject, results_of, spectra_in
+from daq.publish.subject import Subject, results_of, spectra_in, warnings_of
 
 if TYPE_CHECKING:
     import hist
@@ -46,7 +46,7 @@ def export(
     documents = [result.to_json() for result in results]
     several = isinstance(subject, list | tuple) and isinstance(subject[0], Result)
     document = json.dumps(documents if several else documents[0], indent=1, allow_nan=False) + "\n"
-    warnings = list(dict.fromkeys(text for result in results for text in result.warnings))
+    warnings = warnings_of(results)
     with drafting(path) as draft:
         if suffix == ".root":
             _write_root(import_uproot(path), draft, results, document)

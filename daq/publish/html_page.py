@@ -6,7 +6,7 @@ import io
 
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
-from daq.publish.contents import Block, Contents, Heading, Warnings
+from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
 from daq.publish.drawing import draw_figure, house_style
 from daq.publish.output import printable
 
@@ -25,6 +25,7 @@ th { border-bottom: 1px solid; }
 td.number { white-space: nowrap; }
 tbody tr:nth-child(even) { background: #f4f4f4; }
 .note, figcaption, .subtitle { color: #555; font-size: .9rem; margin: .3rem 0; }
+.conclusion { margin: .3rem 0; white-space: pre-wrap; }
 .warnings { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .5rem 1rem .5rem 2rem; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
 img { width: 100%; }
@@ -57,14 +58,16 @@ def _block(block: Block) -> str:
             return (
                 '<ul class="warnings">' + "".join(f"<li>{_text(text)}</li>" for text in block.texts) + "</ul>"
             )
+        case Summary():
+            return _table(block.table, "conclusion")
         case Table():
-            return _table(block)
+            return _table(block, "note")
         case Figure():
             return _figure(block)
     return f"<p>{_text(block)}</p>"
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, note_style: str) -> str:
     head = "".join(f"<th>{_text(name)}</th>" for name in table.header)
     rows = (
         "".join(
@@ -73,7 +76,9 @@ def _table(table: Table) -> str:
         for row in table.rows
     )
     body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    notes = "".join(f'<p class="note">{_text(note)}</p>' for note in table.notes)
+    notes = "".join(
+        f'<p class="{note_style}">{_text(line)}</p>' for note in table.notes for line in note.splitlines()
+    )
     return (
         f'<h3>{_text(table.title)}</h3>\n<div class="table"><table><thead><tr>{head}</tr></thead>\n'
         f"<tbody>{body}</tbody></table></div>{notes}"

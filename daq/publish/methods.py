@@ -35,6 +35,11 @@ _BY_FIGURE = {
         "Each spectrum is fitted for its gain. The breakdown voltage is the bias at which the straight line "
         "through the gains reaches zero."
     ),
+    "light": "The mean charge is fitted against the attenuator's setting; for a polarizer, with Malus's law.",
+    "batch": (
+        "Each file, and each channel of a run, is analysed on its own. A row gives the values of the method "
+        "that is recommended for it, and passes if each value lies within its limits, whatever its error."
+    ),
     "photons": (
         "The photon-number distribution is the most likely non-negative mixture of the calibrated sensor's "
         "responses to 0, 1, 2, ... photons. The errors include those of the calibration."

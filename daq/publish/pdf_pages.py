@@ -1,6 +1,7 @@
 """A report as A4 pages. matplotlib sets the text too, so that nothing more need be installed."""
 
 import functools
+from collections import deque
 from pathlib import Path
 
 import matplotlib.figure
@@ -11,7 +12,7 @@ from matplotlib.textpath import text_to_path
 
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
-from daq.publish.contents import Contents, Heading, Warnings
+from daq.publish.contents import Contents, Heading, Summary, Warnings
 from daq.publish.drawing import WIDTH_INCHES, draw_panels, height_inches, house_style
 from daq.publish.output import printable
 
@@ -21,6 +22,9 @@ _LEFT = (_PAGE[0] - WIDTH_INCHES) / 2
 _TOP, _BOTTOM = _PAGE[1] - 0.7, 0.8
 _GUTTER = 0.16
 _BODY_POINTS = 8.5
+_CAPTION = 0.5
+_WHOLE_ROWS = 25
+"""A table up to this length is not broken."""
 _SQUEEZE = 0.85
 """A figure may shrink so far, sooner than leave the rest of a page empty."""
 _GREY = "0.33"
@@ -35,13 +39,13 @@ def write_pdf(contents: Contents, path: Path) -> None:
         for block, following in zip(contents.blocks, [*contents.blocks[1:], None], strict=True):
             match block:
                 case Heading():
-                    pages.heading(
-                        block.text,
-                        _SQUEEZE * _figure_height(following) if isinstance(following, Figure) else 0.8,
-                    )
+                    if not isinstance(following, Figure):  # Figures float, and would leave theirs behind.
+                        pages.heading(block.text, len(following.rows) if isinstance(following, Table) else 0)
                 case Warnings():
                     for text in block.texts:
-                        pages.paragraph(f"• {text}", colour="#a03f00")
+                        pages.paragraph(text, colour="#a03f00", bullet=True)
+                case Summary():
+                    pages.table(block.table, _BODY_POINTS, "k")
                 case Table():
                     pages.table(block)
                 case Figure():
@@ -84,7 +88,7 @@ def _line_height(points: float) -> float:
 
 
 def _figure_height(figure: Figure) -> float:
-    return height_inches(figure, _TOP - _BOTTOM - 1.3) + 0.6
+    return height_inches(figure, _TOP - _BOTTOM - 0.8) + _CAPTION
 
 
 def _column_widths(rows: list[list[str]], points: float) -> list[float]:
@@ -100,8 +104,15 @@ class _Pages:
     def __init__(self, pdf: PdfPages) -> None:
         self._pdf, self._number = pdf, 1
         self._page, self._y = matplotlib.figure.Figure(figsize=_PAGE), _TOP
+        self._floating: deque[Figure] = deque()
+        """Figures that did not fit. They head the next page, and the text goes on without a gap."""
 
     def finish(self) -> None:
+        while self._floating:
+            self._turn()
+        self._save()
+
+    def _save(self) -> None:
         self._put(str(self._number), _PAGE[0] / 2, _BOTTOM - 0.25, 7, colour=_GREY)
         self._pdf.savefig(self._page)
 
@@ -109,9 +120,14 @@ class _Pages:
         """Returns whether it had to turn the page."""
         if self._y - inches >= _BOTTOM or self._y == _TOP:
             return False
-        self.finish()
-        self._page, self._y, self._number = matplotlib.figure.Figure(figsize=_PAGE), _TOP, self._number + 1
+        self._turn()
+        self._room(inches)
         return True
+
+    def _turn(self) -> None:
+        self._save()
+        self._page, self._y, self._number = matplotlib.figure.Figure(figsize=_PAGE), _TOP, self._number + 1
+        self._place_figures()
 
     def _put(
         self, text: str, x: float, top: float, points: float, bold: bool = False, colour: str = "k"
@@ -129,38 +145,53 @@ class _Pages:
         self._y -= 0.04
 
     def paragraph(
-        self, text: str, points: float = _BODY_POINTS, bold: bool = False, colour: str = "k"
+        self,
+        text: str,
+        points: float = _BODY_POINTS,
+        bold: bool = False,
+        colour: str = "k",
+        bullet: bool = False,
     ) -> None:
-        for line in _wrap(text, WIDTH_INCHES, points, bold):
+        indent = 0.14 * bullet
+        for place, line in enumerate(_wrap(text, WIDTH_INCHES - indent, points, bold)):
             self._room(_line_height(points))
-            self._put(line, _LEFT, self._y, points, bold, colour)
+            if bullet and not place:
+                self._put("•", _LEFT, self._y, points, colour=colour)
+            self._put(line, _LEFT + indent, self._y, points, bold, colour)
             self._y -= _line_height(points)
         self._y -= 0.05
 
-    def heading(self, text: str, following_inches: float) -> None:
+    def heading(self, text: str, rows_after: int) -> None:
         self._y -= 0.15
-        self._room(0.4 + following_inches)
+        self._room(1.1 + _line_height(8) * (rows_after if rows_after < _WHOLE_ROWS else 8))
         self.paragraph(text, 11.5, bold=True)
         self._y += 0.06
         self._rule(WIDTH_INCHES, 0.5, "0.7")
         self._y -= 0.05
 
     def figure(self, figure: Figure) -> None:
-        self._room(_SQUEEZE * _figure_height(figure))
-        height = min(_figure_height(figure), self._y - _BOTTOM) - 0.6
-        draw_panels(self._page, figure, _LEFT, self._y, height)
-        self._y -= height + 0.03
-        self.paragraph(f"{figure.title}. {figure.caption}", 7.5, colour=_GREY)
-        self._y -= 0.1
+        self._floating.append(figure)
+        self._place_figures()
 
-    def table(self, table: Table) -> None:
+    def _place_figures(self) -> None:
+        while self._floating and self._y - _SQUEEZE * _figure_height(self._floating[0]) >= _BOTTOM:
+            figure = self._floating.popleft()
+            height = min(_figure_height(figure), self._y - _BOTTOM) - _CAPTION
+            draw_panels(self._page, figure, _LEFT, self._y, height)
+            self._y -= height + 0.05
+            for line in _wrap(f"{figure.title}. {figure.caption}", WIDTH_INCHES, 7.5)[:5]:
+                self._put(line, _LEFT, self._y, 7.5)
+                self._y -= _line_height(7.5)
+            self._y -= 0.15
+
+    def table(self, table: Table, note_points: float = 7.5, note_colour: str = _GREY) -> None:
         rows = [[printable(cell_text(cell))[:1500] for cell in row] for row in (table.header, *table.rows)]
         points = next((size for size in (8, 7) if sum(_column_widths(rows, size)) <= WIDTH_INCHES), 6.5)
         widths = _column_widths(rows, points)
         while sum(widths) > WIDTH_INCHES:  # The widest columns give way, and wrap.
             widest = max(widths)
             widths = [min(width, 0.98 * widest) for width in widths]
-        self._room(min(0.5 + _line_height(points) * len(rows), 1.6))
+        self._room(0.5 + _line_height(points) * (len(rows) if len(rows) <= _WHOLE_ROWS else 8))
         self.paragraph(table.title, bold=True)
         self._header(rows[0], widths, points)
         for row in rows[1:]:
@@ -172,8 +203,8 @@ class _Pages:
             self._row(row, widths, points)
         self._rule(sum(widths), 0.9)
         self._y -= 0.05
-        for note in table.notes:
-            self.paragraph(note, 7.5, colour=_GREY)
+        for line in (line for note in table.notes for line in note.splitlines()):
+            self.paragraph(line, note_points, colour=note_colour)
         self._y -= 0.1
 
     def _header(self, names: list[str], widths: list[float], points: float) -> None:

@@ -1,7 +1,7 @@
 """Reports and single figures."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,16 +11,17 @@ from daq.errors import FileError
 from daq.foreign.names import listed
 from daq.publish.contents import contents_of
 from daq.publish.output import check_output, drafting
-from daq.publish.subject import Subject, results_of, spectra_in
+from daq.publish.subject import Subject, figures_of, results_of, spectra_in
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-REPORT_SUFFIXES = (".html", ".htm", ".pdf", ".png", ".svg")
+_FIGURE_SUFFIXES = (".pdf", ".png", ".svg")
+REPORT_SUFFIXES = (".html", ".htm", *_FIGURE_SUFFIXES)
 
 
 def report(
-    subject: Subject,
+    subject: Subject | Figure,
     path: str | os.PathLike[str],
     *,
     figure: str | None = None,
@@ -29,17 +30,22 @@ def report(
 ) -> list[Path]:
     """Write a report (.html, .pdf) or one figure (.png, .svg, or .pdf with `figure`). Returns what it wrote.
 
-    `subject` is a result, several, or a run to analyse. `inputs` are the files behind a result, whose
-    settings the report then lists. `figure` is a name among the result's `figures()`, a point's name, or "all",
-    which writes each figure to a file of its own.
+    `subject` is a result, several, a run to analyse, or one figure. `inputs` are the files behind a result,
+    whose settings the report then lists. `figure` is a name among the result's `figures()`, a point's name,
+    or "all", which writes each figure to a file of its own.
     """
     path = Path(path)
+    if isinstance(subject, Figure):
+        return _write_figures({path: subject}, [])
     results, sources = results_of(subject, inputs, path, REPORT_SUFFIXES)
     suffix = path.suffix.lower()
     if figure is not None and suffix in (".html", ".htm"):
         raise FileError(f"{path}: a single figure is not HTML. Give a name that ends in .png, .svg or .pdf.")
     if figure is not None or suffix in (".png", ".svg"):
-        return _write_figures(results, path, figure, sources)
+        if figure != "all":
+            return _write_figures({path: _named(results, figure)}, sources)
+        every = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
+        return _write_figures(every, sources)
     contents = contents_of(results, sources, title)
     with drafting(path) as draft:
         if suffix == ".pdf":
@@ -60,16 +66,20 @@ def draw(subject: Result | Figure, name: str | None = None) -> "matplotlib.figur
     return draw_figure(subject if isinstance(subject, Figure) else _named([subject], name))
 
 
-def _figures(results: Sequence[Result]) -> dict[str, Figure]:
+def _figures(
+    results: Sequence[Result], of: Callable[[Result], dict[str, Figure]] = figures_of
+) -> dict[str, Figure]:
     return {
         name if len(results) == 1 else f"{name}-{place}": figure
         for place, result in enumerate(results, 1)
-        for name, figure in result.figures().items()
+        for name, figure in of(result).items()
     }
 
 
 def _named(results: Sequence[Result], name: str | None) -> Figure:
     figures = _figures(results)
+    if name not in figures and (name or not figures):  # Even an empty one, which then says why it is.
+        figures |= _figures(results, lambda result: result.figures())
     if figures and (name is None or name in figures):
         return figures[name or next(iter(figures))]
     scans = [getattr(result, "scan", result) for result in results]
@@ -84,15 +94,11 @@ def _named(results: Sequence[Result], name: str | None) -> Figure:
     )
 
 
-def _write_figures(results: Sequence[Result], path: Path, name: str | None, inputs: list[Path]) -> list[Path]:
+def _write_figures(wanted: dict[Path, Figure], inputs: list[Path]) -> list[Path]:
     from daq.publish.drawing import draw_figure, house_style
 
-    if name == "all":
-        wanted = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
-    else:
-        wanted = {path: _named(results, name)}
     for target, figure in wanted.items():
-        suffix = check_output(target, REPORT_SUFFIXES, inputs)
+        suffix = check_output(target, _FIGURE_SUFFIXES, inputs)
         with drafting(target) as draft, house_style():
             draw_figure(figure).savefig(draft, format=suffix[1:], dpi=300)
     return list(wanted)

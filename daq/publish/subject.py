@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from analysis.figure import Figure
 from analysis.result import Result
 from analysis.spectrum import Spectrum
 from daq.analyze import analyze
@@ -31,11 +33,33 @@ def results_of(
     return results, list(dict.fromkeys(sources))
 
 
+def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
+    """Of several results, each says which one it is about."""
+    texts = []
+    for result in results:
+        name = getattr(result, "name", "") if len(results) > 1 else ""
+        texts += [text if name in text.partition(": ")[0] else f"{name}: {text}" for text in result.warnings]
+    return tuple(dict.fromkeys(texts))
+
+
+def figures_of(result: Result) -> dict[str, Figure]:
+    """Those worth printing: none that is empty, and always one of the fitted spectra."""
+    figures, spectra = result.figures(), spectra_in(result)
+    if (fitted := getattr(result, "spectrum_figure", None)) and spectra and "spectrum" not in figures:
+        if len(spectra) == 1 and "peaks" in figures:  # A trend needs several points.
+            figures = {"spectrum": fitted(spectra[0].name), "peaks": figures["peaks"]}
+        elif "spectra" not in figures:
+            panels = (fitted(point.name).panels[0] for point in getattr(result, "points", ()))
+            bare = (replace(p, curves=tuple(c for c in p.curves if c.style != "faint")) for p in panels)
+            figures["spectra"] = Figure("Spectra", tuple(bare), 3, "Each lit spectrum with its fit.")
+    return {name: one for name, one in figures.items() if any(p.curves or p.image for p in one.panels)}
+
+
 def spectra_in(result: object) -> list[Spectrum]:
     """Those that a result was made from, the dark run first."""
-    holder = getattr(result, "scan", result)
-    found = [getattr(holder, "dark", None), *getattr(holder, "spectra", ()), getattr(holder, "heights", None)]
-    found += [
-        one for point in getattr(holder, "points", ()) for one in spectra_in(getattr(point, "fit", None))
-    ]
+    if scan := getattr(result, "scan", None):
+        return spectra_in(scan)
+    found = [getattr(result, name, None) for name in ("dark", "spectrum", "heights")]
+    found += getattr(result, "spectra", ())
+    found += [one for point in getattr(result, "points", ()) for one in spectra_in(point)]
     return [one for one in found if isinstance(one, Spectrum)]

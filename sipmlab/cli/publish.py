@@ -27,10 +27,12 @@ Each = Annotated[bool, typer.Option("--each", help="Fit each spectrum on its own
 
 def _analysed(inputs: list[str], each: bool, options: dict[str, Any]) -> tuple[Any, list[str]]:
     """The result or results, and every file behind them."""
+    from daq.publish.subject import warnings_of
+
     if each and (clash := {flag.name for flag in SCAN_FLAGS} & set(options)):
         raise typer.BadParameter(f"it does not go with --{min(clash)}.", param_hint="--each")
     result: Any = sipmlab.fit(inputs, **options) if each else sipmlab.analyze(inputs, **options)
-    for warning in (warning for one in (result if each else [result]) for warning in one.warnings):
+    for warning in warnings_of(result if each else [result]):
         tell(f"Warning: {warning}")
     return result, [*inputs, *(options[name] for name in ("dark", "staircase") if name in options)]
 
