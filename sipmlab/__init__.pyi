@@ -72,5 +72,6 @@ from drivers.roles import ScopeSetup as ScopeSetup
 from sipmlab._simulation import resume as resume
 from sipmlab._simulation import simulate as simulate
 from sipmlab._simulation import simulated_bench as simulated_bench
+from sipmlab._window import show_window as show_window
 
 __version__: str

@@ -1,7 +1,5 @@
 """The commands that open the window, or stand in for it where there is no display."""
 
-import os
-import sys
 from typing import Annotated, Any, Literal
 
 import typer
@@ -15,8 +13,13 @@ from sipmlab.cli.runs import RunFile
 Headless = Annotated[bool, typer.Option("--headless", help="Stay in the terminal.")]
 
 
-def has_display() -> bool:
-    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+def _has_window(what: str) -> bool:
+    """If not, it says why."""
+    from sipmlab._window import why_no_window
+
+    if reason := why_no_window():
+        tell(f"{reason} So the {what} stays in the terminal.")
+    return reason is None
 
 
 @app.command(epilog=examples("demo", "demo --light thermal --headless"))
@@ -30,7 +33,7 @@ def demo(
     """Watch a simulated scan: in the window, or without a display in the terminal."""
     points, shots = (15, 20_000) if light == "coherent" else (10, 50_000)
     plan = sipmlab.AttenuationScan(points=points, shots=shots, light=light)
-    if headless or not has_display():
+    if headless or not _has_window("demo"):
         take(plan, sipmlab.simulated_bench(light=light), output, as_json=False)
     else:
         sipmlab.show_window(demo=plan, output=output)
@@ -61,13 +64,11 @@ def replay(
 ) -> None:
     """Show a stored run again, through the events that it gave."""
     opened = sipmlab.open_run(run)
-    if not (headless or as_json) and has_display():
-        sipmlab.show_window([run], speed=speed or 1.0)
+    if not (headless or as_json) and _has_window("replay"):
+        sipmlab.show_window([run], speed=1.0 if speed is None else speed)
         return
     from sipmlab.cli.progress import progress_bars
 
-    if not (headless or as_json):
-        tell("There is no display, so the replay stays in the terminal.")
     with progress_bars() as on_event:
         result = sipmlab.replay(opened, on_event, speed, **options)
     show(result, as_json)

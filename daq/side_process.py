@@ -1,0 +1,88 @@
+"""A process beside the window's, and the pipe that carries objects to it and back.
+
+It is a fresh interpreter that sees neither the user's script nor its folder, where a file may be called
+`analysis.py`. It does not hear the terminal's signals: the end of its pipe tells it to finish, and that comes
+however the window ends.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+_START = "import sys; sys.path.append(sys.argv[1]); from daq.side_process import main; main()"
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+class Pipe:
+    """`send` never waits. The `inbox` ends with None."""
+
+    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
+        self.inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._writer = threading.Thread(target=self._write, args=(outgoing,), name="pipe out", daemon=True)
+        self._writer.start()
+        threading.Thread(target=self._read, args=(incoming,), name="pipe in", daemon=True).start()
+
+    def send(self, message: object) -> None:
+        self._outbox.put(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+
+    def close(self, wait_s: float = 0.0) -> None:
+        """What was sent still arrives, and so does what the other side sends."""
+        self._outbox.put(None)
+        self._writer.join(wait_s)
+
+    def _write(self, stream: IO[bytes]) -> None:
+        with contextlib.suppress(OSError), stream:
+            while (data := self._outbox.get()) is not None:
+                stream.write(data)
+                stream.flush()
+
+    def _read(self, stream: IO[bytes]) -> None:
+        try:
+            with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), stream:
+                while True:
+                    self.inbox.put(pickle.load(stream))
+        finally:
+            self.inbox.put(None)
+
+
+class SideProcess(Pipe):
+    """Calls `serve` in a new process, with the other end of the pipe."""
+
+    def __init__(self, serve: Callable[[Pipe], None]) -> None:
+        flags = 0
+        if sys.platform == "win32":
+            flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, str(Path(__file__).resolve().parents[1])],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if sys.stderr is None else None,
+            env=_ONE_THREAD | dict(os.environ),
+            creationflags=flags,
+            start_new_session=True,
+        )
+        assert self.process.stdout and self.process.stdin
+        super().__init__(self.process.stdout, self.process.stdin)
+        threading.Thread(target=self.process.wait, name="reaper", daemon=True).start()
+        self.send(serve)
+
+
+def main() -> None:
+    # Whatever a library prints must not get into the pipe.
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    sys.argv = ["sipmlab", "gui"]  # As a second program is told, when it asks for the same bench.
+    pipe = Pipe(incoming, outgoing)
+    try:
+        if serve := pipe.inbox.get():
+            serve(pipe)
+    finally:
+        pipe.close(wait_s=10)

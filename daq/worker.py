@@ -1,0 +1,70 @@
+"""One process for all of the window's slow work: fits, reading files, and writing reports."""
+
+import contextlib
+import os
+import subprocess
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from daq.side_process import Pipe, SideProcess
+from daq.station_process import explained
+
+NICENESS = 5
+LAST_JOBS_S = 30.0
+
+
+@dataclass(frozen=True)
+class Reply:
+    value: Any = None
+    problem: str = ""
+
+
+class Worker:
+    """Jobs are done in order. Their callbacks run in `poll`. The process starts with the first job."""
+
+    def __init__(self) -> None:
+        self._process: SideProcess | None = None
+        self._callbacks: deque[Callable[[Reply], None]] = deque()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._callbacks)
+
+    def submit(self, job: Callable[[], Any], then: Callable[[Reply], None] = lambda reply: None) -> None:
+        """`job` must survive pickling."""
+        self._process = self._process or SideProcess(_serve)
+        self._process.send(job)
+        self._callbacks.append(then)
+
+    def poll(self) -> None:
+        if self._process is None or self._process.inbox.empty():
+            return
+        if reply := self._process.inbox.get():
+            self._callbacks.popleft()(reply)
+            return
+        self._process.close()
+        waiting, self._callbacks, self._process = self._callbacks, deque(), None
+        for callback in waiting:
+            callback(Reply(problem="The analysis has ended early, maybe for lack of memory. Try again."))
+
+    def close(self) -> None:
+        """What is being saved is finished first."""
+        if self._process:
+            self._process.close()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.process.wait(LAST_JOBS_S if self.busy else 0)
+            self._process.process.kill()
+            self._process = None
+            self._callbacks.clear()
+
+
+def _serve(pipe: Pipe) -> None:
+    if hasattr(os, "nice"):
+        os.nice(NICENESS)
+    while job := pipe.inbox.get():
+        try:
+            pipe.send(Reply(job()))
+        except Exception as error:
+            pipe.send(Reply(problem=explained(error)))

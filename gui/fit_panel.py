@@ -1,0 +1,127 @@
+"""Where the operator steers the fit: the light, the crosstalk's law, fixed parameters, and points left out."""
+
+from typing import Any, get_args
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+
+from analysis.options import CrosstalkLaw, FitOptions, Light
+from daq.errors import PlanError
+from daq.live import LiveAnalysis
+from gui.form import Form, field
+from gui.widgets import as_tip, box, button, column, label, row, say, scrolled
+
+MODEL = (
+    field("light", str, "By default the run's, or else the data tell", get_args(Light)),
+    field("crosstalk_law", str, "Of the full fit", get_args(CrosstalkLaw), default=FitOptions.crosstalk_law),
+    field("cells", int, "The sensor's number of cells. By default the bench file's, or else fitted", low=2),
+)
+FIXED = (
+    field("crosstalk", float, "Such as a staircase gives it"),
+    field("dark_counts", float, "In one gate"),
+    field("modes", float, "Of thermal light"),
+    field("gain", float, "In the unit of the spectra", rare=True),
+    field("pedestal", float, "In the unit of the spectra", rare=True),
+    field("noise", float, "The pedestal's width, in the unit of the spectra", rare=True),
+    field("gain_spread", float, "The width that one cell adds, in the unit of the spectra", rare=True),
+    field("afterpulse", float, "The chance of an afterpulse for each avalanche", rare=True),
+)
+CURVES = {"Full fit": "full_fit", "Model II": "model2"}
+DRAWN = (field("curve_shown", str, "Whose fit is drawn on the spectrum. By default the best", list(CURVES)),)
+
+
+class FitPanel(QWidget):
+    def __init__(self, live: LiveAnalysis) -> None:
+        super().__init__()
+        self._live = live
+        self._generation = -1
+        self._listed: tuple = ()
+        self._typo = ""
+        self.model, self.fixed, self.drawn = Form(MODEL), Form(FIXED, empty="free"), Form(DRAWN)
+        self.points = QListWidget()
+        self.points.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.points.setMinimumHeight(110)
+        self.problem = label(look="fault", wrap=True)
+        self.reset = button("Reset", self._reset, "Let the data decide everything again", "quiet")
+        self._hint = label(look="muted", wrap=True)
+        self._controls = box(
+            column(
+                row(label("Model", "heading"), None, self.reset),
+                self.model,
+                self.drawn,
+                label("Fixed parameters", "heading"),
+                self.fixed,
+                self.problem,
+                label("Points in the fit", "heading"),
+                (self.points, 1),
+                gap=6,
+            )
+        )
+        self.setLayout(
+            column(scrolled(column((self._controls, 1000), self._hint, None, margin=(12, 8, 12, 10))))
+        )
+        for signal in (self.model.changed, self.fixed.changed, self.drawn.changed, self.points.itemChanged):
+            signal.connect(self._choose)
+        self.points.currentItemChanged.connect(self._show_point)
+
+    def refresh(self) -> None:
+        live = self._live
+        if self._generation != live.generation:
+            self._generation = live.generation
+            self._fill()
+        steerable = live.kind in ("attenuation", "bias")
+        self._controls.setVisible(steerable)
+        say(
+            self._hint,
+            "" if steerable else "The fits of an attenuation scan or a bias scan are steered here.",
+        )
+        say(self.problem, self._typo or (live.problem if live.choices else ""))
+        self.reset.setEnabled(bool(live.choices or self._typo))
+        reasons, left_out = live.analysis.left_out if live.analysis else {}, live.choices.get("leave_out", ())
+        if self._listed != (listed := (live.names, reasons, left_out)):
+            self._listed = listed
+            self._list(*listed)
+
+    def _list(self, names: list[str], reasons: Any, left_out: tuple[str, ...]) -> None:
+        self.points.blockSignals(True)
+        if len(names) < self.points.count():
+            self.points.clear()
+        for place, name in enumerate(names):
+            item = self.points.item(place) or QListWidgetItem(self.points)
+            dropped = name in reasons and name not in left_out
+            item.setText(f"{name}  ⚠ left out" if dropped else name)
+            item.setToolTip(as_tip(reasons.get(name, "")))
+            item.setData(Qt.ItemDataRole.UserRole, name)
+            item.setCheckState(Qt.CheckState.Unchecked if name in left_out else Qt.CheckState.Checked)
+        self.points.blockSignals(False)
+
+    def _fill(self) -> None:
+        self._typo = ""
+        self.model.fill(self._live.choices)
+        self.fixed.fill(self._live.choices.get("fixed", {}))
+
+    def _reset(self) -> None:
+        self._live.choose({})
+        self._fill()
+        self.fixed.values()
+        self.model.values()
+
+    def _choose(self) -> None:
+        self._live.method = CURVES.get(self.drawn.values()["curve_shown"])
+        try:
+            choices, self._typo = self.model.given() | {"fixed": self.fixed.given()}, ""
+        except PlanError as error:
+            self._typo = str(error)
+            return
+        if choices["crosstalk_law"] == FitOptions.crosstalk_law:
+            del choices["crosstalk_law"]
+        # A replay that is wound back lists only the points so far.
+        left_out = dict.fromkeys(self._live.choices.get("leave_out", ()), True)
+        for item in filter(None, map(self.points.item, range(self.points.count()))):
+            left_out[item.data(Qt.ItemDataRole.UserRole)] = item.checkState() == Qt.CheckState.Unchecked
+        choices["leave_out"] = tuple(name for name, out in left_out.items() if out)
+        self._live.choose({name: value for name, value in choices.items() if value})
+
+    def _show_point(self, item: QListWidgetItem | None) -> None:
+        if item:
+            self._live.point = item.data(Qt.ItemDataRole.UserRole)

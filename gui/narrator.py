@@ -1,0 +1,115 @@
+"""Turns the bench's news into banners and lines of the log."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtWidgets import QApplication
+
+from daq.bias_guard import MAY_BE_LIVE
+from daq.events import Notice, Paused, PointFinished, Prompt, RunFinished, RunResumed, RunStarted
+from daq.station import RUNS, News
+from daq.station_process import Done, Trouble
+from gui.desk import Desk
+from gui.wording import counted
+
+
+class Narrator:
+    def __init__(
+        self, desk: Desk, bias_off: Callable[[], None], open_run: Callable[[list[Path]], None]
+    ) -> None:
+        self._desk, self._station, self._messages = desk, desk.station, desk.messages
+        self._bias_off = bias_off
+        self.danger = ""
+        """The last word that the bias may be live, until it is known to be off."""
+        self._trouble = ""
+        self._unfinished: Path | None = None
+        if (left := desk.preferences.get("unfinished", "")) and Path(left).exists():
+            self._messages.remark(
+                f"The last run, {Path(left).name}, was not finished.",
+                {"Open it": partial(open_run, [Path(left)])},
+            )
+        desk.preferences.set("unfinished", "")
+
+    def tell(self, news: News, previewed: bool) -> None:
+        """`previewed` is whether it belongs to a preview."""
+        messages, station = self._messages, self._station
+        match news:
+            case Trouble() if MAY_BE_LIVE in news.text:
+                self.danger = news.text
+                messages.fault(news.text, {"Try again to turn it off": self._bias_off}, topic="danger")
+            case Trouble():
+                self._trouble = news.text
+                messages.fault(news.text)
+            case Done():
+                self._done(news)
+            case Prompt():
+                messages.ask("prompt", news.text, {"Done, go on": station.proceed, "Stop": station.stop})
+            case Notice():
+                messages.remark(news.text)
+            case RunFinished() if previewed:
+                messages.clear("prompt")
+            case _ if previewed:
+                pass
+            case RunStarted() | RunResumed():
+                messages.clear("fault", "remark")
+                messages.note(f"{'Started' if isinstance(news, RunStarted) else 'Resumed'} {station.path}")
+                self._remember(station.path)
+            case Paused():
+                messages.note("Paused" if news.paused else "Going on")
+            case PointFinished() if station.tally:
+                entry = station.tally.all_points[news.index]
+                messages.note(
+                    f"{entry.name}: {news.outcome}, {counted(entry.taken)} taken, {entry.missed} missed"
+                )
+            case RunFinished():
+                self._finished(news)
+        if isinstance(news, Trouble | Prompt):
+            QApplication.alert(self._desk.window)
+
+    def _remember(self, unfinished: Path | None) -> None:
+        self._desk.preferences.set("unfinished", str(unfinished.absolute()) if unfinished else "")
+        self._desk.preferences.write()
+
+    def _finished(self, event: RunFinished) -> None:
+        path = self._station.path
+        assert path
+        self._messages.clear("prompt", "closing")
+        self._messages.note(f"The run is {event.outcome}. Saved {path}")
+        self._desk.preferences.note_recent("inputs", [path])
+        self._unfinished = None if event.outcome == "complete" else path
+        self._remember(self._unfinished)
+
+    def _done(self, done: Done) -> None:
+        station, messages = self._station, self._messages
+        trouble, self._trouble = self._trouble, ""
+        if done.command == "bias_off" and done.succeeded and station.bias:
+            self.danger = ""
+            messages.clear("danger")
+            messages.note("The bias is off.")
+        elif done.command == "check":
+            for finding in station.findings:
+                messages.note(f"{finding.role}: {finding.state}. {finding.text}")
+        elif done.command in RUNS:
+            self._run_over(done.succeeded, trouble)
+
+    def _run_over(self, succeeded: bool, trouble: str) -> None:
+        station, messages = self._station, self._messages
+        unfinished, self._unfinished = self._unfinished, None
+        held = " The queue waits." if station.queue else ""
+        if unfinished and station.path and not station.closing:
+            force = "--force" in trouble
+            resume = {
+                "Resume anyway" if force else "Resume the run": partial(
+                    station.resume_run, station.path, force
+                )
+            }
+            if trouble:
+                messages.fault(f"{trouble} What was taken is in {station.path.name}.{held}", resume)
+                station.check()
+            else:
+                messages.remark(
+                    f"The run has ended early. What was taken is in {station.path.name}.{held}", resume
+                )
+        elif succeeded and not station.running:
+            messages.remark(f"The run is complete, and saved as {station.path}")

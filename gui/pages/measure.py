@@ -1,0 +1,45 @@
+"""Set up plans, and watch the run with its analysis."""
+
+from collections.abc import Callable
+
+from PyQt6.QtWidgets import QWidget
+
+from daq.events import RunFinished, RunResumed, RunStarted
+from daq.saved_results import saved_choices
+from gui.analysis_view import AnalysisView
+from gui.desk import Desk
+from gui.fit_panel import FitPanel
+from gui.plan_panel import PlanPanel
+from gui.widgets import Sidebar, row
+
+HINT = "Choose a plan at the left, and press Start.\nThe spectra and their fits appear here as the shots come in."
+
+
+class MeasurePage(QWidget):
+    def __init__(self, desk: Desk, bench_arguments: Callable[[], list[str]]) -> None:
+        super().__init__()
+        self._station = desk.station
+        self.view = AnalysisView(desk, HINT)
+        self.plans, self.fit = PlanPanel(desk, bench_arguments), FitPanel(self.view.live)
+        self.sidebar = Sidebar(Plan=self.plans, Fit=self.fit)
+        self.start, self.log, self.save_plot = self.plans.start, self.view.log, self.view.save_plot
+        self.setLayout(row(self.sidebar, (self.view, 1)))
+
+    def follow(self, event: object) -> None:
+        """Every event of a run comes here, also while another page is shown."""
+        live, tally, path = self.view.live, self._station.tally, self._station.path
+        assert tally and path
+        if isinstance(event, RunStarted | RunResumed):
+            # A value fixed for one sensor must not pass unseen into the results of the next.
+            live.show(tally, saved_choices(path, tally.start.run_id), path)
+            self.view.inputs = [path]
+        elif isinstance(event, RunFinished):
+            live.path = path
+            live.save()
+        else:
+            live.grew()
+
+    def refresh(self) -> None:
+        self.plans.refresh()
+        self.fit.refresh()
+        self.view.refresh()

@@ -1,0 +1,219 @@
+"""Runs and other programs' files: open, play, wind, and lay one over another."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+
+from daq.errors import PlanError
+from daq.foreign import options as reading
+from daq.live_jobs import read
+from daq.player import Player
+from daq.run import Run
+from daq.saved_results import saved_choices
+from daq.worker import Reply
+from gui.analysis_view import AnalysisView
+from gui.desk import Desk
+from gui.fit_panel import FitPanel
+from gui.form import Form, field
+from gui.play_bar import PlayBar
+from gui.widgets import Choice, Elided, Sidebar, as_tip, box, button, column, label, row, say, scrolled
+from gui.wording import counted
+
+HINT = (
+    "Open a run, or spectra from another program, or drop them here.\nSeveral files are analysed as one scan."
+)
+KINDS = "All files (*);;Runs (*.h5)"
+READING = (
+    field("kind", str, "By default what the files say", ("attenuation", "bias", "staircase", "iv", "scope")),
+    field("contents", str, "What the numbers are, where that is unclear", get_args(reading.Contents)),
+    field("column", str, "The column or branch of the data: names, numbers from 1, a wildcard, or all"),
+    field("biases", float, "Each spectrum's bias in volts, in order", many=True, default=(), rare=True),
+    field("axis", str, "The column of the bins, thresholds, voltages or times", rare=True),
+    field("object", str, "The histogram, tree, dataset or sheet of a file that holds several", rare=True),
+    field("channel", int, "Of a file that holds several", low=0, rare=True),
+    field(
+        "polarity", str, "Whether more light makes the numbers larger", get_args(reading.Polarity), rare=True
+    ),
+    field("bin_width", float, "For single shots, in their unit", rare=True),
+    field("decimal", str, "The decimal mark", get_args(reading.DecimalMark), rare=True),
+    field("encoding", str, "Of a text file, such as cp1252", rare=True),
+    field("rate_unit", str, "Of a staircase", get_args(reading.RateUnit), rare=True),
+    field("current_unit", str, "Of an I-V curve", get_args(reading.CurrentUnit), rare=True),
+)
+
+
+def _name(paths: list[Path]) -> str:
+    return paths[0].name if len(paths) == 1 else f"{len(paths)} files in {paths[0].parent.name}"
+
+
+class ReplayPage(QWidget):
+    def __init__(self, desk: Desk, resume: Callable[[Run], None]) -> None:
+        super().__init__()
+        self._desk, self._resume = desk, resume
+        self._paths: list[Path] = []
+        self._requests = 0
+        self._played_at = time.monotonic()
+        self.player: Player | None = None
+        self.view, self.bar = AnalysisView(desk, HINT), PlayBar()
+        self.fit = FitPanel(self.view.live)
+        self.log, self.save_plot, self.start = self.view.log, self.view.save_plot, self.bar.play
+
+        self.open_button = button(
+            "Open…", self.ask_files, "A run, or other programs' files (Ctrl+O)", "primary"
+        )
+        self.overlay = button("Overlay…", self._toggle_overlay, "Lay a second run over this one")
+        self._title, self.about = Elided(look="heading"), label(look="muted", wrap=True)
+        self.dark = Choice(tip="The file that was taken with no light")
+        self.reading = Form(READING)
+        self.dark.activated.connect(self._read_again)
+        self.reading.changed.connect(self._read_again)
+        self.problem = label(look="fault", wrap=True)
+        self._reading_box = box(column(self.dark, self.reading, self.problem, gap=6))
+        self.recent = QListWidget()
+        self.recent.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.recent.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.recent.itemClicked.connect(self._open_recent)
+        self._recent_title = label("Recent", "heading")
+        opened = column(self._title, self.about, self._reading_box, gap=6)
+        parts = (
+            row((self.open_button, 1), self.overlay, gap=6),
+            opened,
+            column(self._recent_title, self.recent, gap=4),
+        )
+        self.sidebar = Sidebar(Files=scrolled(column(*parts, gap=14, margin=(12, 10, 12, 10))), Fit=self.fit)
+        self.setLayout(column((row(self.sidebar, (self.view, 1)), 1), self.bar))
+        for part in (self._title, self.about, self._reading_box, self.problem):
+            part.hide()
+        self.list_recent()
+
+    @property
+    def simulated(self) -> bool:
+        return any(getattr(live.source, "simulated", False) for live in (self.view.live, self.view.other))
+
+    def ask_files(self) -> None:
+        self._desk.ask_files("Open a run, or other programs' files", KINDS, self.open, many=True)
+
+    def open(self, paths: list[Path], speed: float | None = None) -> None:
+        """With a speed, a run plays from its start."""
+        self._desk.go_to("Replay")
+        self._desk.messages.clear("remark")
+        self._paths = paths
+        self.dark.offer([("No dark run", None), *((f"Dark run: {path.name}", path) for path in paths)])
+        self.dark.pick(_dark_among(paths))
+        self.dark.setVisible(len(paths) > 1)
+        self.reading.fill({})
+        self._reading_box.hide()
+        self._read(speed)
+
+    def open_overlay(self, paths: list[Path]) -> None:
+        def take(reply: Reply) -> None:
+            if reply.problem:
+                self._desk.messages.fault(reply.problem)
+                return
+            run = reply.value if isinstance(reply.value, Run) else None
+            self.view.other.show(reply.value, run and saved_choices(run.path, run.start.run_id))
+            self.view.other.whole, self.view.other_name = True, _name(paths)
+
+        self._desk.worker.submit(partial(read, paths, {"dark": _dark_among(paths)}), take)
+
+    def let_go(self) -> None:
+        """Of the run's file, which Windows cannot replace while it is open."""
+        if self.player:
+            self.player.seek(self.player.length)
+
+    def list_recent(self) -> None:
+        self.recent.clear()
+        for paths in self._desk.preferences.recent("inputs"):
+            item = QListWidgetItem(_name(paths), self.recent)
+            item.setData(Qt.ItemDataRole.UserRole, list(map(str, paths)))
+            item.setToolTip(as_tip("\n".join(map(str, paths[:10]))))
+        self._recent_title.setVisible(self.recent.count() > 0)
+
+    def refresh(self) -> None:
+        live, player = self.view.live, self.player
+        before, self._played_at = self._played_at, time.monotonic()
+        if player and (player.advance(min(self._played_at - before, 0.5)) or live.source is not player.tally):
+            live.source, live.whole = player.tally, player.at_end
+            live.grew()
+        self.bar.refresh(player)
+        self.overlay.setText("Remove overlay" if self.view.other.source else "Overlay…")
+        self.overlay.setEnabled(live.source is not None)
+        self.fit.refresh()
+        self.view.refresh()
+
+    def _open_recent(self, item: QListWidgetItem) -> None:
+        self.open([Path(name) for name in item.data(Qt.ItemDataRole.UserRole)])
+
+    def _toggle_overlay(self) -> None:
+        if self.view.other.source:
+            self.view.other.show(None)
+        else:
+            self._desk.ask_files("The run to lay over this one", KINDS, self.open_overlay, many=True)
+
+    def _read_again(self) -> None:
+        self._read(None)
+
+    def _read(self, speed: float | None) -> None:
+        try:
+            options: dict[str, Any] = self.reading.given() | {"dark": self.dark.value}
+        except PlanError as error:
+            say(self.problem, str(error))
+            return
+        self.let_go()
+        self.player, self.view.hint = None, f"Reading {_name(self._paths)}…"
+        self.view.live.show(None)
+        for part, text in ((self._title, _name(self._paths)), (self.about, ""), (self.problem, "")):
+            say(part, text)
+        self._requests += 1
+        self._desk.worker.submit(
+            partial(read, self._paths, options), partial(self._show, self._requests, speed)
+        )
+
+    def _show(self, request: int, speed: float | None, reply: Reply) -> None:
+        if request != self._requests:
+            return
+        live, source = self.view.live, reply.value
+        self._reading_box.setVisible(not isinstance(source, Run))
+        if reply.problem:
+            settings = "\n\nEach of these flags is a field at the left." if "--" in reply.problem else ""
+            self.view.hint = reply.problem + settings
+            self._desk.messages.note(reply.problem)
+            return
+        self._desk.preferences.note_recent("inputs", self._paths)
+        self.list_recent()
+        self.view.inputs = self._paths
+        if isinstance(source, Run):
+            live.show(source, saved_choices(source.path, source.start.run_id), source.path)
+            self._show_run(source, speed)
+        else:
+            live.show(source)
+        live.whole = True
+
+    def _show_run(self, run: Run, speed: float | None) -> None:
+        self.player = Player(run)
+        if speed:
+            self.player.speed = speed
+            self.player.play()
+        taken, asked = run.progress
+        lines = (
+            time.strftime("%Y-%m-%d %H:%M", time.localtime(run.start.time)) + f", {run.outcome}",
+            f"Sensor: {run.sensor_id}" if run.sensor_id else "",
+            run.plan.get("notes", ""),
+            run.finish.reason if run.finish else "",
+            *run.damage,
+        )
+        say(self.about, "\n".join(filter(None, lines)))
+        if run.outcome not in ("complete", "running"):
+            text = f"{run.path.name} is not finished: {counted(taken)} of {counted(asked)} are taken."
+            self._desk.messages.remark(text, {"Resume the run": partial(self._resume, run)})
+
+
+def _dark_among(paths: list[Path]) -> Path | None:
+    """The choice is shown, and can be changed."""
+    darks = [path for path in paths if "dark" in path.name.lower()]
+    return darks[0] if len(darks) == 1 and len(paths) > 1 else None

@@ -1,0 +1,1 @@
+"""Figures, as the analysis gives them, drawn with pyqtgraph."""

@@ -1,0 +1,71 @@
+"""Numbers and names as the operator reads them."""
+
+from analysis.quantity import Quantity
+
+LABELS = {
+    "id": "Name",
+    "sensor_id": "Sensor",
+    "bias_volts": "Bias",
+    "volts": "Working bias",
+    "limit_volts": "Voltage limit",
+    "limit_amps": "Current limit",
+    "ramp_volts_per_s": "Ramp",
+    "settle_s": "Settling time",
+    "auto": "Find the range of light first",
+    "keep_bias": "Leave the bias on",
+    "use_scope": "Use the scope as the QDC",
+    "dark": "Take it in the dark",
+    "driver": "Model",
+    "crosstalk_error": "Crosstalk goal",
+    "gain_error": "Gain goal",
+    "density_per_deg": "Density slope",
+    "sync_volts": "Sync level",
+    "picocoulombs_per_channel": "Bin width",
+    "qdc": "QDC",
+    "bridge": "VME bridge",
+    "bias": "Bias supply",
+    "wheel": "Filter wheel",
+    "scope": "Oscilloscope",
+}
+UNITS = {
+    "volts_per_s": "V/s",
+    "density_per_deg": "1/°",
+    "picocoulombs_per_channel": "pC",
+    "volts": "V",
+    "amps": "A",
+    "mv": "mV",
+    "deg": "°",
+    "ns": "ns",
+    "hz": "Hz",
+    "s": "s",
+}
+
+
+def unit_of(name: str) -> str:
+    return next((unit for end, unit in UNITS.items() if f"_{name}".endswith(f"_{end}")), "")
+
+
+def title_of(name: str) -> str:
+    """Of a field or a role, without its unit."""
+    bare = name.rpartition("_")[0] if unit_of(name) else name
+    return LABELS.get(name) or bare.replace("_", " ").capitalize()
+
+
+def counted(number: int) -> str:
+    return f"{number:,}".replace(",", "\u202f")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(round(seconds), 1)} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def current(amps: float) -> str:
+    scale, unit = next((pair for pair in ((1e-3, "mA"), (1e-6, "µA")) if abs(amps) >= pair[0]), (1e-9, "nA"))
+    return f"{amps / scale:.{1 if abs(amps) < 100 * scale else 0}f} {unit}"
+
+
+def measured(value: Quantity | None, unit: str = "") -> str:
+    return f"{Quantity(value.value, value.error)} {unit}".strip() if value else "–"
