@@ -2,11 +2,10 @@
 
 import os
 import sys
-from contextlib import suppress
 
-from daq.errors import ERRORS
 from sipmlab.cli import analyse, bench, counting, measure, publish, runs, window  # noqa: F401  (they add their commands)
-from sipmlab.cli.app import app
+from sipmlab.cli.app import app, tell
+from sipmlab.cli.failure import message_for
 
 FAILED, INTERRUPTED = 1, 130
 
@@ -20,9 +19,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # A Windows pipe has no Greek letters.
     try:
         app(prog_name="sipmlab", windows_expand_args=False)
-    except ERRORS as error:
-        with suppress(OSError):
-            print(f"Error: {error}", file=sys.stderr)
+    except Exception as error:
+        tell(f"Error: {message_for(error)}")
         sys.exit(FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

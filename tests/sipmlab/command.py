@@ -25,10 +25,16 @@ class Outcome(NamedTuple):
         return json.loads(self.out, parse_constant=refuse)
 
 
+def reraise(error):
+    """A fault of ours must fail a test, and not pass as a refusal."""
+    raise error
+
+
 def sipmlab(line, *more):
     out, err, status = io.StringIO(), io.StringIO(), 0
     with (
         mock.patch("sys.argv", ["sipmlab", *shlex.split(line), *map(str, more)]),
+        mock.patch("sipmlab.cli.failure._own_fault", reraise),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):

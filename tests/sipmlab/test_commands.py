@@ -1,15 +1,19 @@
 """The commands, their JSON and their exit statuses."""
 
+import errno
 import os
 import shlex
 import signal
 import subprocess
 import sys
+from pathlib import Path
+from unittest import mock
 
 import pytest
 import typer
 
 from daq.plans import PLANS
+from sipmlab.cli import main
 from sipmlab.cli.app import app
 from tests.benches import wait_for
 from tests.sipmlab.command import sipmlab
@@ -107,6 +111,25 @@ def test_bad_input_gets_a_short_message_and_changes_nothing(tmp_path, line, stat
     assert message in outcome.err
     assert len(outcome.err) < 500
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old.h5", "precious")]
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device", "out.csv"), "out.csv: No space left"),
+        (MemoryError(), "memory ran out"),
+        (KeyError("gain"), "A fault in sipmlab: KeyError"),
+    ],
+)
+def test_an_unforeseen_failure_gets_a_message_too(monkeypatch, capsys, error, message):
+    monkeypatch.setattr("sipmlab.open_run", mock.Mock(side_effect=error))
+    monkeypatch.setattr("sys.argv", ["sipmlab", "info", "run.h5"])
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    said = capsys.readouterr().err
+    assert (message in said, "Traceback" in said) == (True, False)
+    if isinstance(error, KeyError):
+        assert "Traceback" in Path(said.split("the file ")[1].rstrip(".\n")).read_text()
 
 
 def test_a_new_bench_file_is_refused_until_it_has_the_sensors_voltages(tmp_path):
