@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtbtrs
 
 from simulators.world import World
 
@@ -57,8 +58,6 @@ class Records:
 
     def _pulses(self, start_ns: float, interval_ns: float, samples: int) -> NDArray[np.float64]:
         """Each sample is the mean over its interval, so a pulse keeps its area at any rate."""
-        from scipy.signal import lfilter
-
         fall_ns = self.train.fall_ns
         since_edge = self.train.time_ns - (start_ns - interval_ns / 2)
         first = np.maximum(since_edge // interval_ns, 0).astype(np.int64)
@@ -77,7 +76,10 @@ class Records:
             (self.pulse_record * samples + places)[inside], kicks[inside], self.count * samples
         )
         # The tiny level keeps long tails from becoming denormal numbers, which are slow.
-        return lfilter([1.0], [1.0, a1, a2], drive.reshape(self.count, samples) + 1e-30)
+        columns = drive.reshape(self.count, samples).T + 1e-30
+        # A recursion is a banded triangular system. scipy.signal would take a second to load.
+        band = np.tile([1.0, a1, a2], (samples, 1)).T
+        return dtbtrs(band, columns, uplo="L", diag="U")[0].T
 
 
 def on_laser(
