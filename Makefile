@@ -20,7 +20,7 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	@sh scripts/qt-libraries.sh tests
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
