@@ -127,8 +127,8 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
         finer * np.exp(DAMPING * np.arange(0, kept, step) / (period * finer))
     )
     if values[P.compression] or P.compression in wanted:
-        charges = width * (np.arange(used) - below) - pedestals[:, None]
-        samples = compress(samples, finer // step, charges, width, values, wanted)
+        edges = width * (np.arange(used) - below + 0.5) - pedestals[:, None]
+        samples = compress(samples, finer // step, edges, width, values, wanted)
     chances = np.empty((*samples.shape[:2], used + 1))
     chances[..., :used] = samples
     chances[..., used] = -chances[..., :used].sum(axis=-1)

@@ -37,30 +37,30 @@ def _cubic(samples: Array, places: Array) -> Array:
 
 
 def compress(
-    samples: Array, finer: int, charges: Array, width: float, values: Array, wanted: Sequence[int]
+    samples: Array, finer: int, edges: Array, width: float, values: Array, wanted: Sequence[int]
 ) -> Array:
-    """The chances of the bins at `charges` from the pedestal, and their derivatives by `wanted`.
+    """The chances of the bins that end at `edges` from the pedestal, and their derivatives by `wanted`.
 
     `samples` are those of a straight scale, `finer` to a bin. With any derivative, `wanted` has the pedestal.
+    It is the running total that is read at the moved edges, so that no chance is lost.
     """
     compression, gain = values[P.compression], values[P.gain]
-    lost = np.minimum(compression * charges / gain, MOST)
-    stretch = 1 / (1 - lost)
+    lost = np.minimum(compression * edges / gain, MOST)
     small = abs(lost) < 1e-4
     safe = np.where(small, 0.5, lost)
     longer = np.where(small, 1 + lost / 2, -np.log1p(-safe) / safe)
+    chances = samples
     if compression:
-        chances = _cubic(samples, finer * (np.arange(charges.shape[1]) + charges * (longer - 1) / width))
-        chances *= stretch
-    else:
-        chances = samples[..., : charges.shape[1] * finer : finer]
+        below = samples.reshape(*samples.shape[:2], -1, finer).cumsum(axis=2).reshape(samples.shape)
+        places = finer * (np.arange(edges.shape[1]) + edges * (longer - 1) / width)
+        chances = np.diff(_cubic(below, places), prepend=0)
     if not wanted:
         return chances
     row = {place: index for index, place in enumerate(wanted, 1)}
-    chance, rising = chances[0], -chances[row[P.pedestal]]
+    density, stretch = -chances[row[P.pedestal]].cumsum(axis=1), 1 / (1 - lost)
     bend = np.where(small, 0.5, (stretch - longer) / safe)
-    by_compression = charges / gain * (rising * charges * bend + chance * stretch)
-    by_pedestal = rising * (1 - stretch) - chance * stretch * compression / gain
+    by_compression = np.diff(density * edges**2 / gain * bend, prepend=0)
+    by_pedestal = np.diff(density * (1 - stretch), prepend=0)
     if P.dark_shift in row:
         chances[row[P.dark_shift]] += by_pedestal * chances[row[P.dark_shift]].any(axis=1, keepdims=True)
     changes = {
