@@ -1,6 +1,7 @@
 """Brings the bench to a point's settings, by its drivers or by asking the operator."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from daq.control import Control
 from daq.events import Event, Prompt
@@ -71,6 +72,10 @@ class Setter:
         if self._hands:
             self._hands(prompt)
             return
+        if (guard := self._instruments.guard) and guard.ours:
+            prompt = replace(
+                prompt, text=f"{prompt.text} The bias is on: keep the room's light off the sensor."
+            )
         self._control.answered = False
         self._emit(prompt)
         self._control.wait_until(lambda: self._control.answered)

@@ -123,7 +123,9 @@ def test_without_a_blank_slot_the_operator_is_asked_to_block_the_light(tmp_path,
                 emulated.operate(event.action, event.value)
 
         assert_light_rises(bench.run(SMALL, tmp_path / "run.h5", operator))
-        assert "Block the light" in capsys.readouterr().err
+        blocking, unblocking = capsys.readouterr().err.split("Then press Enter.")[:2]
+        assert "Block the light" in blocking
+        assert ("bias is on" in blocking, "bias is on" in unblocking) == (False, True)
         with pytest.raises(PlanError, match="Nobody is there"):
             bench.run(SMALL, tmp_path / "unattended.h5")
 
