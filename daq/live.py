@@ -20,6 +20,11 @@ INTERVAL_S = 0.2
 FEWEST_SHOTS = 400
 """A point that has just begun waits for these, or each point would begin with a warning."""
 
+SET_ASIDE = {
+    "skipped": "This point was skipped, and is not fitted.",
+    "spoilt": "The bias failed during this point, so it is not fitted. Resuming the run takes it again.",
+}
+
 _views = itertools.count()
 
 
@@ -100,6 +105,24 @@ class LiveAnalysis:
         return [NAME] if self.kind == "attenuation" else []
 
     @property
+    def lit_names(self) -> list[str]:
+        """Of the spectra that can be left out of the fit."""
+        if isinstance(self.source, Tally):
+            darks = {one.name for one in self.source.points if one.point.dark}
+        else:
+            darks = {one.name for one in getattr(self.source, "darks", ())}
+        return [name for name in self.names if name not in darks]
+
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """The points whose shots are kept but not fitted, each with its key in `SET_ASIDE`."""
+        points = self.source.points if isinstance(self.source, Tally) else ()
+        return {one.name: one.status for one in points if not one.usable}
+
+    def title_of(self, name: str) -> str:
+        return f"{name} ({status})" if (status := self.set_aside.get(name)) else name
+
+    @property
     def shown_point(self) -> str | None:
         names = self.names
         current = self.source.current if isinstance(self.source, Tally) else None
@@ -148,8 +171,8 @@ class LiveAnalysis:
             self.analysis, self.problem = None, ""
             return
         choices = dict(self.choices)
-        if "leave_out" in choices and not self.whole:
-            present = {one.name for one in (*dataset.spectra, *dataset.darks)}
+        if "leave_out" in choices:
+            present = {one.name for one in dataset.spectra}
             choices["leave_out"] = tuple(name for name in choices["leave_out"] if name in present)
         warm = self.analysis is not None and not self.whole
         request = Request(

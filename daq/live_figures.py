@@ -8,7 +8,7 @@ import numpy as np
 from analysis.figure import Curve, Figure, Panel
 from analysis.model2.search import filled_range
 from analysis.spectrum import Spectrum
-from daq.live import LiveAnalysis
+from daq.live import SET_ASIDE, LiveAnalysis
 
 OVERLAY_COLOUR = 5
 THUMBNAIL_BINS = 400
@@ -32,14 +32,15 @@ def spectrum_figure(live: LiveAnalysis) -> Figure | None:
     spectrum, analysis = live.spectrum(), live.analysis
     if spectrum is None:
         return None
-    panel = counts_panel(spectrum)
-    if not (analysis and analysis.spectrum and analysis.spectrum.title == spectrum.name and panel.curves):
-        hint = "The residuals come with the fit." if not live.settled or not live.whole else "No fit."
+    panel = replace(counts_panel(spectrum), title=live.title_of(spectrum.name))
+    aside, drawn = SET_ASIDE.get(live.set_aside.get(spectrum.name, "")), analysis and analysis.spectrum
+    if aside or not (analysis and drawn and drawn.title == spectrum.name and panel.curves):
+        hint = aside or ("No fit." if live.settled and live.whole else "The residuals come with the fit.")
         return Figure(spectrum.name, (panel, Panel(panel.x_label, "residual (σ)", hint=hint)))
-    fitted, residuals = analysis.spectrum.panels
+    fitted, residuals = drawn.panels
     growth = spectrum.shots / max(analysis.spectrum_shots, 1)
     fit = (replace(curve, y=curve.y * growth) for curve in fitted.curves if curve.style != "steps")
-    return replace(analysis.spectrum, panels=(replace(panel, curves=(*panel.curves, *fit)), residuals))
+    return replace(drawn, panels=(replace(panel, curves=(*panel.curves, *fit)), residuals))
 
 
 def channels_figure(live: LiveAnalysis) -> Figure | None:

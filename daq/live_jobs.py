@@ -124,11 +124,7 @@ def publish(dataset: Dataset, choices: dict[str, Any], inputs: list[Path], path:
 
 
 def save_figure(figure: Figure, path: Path) -> Path:
-    from daq.publish import draw
-    from daq.publish.drawing import house_style
-    from daq.publish.output import check_output, drafting
+    from daq.publish import report
 
-    suffix = check_output(path, (".png", ".svg", ".pdf"))
-    with drafting(path) as draft, house_style():
-        draw(figure).savefig(draft, format=suffix[1:], dpi=300)
+    report(figure, path)
     return path

@@ -16,6 +16,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+BUFFER_BYTES = 1 << 18
+"""Each read of the pipe must win the interpreter back from the window's drawing, so it takes much at once."""
+
 _START = "import sys; sys.path.append(sys.argv[1]); from daq.side_process import main; main()"
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
@@ -56,18 +59,21 @@ class Pipe:
 class SideProcess(Pipe):
     """Calls `serve` in a new process, with the other end of the pipe."""
 
-    def __init__(self, serve: Callable[[Pipe], None]) -> None:
+    def __init__(self, serve: Callable[[Pipe], None], own_session: bool = True) -> None:
+        """Linux shares the processor between sessions first, so only within ours can a process give way."""
         flags = 0
         if sys.platform == "win32":
             flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, str(Path(__file__).resolve().parents[1])],
+            bufsize=BUFFER_BYTES,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL if sys.stderr is None else None,
             env=_ONE_THREAD | dict(os.environ),
             creationflags=flags,
-            start_new_session=True,
+            start_new_session=own_session,
+            process_group=None if own_session or sys.platform == "win32" else 0,
         )
         assert self.process.stdout and self.process.stdin
         super().__init__(self.process.stdout, self.process.stdin)

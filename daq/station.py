@@ -39,6 +39,7 @@ class Station:
         """Of the last preview."""
         self._process: SideProcess | None = None
         self._pace: deque[tuple[float, int]] = deque()
+        self._polled_at = time.monotonic()
         self._forget_bench()
 
     def _forget_bench(self) -> None:
@@ -145,7 +146,9 @@ class Station:
 
     def poll(self) -> Iterator[News]:
         """Take in what the bench has sent, as far as a moment allows, and give what is worth telling."""
-        deadline = time.monotonic() + POLL_BUDGET_S
+        # After a slow frame it takes more, or the window of a slow computer would fall ever further behind.
+        before, self._polled_at = self._polled_at, time.monotonic()
+        deadline = self._polled_at + max(POLL_BUDGET_S, (self._polled_at - before) / 3)
         while self._process and not self._process.inbox.empty() and time.monotonic() < deadline:
             message = self._process.inbox.get()
             if message is None:

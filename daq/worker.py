@@ -34,7 +34,7 @@ class Worker:
 
     def submit(self, job: Callable[[], Any], then: Callable[[Reply], None] = lambda reply: None) -> None:
         """`job` must survive pickling."""
-        self._process = self._process or SideProcess(_serve)
+        self._process = self._process or SideProcess(_serve, own_session=False)
         self._process.send(job)
         self._callbacks.append(then)
 

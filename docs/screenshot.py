@@ -89,7 +89,7 @@ def hold_at(window: Window, name: str, shots: int) -> None:
 
 
 def readme_picture(window: Window) -> None:
-    theme.apply("light")
+    theme.apply("light", window)
     connect(window)
     start(window, "attenuation", light="coherent", sensor_id="MPPC-1", notes="A first scan")
     hold_at(window, "point-12", 10_000)
@@ -104,7 +104,7 @@ def every_view(window: Window, folder: Path) -> None:
 
     def show(name: str) -> None:
         for look in ("dark", "light"):
-            theme.apply(look)
+            theme.apply(look, window)
             picture(window, folder / f"{name}-{look}.png")
 
     def show_tabs(name: str, view: AnalysisView) -> None:

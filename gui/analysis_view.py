@@ -42,7 +42,7 @@ class AnalysisView(QFrame):
 
         self.tabs = QTabBar()
         self.tabs.setExpanding(False)
-        self.points = Choice(tip="The point whose spectrum is shown", letters=9)
+        self.points = Choice(tip="The point whose spectrum is shown", letters=12)
         self.points.activated.connect(lambda: self._choose_point(self.points.value))
         self.channels = Choice(tip="The QDC input that is shown and analysed", letters=4)
         self.channels.activated.connect(lambda: self._choose_channel(self.channels.value))
@@ -104,8 +104,13 @@ class AnalysisView(QFrame):
         if tab == OVERVIEW:
             if self._changed("spectrum", *looks, live.revision, live.channel):
                 self._draw_spectrum()
-            if self._changed("main", *looks, live.problem, self.hint, analysis or live.settled):
+            # A new result is spread over three frames, so that none of them is long.
+            if self._changed("result", analysis) and analysis:
+                return
+            if self._changed("main", *looks, live.problem, self.hint, bool(names), analysis or live.settled):
                 self._draw_main(bool(names))
+            elif self._changed("verdict", analysis, bool(names)):
+                self.overview.show_verdict(analysis, keep_room=bool(names))
         elif tab == TABLES:
             if self._changed(TABLES, *looks):
                 self._draw_tables()
@@ -141,7 +146,9 @@ class AnalysisView(QFrame):
                 self.tabs.addTab(title)
             self.tabs.setCurrentIndex(self._tab_names.index(chosen) if chosen in titles else 0)
         self._bar.setVisible(live.source is not None)
-        self.points.offer([*([] if live.whole else [("newest", None)]), *((name, name) for name in names)])
+        self.points.offer(
+            [*([] if live.whole else [("newest", None)]), *((live.title_of(name), name) for name in names)]
+        )
         self.channels.offer((f"ch {channel}", channel) for channel in live.channels)
         for choice, value in (
             (self.points, live.shown_point if live.whole else live.point),
@@ -191,7 +198,6 @@ class AnalysisView(QFrame):
                 "", (Panel("", "", hint=live.problem or (waiting if live.source else self.hint)),)
             )
         self.overview.show_main(figure, has_spectra, live.shown_point, not live.whole)
-        self.overview.show_verdict(analysis, keep_room=has_spectra)
 
     def _draw(self, figure: Figure | None, caption: str = "") -> None:
         if figure:

@@ -25,7 +25,7 @@ class ByHand(QWidget):
         self.turn.setMinimumWidth(self.ramp.sizeHint().width())
         self.volts.returnPressed.connect(self._set_bias)
         self.angle.returnPressed.connect(self._turn)
-        self.slot.activated.connect(lambda: self.slot.value and self._station.move(slot=self.slot.value))
+        self.slot.activated.connect(self._set_slot)
         self.reading, self.stands, self._limits = label(), label(), label(look="muted", wrap=True)
         self.problem, self._hint = label(look="fault", wrap=True), label(look="muted", wrap=True)
         bias = (row(label("Bias", "heading"), None, self.reading), row(self.volts, self.ramp), self._limits)
@@ -82,6 +82,10 @@ class ByHand(QWidget):
         say(self.problem, problem or "")
         if not problem:
             self._station.set_bias(volts)
+
+    def _set_slot(self) -> None:
+        if self.slot.value:
+            self._station.move(slot=self.slot.value)
 
     def _turn(self) -> None:
         try:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFileDialog, QWidget
+from PyQt6.QtCore import QChildEvent, Qt
+from PyQt6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from daq.bench import Bench
 from daq.run import Run
@@ -21,6 +21,14 @@ class Benches:
 
     simulated: Callable[..., Bench]
     of_run: Callable[[Run], Bench]
+
+
+class _FileDialog(QFileDialog):
+    def childEvent(self, event: QChildEvent | None) -> None:
+        """Its own questions, such as whether to replace a file, must not block the window either."""
+        if event and event.polished() and isinstance(question := event.child(), QMessageBox):
+            question.setWindowModality(Qt.WindowModality.NonModal)
+        super().childEvent(event)
 
 
 @dataclass
@@ -72,7 +80,7 @@ class Desk:
 
     def _dialog(self, title: str, kinds: str, then: Callable[[list[Path]], None]) -> QFileDialog:
         """Not modal, so that the bias can be turned off while it is open. Not every system's own allows that."""
-        dialog = QFileDialog(
+        dialog = _FileDialog(
             self.window, title, self.preferences.get("browsed", str(self.station.folder)), kinds
         )
         dialog.setOption(QFileDialog.Option.DontUseNativeDialog)

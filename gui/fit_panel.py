@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from analysis.options import CrosstalkLaw, FitOptions, Light
 from daq.errors import PlanError
-from daq.live import LiveAnalysis
+from daq.live import SET_ASIDE, LiveAnalysis
 from gui.form import Form, field
 from gui.widgets import as_tip, box, button, column, label, row, say, scrolled
 
@@ -26,6 +26,7 @@ FIXED = (
     field("gain_spread", float, "The width that one cell adds, in the unit of the spectra", rare=True),
     field("afterpulse", float, "The chance of an afterpulse for each avalanche", rare=True),
 )
+CHECKABLE = Qt.ItemFlag.ItemIsUserCheckable
 CURVES = {"Full fit": "full_fit", "Model II": "model2"}
 DRAWN = (field("curve_shown", str, "Whose fit is drawn on the spectrum. By default the best", list(CURVES)),)
 
@@ -78,25 +79,27 @@ class FitPanel(QWidget):
         say(self.problem, self._typo or (live.problem if live.choices else ""))
         self.reset.setEnabled(bool(live.choices or self._typo))
         reasons, left_out = live.analysis.left_out if live.analysis else {}, live.choices.get("leave_out", ())
-        if self._listed != (listed := (live.names, reasons, left_out)):
+        if self._listed != (listed := (live.lit_names, reasons, left_out, live.set_aside)):
             self._listed = listed
             self._list(*listed)
 
-    def _list(self, names: list[str], reasons: Any, left_out: tuple[str, ...]) -> None:
+    def _list(self, names: list[str], reasons: Any, left_out: tuple[str, ...], aside: dict[str, str]) -> None:
         self.points.blockSignals(True)
         if len(names) < self.points.count():
             self.points.clear()
         for place, name in enumerate(names):
             item = self.points.item(place) or QListWidgetItem(self.points)
-            dropped = name in reasons and name not in left_out
-            item.setText(f"{name}  ⚠ left out" if dropped else name)
-            item.setToolTip(as_tip(reasons.get(name, "")))
+            mark = aside.get(name) or ("left out" if name in reasons and name not in left_out else "")
+            item.setText(f"{name}  ⚠ {mark}" if mark else name)
+            item.setToolTip(as_tip(SET_ASIDE.get(mark) or reasons.get(name, "")))
             item.setData(Qt.ItemDataRole.UserRole, name)
-            item.setCheckState(Qt.CheckState.Unchecked if name in left_out else Qt.CheckState.Checked)
+            out = name in left_out or name in aside
+            item.setCheckState(Qt.CheckState.Unchecked if out else Qt.CheckState.Checked)
+            item.setFlags(item.flags() & ~CHECKABLE if name in aside else item.flags() | CHECKABLE)
         self.points.blockSignals(False)
 
     def _fill(self) -> None:
-        self._typo = ""
+        self._typo, self._listed = "", ()
         self.model.fill(self._live.choices)
         self.fixed.fill(self._live.choices.get("fixed", {}))
 
@@ -118,7 +121,8 @@ class FitPanel(QWidget):
         # A replay that is wound back lists only the points so far.
         left_out = dict.fromkeys(self._live.choices.get("leave_out", ()), True)
         for item in filter(None, map(self.points.item, range(self.points.count()))):
-            left_out[item.data(Qt.ItemDataRole.UserRole)] = item.checkState() == Qt.CheckState.Unchecked
+            if item.flags() & CHECKABLE:
+                left_out[item.data(Qt.ItemDataRole.UserRole)] = item.checkState() == Qt.CheckState.Unchecked
         choices["leave_out"] = tuple(name for name, out in left_out.items() if out)
         self._live.choose({name: value for name, value in choices.items() if value})
 

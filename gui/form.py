@@ -72,7 +72,7 @@ def _text(setting: Setting, value: Any) -> str:
 class Form(QWidget):
     """Rare settings stay folded away, unless one of them is in use."""
 
-    changed = pyqtSignal()
+    changed = pyqtSignal(arguments=[])
 
     def __init__(self, settings: Sequence[Setting], empty: str = AUTOMATIC) -> None:
         """`empty` stands in a field that has no value."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QKeySequence
-from PyQt6.QtWidgets import QMenu, QPushButton
+from PyQt6.QtWidgets import QMenu, QPushButton, QWidget
 
 if TYPE_CHECKING:
     from gui.window import Window
@@ -24,8 +24,8 @@ def menu_of(window: "Window") -> QMenu:
         menu.addAction(made)
         return made
 
-    def press(target: QPushButton | None) -> None:
-        if target and target.isVisibleTo(window):
+    def press(target: QWidget | None) -> None:
+        if isinstance(target, QPushButton) and target.isVisible():
             target.click()
 
     def of_page(name: str) -> None:

@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QApplication
 
 from daq.bias_guard import MAY_BE_LIVE
 from daq.events import Notice, Paused, PointFinished, Prompt, RunFinished, RunResumed, RunStarted
+from daq.live import SET_ASIDE
 from daq.station import RUNS, News
 from daq.station_process import Done, Trouble
 from gui.desk import Desk
@@ -60,7 +61,8 @@ class Narrator:
             case PointFinished() if station.tally:
                 entry = station.tally.all_points[news.index]
                 messages.note(
-                    f"{entry.name}: {news.outcome}, {counted(entry.taken)} taken, {entry.missed} missed"
+                    f"{entry.name}: {news.outcome}, {counted(entry.taken)} taken, {entry.missed} missed. "
+                    + SET_ASIDE.get(news.outcome, "")
                 )
             case RunFinished():
                 self._finished(news)
@@ -87,6 +89,10 @@ class Narrator:
             self.danger = ""
             messages.clear("danger")
             messages.note("The bias is off.")
+            if not station.findings or any(
+                one.role == "bias" and one.state != "ok" for one in station.findings
+            ):
+                station.check()
         elif done.command == "check":
             for finding in station.findings:
                 messages.note(f"{finding.role}: {finding.state}. {finding.text}")
@@ -97,6 +103,10 @@ class Narrator:
         station, messages = self._station, self._messages
         unfinished, self._unfinished = self._unfinished, None
         held = " The queue waits." if station.queue else ""
+        spoilt = [one.name for one in station.tally.points if one.status == "spoilt"] if station.tally else []
+        held = (
+            f" Set aside as spoilt, and taken again on resuming: {', '.join(spoilt)}." * bool(spoilt) + held
+        )
         if unfinished and station.path and not station.closing:
             force = "--force" in trouble
             resume = {
@@ -112,4 +122,4 @@ class Narrator:
                     f"The run has ended early. What was taken is in {station.path.name}.{held}", resume
                 )
         elif succeeded and not station.running:
-            messages.remark(f"The run is complete, and saved as {station.path}")
+            QApplication.alert(self._desk.window)

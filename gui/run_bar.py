@@ -10,6 +10,7 @@ from gui.widgets import Elided, button, column, label, row
 from gui.wording import counted, duration
 
 STEPS = 1000
+OUTCOMES = {"complete": "✓ Complete", "stopped": "Stopped", "failed": "✕ Failed"}
 RECORDED = {"shots": "shots", "waveforms": "records", "rate": "thresholds", "current": "biases"}
 
 
@@ -22,6 +23,11 @@ def place_in(tally: Tally) -> str:
         f" ({names.index(entry.name) + 1} of {len(names)})" if entry.name in names and len(names) > 1 else ""
     )
     return f"{entry.name}{among}, {counted(entry.taken)} of {counted(entry.point.count)} {RECORDED[entry.point.record]}"
+
+
+def _missed_in(tally: Tally) -> str:
+    missed = sum(one.missed for one in tally.all_points.values())
+    return f"{counted(missed)} {'gate' if missed == 1 else 'gates'} missed" if missed else ""
 
 
 class RunBar(QFrame):
@@ -47,24 +53,37 @@ class RunBar(QFrame):
         status = column(row((self.state, 1), self.left), self.progress, gap=4, margin=(0, 0, 10, 0))
         self.setLayout(row((status, 1), self.pause, self.skip, self.retake, self.stop, margin=(14, 7, 8, 7)))
 
-    def refresh(self) -> None:
+    def refresh(self, show_last: bool) -> None:
+        """With `show_last` it stays after a run to say how that ended, and the plots above do not jump."""
         station = self._station
-        self.setVisible(station.running)
-        if not station.running:
-            return
+        last = station.tally if show_last else None
+        self.setVisible(station.running or bool(last and last.finish))
+        if station.running:
+            self._show_running()
+        elif last and last.finish:
+            self.state.setText(f"{OUTCOMES[last.finish.outcome]}. Saved as {station.path}")
+            self.left.setText(_missed_in(last))
+            self._show_progress(last)
+            for one in (self.pause, self.skip, self.retake, self.stop):
+                one.setEnabled(False)
+
+    def _show_progress(self, tally: Tally | None) -> None:
+        taken, asked = tally.progress if tally else (0, 1)
+        self.progress.setValue(STEPS * taken // max(asked, 1))
+
+    def _show_running(self) -> None:
+        station = self._station
         tally = station.tally if station.tally and not station.tally.finish else None
         ending = station.stopping or station.closing
         text = place_in(tally) if tally else "Setting up"
-        if tally and (missed := sum(one.missed for one in tally.all_points.values())):
-            text += f", {counted(missed)} gates missed in all"
         prefix = "Waiting for you: " if station.prompt else "Paused: " if station.paused else ""
         self.state.setText("Ending the run…" if ending else prefix + text)
         seconds = station.seconds_left if tally and not ending else None
-        remarks = [f"{duration(seconds)} left"] if seconds else []
+        remarks = [_missed_in(tally)] if tally else []
+        remarks += [f"{duration(seconds)} left"] if seconds and not (station.paused or station.prompt) else []
         remarks += [f"{len(station.queue)} more in the queue"] if station.queue else []
-        self.left.setText(", ".join(remarks))
-        taken, asked = tally.progress if tally else (0, 1)
-        self.progress.setValue(STEPS * taken // max(asked, 1))
+        self.left.setText(", ".join(filter(None, remarks)))
+        self._show_progress(tally)
         self.pause.setText("Resume" if station.paused else "Pause")
         self.pause.setEnabled(tally is not None and not ending)
         for one in (self.skip, self.retake):

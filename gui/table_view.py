@@ -48,8 +48,7 @@ class _Cells(QAbstractTableModel):
 
 
 class TableView(QWidget):
-    row_clicked = pyqtSignal(str)
-    """With the text of its first cell."""
+    row_clicked = pyqtSignal(str, arguments=["first_cell"])
 
     def __init__(self, with_notes: bool = True) -> None:
         super().__init__()

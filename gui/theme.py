@@ -6,7 +6,7 @@ from string import Template
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor, QIcon, QPalette
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtWidgets import QApplication, QWidget
 
 FOLDER = Path(__file__).parent
 
@@ -21,6 +21,7 @@ class Theme:
     border: str
     text: str
     muted: str
+    disabled: str
     accent: str
     accent_text: str
     accent_ground: str
@@ -45,6 +46,7 @@ LIGHT = Theme(
     border="#c9d0d9",
     text="#1d2530",
     muted="#5d6877",
+    disabled="#a6afbb",
     accent="#1668bd",
     accent_text="#1668bd",
     accent_ground="#e3effb",
@@ -64,6 +66,7 @@ DARK = Theme(
     border="#3d4856",
     text="#e3e8ef",
     muted="#97a3b3",
+    disabled="#5b6776",
     accent="#2673c6",
     accent_text="#74b4f5",
     accent_ground="#1b3450",
@@ -86,7 +89,7 @@ def icon(name: str) -> QIcon:
     return QIcon(str(FOLDER / "icons" / f"{name}.svg"))
 
 
-def apply(name: str) -> None:
+def apply(name: str, window: QWidget) -> None:
     """light or dark. Any other name follows the system."""
     global _current
     application, hints = QApplication.instance(), QApplication.styleHints()
@@ -95,9 +98,9 @@ def apply(name: str) -> None:
     theme = _current = DARK if dark else LIGHT
     values = asdict(theme) | {"icons": (FOLDER / "icons").as_posix()}
     sheet = Template((FOLDER / "style.qss").read_text(encoding="utf-8")).substitute(values)
-    if sheet == application.styleSheet():
+    if sheet == window.styleSheet():
         return
-    if not application.styleSheet():
+    if not window.styleSheet():
         application.setStyle("Fusion")
     palette, role = QPalette(QColor(theme.card), QColor(theme.ground)), QPalette.ColorRole
     for colour, roles in (
@@ -109,4 +112,5 @@ def apply(name: str) -> None:
         for one in roles:
             palette.setColor(one, QColor(colour))
     application.setPalette(palette)
-    application.setStyleSheet(sheet)
+    # The application's own sheet would take seconds to change.
+    window.setStyleSheet(sheet)

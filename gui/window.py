@@ -6,7 +6,7 @@ from typing import Any
 
 from PyQt6.QtCore import QByteArray, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PyQt6.QtWidgets import QMainWindow, QSplitter, QStackedWidget
+from PyQt6.QtWidgets import QDialog, QMainWindow, QSplitter, QStackedWidget
 
 from daq.events import Event, RunFinished
 from daq.live_jobs import prepare
@@ -29,13 +29,13 @@ SIZE = 1340, 690
 
 
 class Window(QMainWindow):
-    run_finished = pyqtSignal(Path)
+    run_finished = pyqtSignal(Path, arguments=["path"])
 
     def __init__(self, benches: Benches) -> None:
         super().__init__()
         desk = self.desk = Desk(self, benches, self.go_to)
         self.station, preferences = desk.station, desk.preferences
-        theme.apply(preferences.get("theme", ""))
+        theme.apply(preferences.get("theme", ""), self)
         self.setWindowTitle("sipmlab")
         self.setWindowIcon(theme.icon("logo"))
         self.setAcceptDrops(True)
@@ -110,7 +110,7 @@ class Window(QMainWindow):
     def toggle_theme(self) -> None:
         name = "light" if theme.current() is theme.DARK else "dark"
         self.desk.preferences.set("theme", name)
-        theme.apply(name)
+        theme.apply(name, self)
 
     def leave(self, forced: bool = False) -> None:
         """End any run safely, then close. If the bias may be live it stays open to say so, unless `forced`."""
@@ -177,7 +177,7 @@ class Window(QMainWindow):
         if not self.station.prompt:
             self.desk.messages.clear("prompt")
         self.desk.messages.refresh()
-        self.run_bar.refresh()
+        self.run_bar.refresh(show_last=self.page is self.measure)
         self.page.refresh()
 
     def _resume(self, run: Run) -> None:
@@ -200,6 +200,8 @@ class Window(QMainWindow):
         preferences.set("log_pane", not self.log_pane.isHidden())
         preferences.write()
         self.replay.let_go()
+        for dialog in reversed(self.findChildren(QDialog)):
+            dialog.reject()
         self.hide()
         self.desk.worker.close()
 

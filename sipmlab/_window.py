@@ -12,6 +12,7 @@ from daq.errors import BenchError, PlanError
 from daq.plans import Plan
 
 if TYPE_CHECKING:
+    from daq.worker import Reply
     from gui.window import Window
 
 TRY_QT = "from PyQt6.QtWidgets import QApplication; QApplication([])"
@@ -68,6 +69,7 @@ def show_window(
     """
     from daq.bench_file import read_bench
     from daq.foreign import expand
+    from daq.live_jobs import summary
     from daq.runfile.recorder import refuse_existing
 
     if speed is not None and not 0 < speed < float("inf"):
@@ -86,28 +88,38 @@ def show_window(
     from gui.desk import Benches
     from sipmlab._simulation import bench_of, simulated_bench
 
+    unprinted: list[Path] = []
+
     def begin(window: "Window") -> None:
         if bench:
             window.bench.choose(Path(bench))
             window.bench.connect_chosen()
         if demo:
-            _start_demo(window, demo, Path(output) if output else None)
+            _start_demo(window, demo, Path(output) if output else None, unprinted)
         if paths:
             window.replay.open(paths, speed)
 
     run_window(Benches(simulated_bench, bench_of), begin)
+    for path in unprinted:
+        print(summary(path))
 
 
-def _start_demo(window: "Window", plan: Plan, output: Path | None) -> None:
+def _start_demo(window: "Window", plan: Plan, output: Path | None, unprinted: list[Path]) -> None:
+    """A complete run stays in `unprinted` if the window is closed before its results come."""
     from daq.live_jobs import summary
+
+    def show(reply: "Reply") -> None:
+        unprinted.clear()
+        print(reply.value or reply.problem, flush=True)
 
     def tell(path: Path) -> None:
         window.run_finished.disconnect(tell)
         print(f"Saved {path}", file=sys.stderr, flush=True)
-        window.desk.worker.submit(
-            partial(summary, path), lambda reply: print(reply.value or reply.problem, flush=True)
-        )
+        if window.station.tally and window.station.tally.complete:
+            unprinted.append(path)
+            window.desk.worker.submit(partial(summary, path), show)
 
+    print("The demo runs in its window. Close that to end it.", file=sys.stderr, flush=True)
     window.run_finished.connect(tell)
     window.station.folder = Path.cwd()
     window.bench.connect_simulator({"light": getattr(plan, "light", None) or "coherent"})

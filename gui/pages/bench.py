@@ -1,10 +1,12 @@
 """Choose a bench, connect to it, and see how each instrument is."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QStackedWidget
 
 from daq.bench import Bench, open_bench
@@ -18,7 +20,7 @@ from gui.wording import title_of
 
 FAST_HZ = 11_000.0
 """The paper's coherent scan then takes half a minute."""
-SPEEDS = {"fast": {"pace_hz": FAST_HZ}, "real time": {"realtime": True}}
+SPEEDS: dict[str, dict[str, Any]] = {"fast": {"pace_hz": FAST_HZ}, "real time": {"realtime": True}}
 SIMULATOR = (
     field("light", str, "A laser, or one behind ground glass", ("coherent", "thermal"), default="coherent"),
     field("speed", str, "In real time the laser fires 500 times a second", list(SPEEDS), default="fast"),
@@ -57,7 +59,12 @@ class BenchPage(QStackedWidget):
         self.check = button("Check again", self._station.check, "Try each instrument. No output changes")
         self.onward = button("Go on to measure", partial(desk.go_to, "Measure"), look="primary")
         self.rows = {
-            role: (label(title_of(role), "heading"), label(), Elided(), label(look="muted", wrap=True))
+            role: (
+                label(title_of(role), "heading"),
+                label(),
+                label(wrap=True),
+                label(look="muted", wrap=True),
+            )
             for role in ROLES
         }
         self._lines = {role: self._line(*parts) for role, parts in self.rows.items()}
@@ -66,8 +73,8 @@ class BenchPage(QStackedWidget):
         instruments = box(column(scrolled(column(*parts, gap=16, margin=(24, 18, 24, 18)))), "card")
 
         self.by_hand = ByHand(desk)
-        hands = Sidebar(Hands=scrolled(column(self.by_hand, None, margin=12)))
-        self.addWidget(box(row(sidebar, (instruments, 1), hands)))
+        self._hands = Sidebar(Hands=scrolled(column(self.by_hand, None, margin=12)))
+        self.addWidget(box(row(sidebar, (instruments, 1), self._hands)))
         self.form: BenchForm | None = None
         self._offer()
         self.source.pick(Path(desk.preferences.get("bench", "")))
@@ -121,15 +128,17 @@ class BenchPage(QStackedWidget):
         set_look(self.connect_button, "" if station.attached else "primary")
         findings = {finding.role: finding for finding in station.findings}
         checking, faults = "check" in station.jobs, sum(one.state == "fault" for one in station.findings)
-        title = (
-            "The bench is ready" if not faults else f"{faults} of {len(findings)} instruments need attention"
-        )
+        title = f"{faults} of {len(findings)} instruments need{'s' * (faults == 1)} attention"
+        title = title if faults else "The bench is ready"
         if not station.attached:
             title = "Welcome"
+        elif not (findings or checking or station.closing):
+            title = "The instruments are not tried yet"
         elif station.closing or checking:
             title = "Disconnecting…" if station.closing else "Trying each instrument…"
         self._title.setText(title)
         self._welcome.setVisible(not station.attached)
+        self._hands.setVisible(station.attached)
         self._actions.setVisible(station.connected)
         self.check.setEnabled(not station.jobs)
         self.onward.setVisible(not faults)
@@ -139,14 +148,9 @@ class BenchPage(QStackedWidget):
             if section:
                 state.setText(STATES[finding.state] if finding else "…")
                 set_look(state, finding.state if finding else "muted")
-                identity.setText((finding and finding.identity) or section.driver)
-                text.setText(
-                    self._now(role) or finding.text
-                    if finding and finding.state == "ok"
-                    else finding.text
-                    if finding
-                    else " "
-                )
+                identity.setText(re.sub(r"\s*,\s*", ", ", (finding and finding.identity) or section.driver))
+                now = self._now(role) if finding and finding.state == "ok" else ""
+                text.setText(now or (finding.text if finding else " "))
                 set_look(text, finding.state if finding and finding.state != "ok" else "muted")
 
     def _now(self, role: str) -> str:
@@ -170,6 +174,7 @@ class BenchPage(QStackedWidget):
         name, state, identity, text = parts
         for part, line, place in ((name, 0, 0), (identity, 0, 1), (state, 0, 2), (text, 1, 1)):
             grid.addWidget(part, line, place)
+            part.setAlignment(Qt.AlignmentFlag.AlignTop)
         return box(column(box(look="rule"), grid, gap=11, margin=(0, 0, 0, 11)))
 
     def _offer(self) -> None:

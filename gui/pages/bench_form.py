@@ -1,5 +1,6 @@
 """A bench file in a form."""
 
+import re
 from pathlib import Path
 
 from PyQt6.QtCore import pyqtSignal
@@ -19,9 +20,25 @@ NEW = {"name": "SiPM bench", "bridge": {"address": "0"}, "qdc": {"base_address":
 """No model and no voltage is suggested: those must come from the instruments and the sensor's data sheet."""
 
 
+def _in_the_forms_words(problem: str) -> str:
+    """The reader speaks of the file's sections and keys."""
+
+    def name(found: re.Match[str]) -> str:
+        section, key = found.groups()
+        known = section in SECTIONS and key in SECTIONS[section].model_fields
+        return f"{title_of(section)} › {title_of(key)}" if known else found[0]
+
+    problem = re.sub(r"\[(\w+)\] (\w+)", name, problem.removeprefix("Not yet a bench: "))
+    missing = re.compile(r"([\w ]+ › [\w ]+) is missing\. Add it\.")
+    wanted = [one.strip() for one in missing.findall(problem)]
+    return (
+        f"Still to fill in: {', '.join(wanted)}. " * bool(wanted) + missing.sub("", problem).strip()
+    ).strip()
+
+
 class BenchForm(QWidget):
-    saved = pyqtSignal(Path)
-    finished = pyqtSignal()
+    saved = pyqtSignal(Path, arguments=["path"])
+    finished = pyqtSignal(arguments=[])
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
@@ -78,7 +95,7 @@ class BenchForm(QWidget):
         try:
             checked_tables(self._tables())
         except ERRORS as error:
-            problem = str(error)
+            problem = _in_the_forms_words(str(error))
         self.problem.setText(problem or "The description is complete. Connecting tries the instruments.")
         set_look(self.problem, "warning" if problem else "ok")
         for one in (self.save, self.save_as):

@@ -42,4 +42,5 @@ class MeasurePage(QWidget):
     def refresh(self) -> None:
         self.plans.refresh()
         self.fit.refresh()
+        self.view.hint = "Setting up the bench…" if self._station.running else HINT
         self.view.refresh()

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
@@ -36,16 +37,16 @@ class PreviewPage(QWidget):
         self._drawn: tuple = ()
         self._tiles_at = 0.0
         self.source = Choice(tip="What to look at")
-        self.source.activated.connect(lambda: self._station.previewing and self._start())
+        self.source.activated.connect(lambda: self._start() if self._station.previewing else None)
         self.memory = Choice(MEMORIES, "Older shots drop out of the picture")
         self.memory.pick(desk.preferences.get("preview_s", 10.0))
         self.memory.activated.connect(lambda: desk.preferences.set("preview_s", self.memory.value))
         self.start = button("Start preview", self._toggle, "Nothing is stored (F5)", "primary")
         self.clear = button("Clear", self._clear, "Begin the picture afresh")
         self.by_hand = ByHand(desk)
-        controls = column(
-            label("Preview", "heading"), self.source, self.memory, row((self.start, 1), self.clear)
-        )
+        self._to_bench = button("Connect a bench", partial(desk.go_to, "Bench"), look="primary")
+        buttons = row((self._to_bench, 1), (self.start, 1), self.clear)
+        controls = column(label("Preview", "heading"), self.source, self.memory, buttons)
         sidebar = Sidebar(
             Preview=scrolled(column(controls, box(look="rule"), self.by_hand, None, gap=16, margin=12))
         )
@@ -81,6 +82,8 @@ class PreviewPage(QWidget):
         self.start.setEnabled(
             station.connected and not station.running and "start_preview" not in station.jobs
         )
+        self.start.setVisible(station.attached)
+        self._to_bench.setVisible(not station.attached)
         self.clear.setEnabled(station.previewing)
         if recent is not live.source:
             live.show(recent)

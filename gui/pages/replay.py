@@ -116,7 +116,7 @@ class ReplayPage(QWidget):
                 self._desk.messages.fault(reply.problem)
                 return
             run = reply.value if isinstance(reply.value, Run) else None
-            self.view.other.show(reply.value, run and saved_choices(run.path, run.start.run_id))
+            self.view.other.show(reply.value, saved_choices(run.path, run.start.run_id) if run else None)
             self.view.other.whole, self.view.other_name = True, _name(paths)
 
         self._desk.worker.submit(partial(read, paths, {"dark": _dark_among(paths)}), take)

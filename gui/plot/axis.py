@@ -59,6 +59,9 @@ class Axis(pg.AxisItem):
             places = (d + math.log10(f) for d in range(math.floor(low), math.ceil(high)) for f in (1, 2, 5))
             return [(1, [place for place in places if low <= place <= high])]
         step = math.ceil(0.7 * least) if self.logarithmic else _round_step(max(least, self.whole_numbers))
+        # One tick alone gives no scale.
+        while len(_multiples(low, high, step)) < 2 and not (self.logarithmic or self.whole_numbers):
+            step = 0.8 * step if f"{step:.0e}"[0] == "5" else _round_step(step / 2.6)
         return [(step, _multiples(low, high, step))]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:

@@ -7,6 +7,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ from PyQt6.QtGui import QColor, QPen
 from analysis.figure import Curve, Image, Panel
 from gui import theme
 from gui.plot.ranges import LOG_FLOOR_COUNTS, is_residuals
+from gui.plot.steps import Steps
 
 SYMBOLS = ("o", "s", "t1", "d", "t", "p", "h", "t2")
 """They differ as the colours do, so that no meaning rests on colour alone."""
 MANY_MARKERS = 60
-MOST_STEPS = 6000
+OUTLINE_ALPHA = 165
 
 
 def _tinted(place: int, alpha: int) -> QColor:
@@ -38,10 +40,16 @@ def pen_of(curve: Curve) -> QPen:
 
 
 def marker_of(curve: Curve) -> dict[str, Any]:
-    colour, hollow = theme.current().curve(curve.colour), curve.style == "open-points"
+    return _marker(theme.current(), curve.colour, curve.style == "open-points", len(curve.x) > MANY_MARKERS)
+
+
+@cache
+def _marker(look: theme.Theme, place: int, hollow: bool, many: bool) -> dict[str, Any]:
+    """pyqtgraph renders a symbol anew for each new pen."""
+    colour = look.curve(place)
     return {
-        "symbol": SYMBOLS[curve.colour % len(SYMBOLS)],
-        "size": 4 if len(curve.x) > MANY_MARKERS else 8 if hollow else 7,
+        "symbol": SYMBOLS[place % len(SYMBOLS)],
+        "size": 4 if many else 8 if hollow else 7,
         "pen": pg.mkPen(colour, width=1.3) if hollow else pg.mkPen(None),
         "brush": pg.mkBrush(None if hollow else colour),
     }
@@ -52,13 +60,13 @@ class Curves:
         self._view = view
         self._pool: dict[str, list[Any]] = defaultdict(list)
         self._used: Counter[str] = Counter()
-        self._log = False
+        self._log = self._thin = False
         self.markers: list[tuple[float, float, str]] = []
         """Those that stand for a point of the scan, with its name."""
 
-    def draw(self, panel: Panel, log: bool, chosen: str | None) -> None:
+    def draw(self, panel: Panel, log: bool, chosen: str | None, thin: bool) -> None:
         """`chosen` is the point whose markers get a ring."""
-        self._used, self._log, self.markers = Counter(), log, []
+        self._used, self._log, self._thin, self.markers = Counter(), log, thin, []
         if panel.image:
             self._image(panel.image)
         if faint := [curve for curve in panel.curves if curve.style == "faint"]:
@@ -101,28 +109,21 @@ class Curves:
         return np.log10(np.where(y > 0, y, empty)) if self._log else y
 
     def _steps(self, curve: Curve, filled: bool) -> None:
-        x, y = curve.x, curve.y
-        if len(x) > MOST_STEPS:
-            starts = np.arange(0, len(x), math.ceil(len(x) / MOST_STEPS))
-            x, y = x[starts], np.maximum.reduceat(y, starts)
-        half = np.diff(x).min() / 2 if len(x) > 1 else 0.5
-        edges = np.append(x - half, x[-1] + half)
-        floor = math.log10(LOG_FLOOR_COUNTS / 2) if self._log else 0.0
-        self._item("steps", pg.PlotCurveItem, 1).setData(
-            np.repeat(edges, 2)[1:-1],
-            np.repeat(self._scaled(y, LOG_FLOOR_COUNTS / 2), 2),
-            pen=pen_of(curve),
-            fillLevel=floor if filled else None,
-            brush=_tinted(curve.colour, 34) if filled else None,
-            antialias=False,
+        self._item("steps", Steps, 1).set_data(
+            curve.x,
+            self._scaled(curve.y, LOG_FLOOR_COUNTS / 1000),
+            _tinted(curve.colour, OUTLINE_ALPHA),
+            _tinted(curve.colour, 40) if filled else None,
         )
 
     def _line(self, curve: Curve, depth: int) -> None:
-        y = self._scaled(curve.y)
+        y, pen = self._scaled(curve.y), pen_of(curve)
+        if self._thin:
+            pen.setWidth(0)
         item = self._item("line", pg.PlotCurveItem, depth)
         # Qt takes very long over one wide path of many points, and little over its segments.
-        item.setSegmentedLineMode("on" if curve.style == "line" and len(y) > 200 else "off")
-        item.setData(np.asarray(curve.x, float), y, pen=pen_of(curve), connect="finite", antialias=True)
+        item.setSegmentedLineMode("on" if curve.style == "line" and pen.width() and len(y) > 200 else "off")
+        item.setData(np.asarray(curve.x, float), y, pen=pen, connect="finite", antialias=True)
 
     def _bars(self, curve: Curve) -> None:
         item = self._item("bars", lambda: pg.BarGraphItem(x=[0], height=[0], width=1), 1)

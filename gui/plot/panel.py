@@ -69,7 +69,7 @@ class PanelItem(pg.GraphicsWidget):
         for axis in (self.left, self.bottom):
             axis.setOpacity(float(filled))
         self.legend.describe(panel.title, panel.curves if legend and not small else ())
-        self.curves.draw(panel, log, chosen)
+        self.curves.draw(panel, log, chosen, thin=small)
         if filled and not self.zoomed:
             x, y = (
                 steadied(*pair, growing) for pair in zip(ranges_of(panel, log), self._ranges, strict=True)

@@ -21,7 +21,7 @@ from gui.plot.ranges import is_residuals
 PICTURES = "PNG picture (*.png);;SVG drawing (*.svg);;PDF (*.pdf)"
 MOST_LABELLED = 6
 MOST_PANELS = 64
-PANELS_AT_ONCE = 4
+PANELS_AT_ONCE = 2
 BUDGET_S = 0.012
 """A figure of many panels is drawn a few at a time, so that the window never stalls."""
 RESIDUALS_SHARE = 0.3
@@ -30,9 +30,8 @@ RESIDUALS_SHARE = 0.3
 class FigureView(pg.GraphicsView):
     """The wheel zooms, a drag pans, and a double click shows all again."""
 
-    point_clicked = pyqtSignal(str)
-    panel_clicked = pyqtSignal(str)
-    """With the panel's title."""
+    point_clicked = pyqtSignal(str, arguments=["name"])
+    panel_clicked = pyqtSignal(str, arguments=["title"])
 
     def __init__(self, desk: Desk) -> None:
         self.figure: Figure | None = None
@@ -68,7 +67,7 @@ class FigureView(pg.GraphicsView):
 
     @property
     def drawn(self) -> bool:
-        return not self._due
+        return not (self._due and self.isVisible())
 
     def redraw(self) -> None:
         self._due = list(range(len(self.figure.panels))) if self.figure else []
@@ -109,6 +108,10 @@ class FigureView(pg.GraphicsView):
             self.redraw()
         super().changeEvent(event)
 
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        self._draw_due()
+
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
         for place, item in enumerate(self.panels[: len(self.figure.panels)] if self.figure else ()):
@@ -116,10 +119,11 @@ class FigureView(pg.GraphicsView):
 
     def _draw_due(self) -> None:
         deadline = time.monotonic() + BUDGET_S
-        for number in range(min(PANELS_AT_ONCE, len(self._due))):
-            if number < 2 or time.monotonic() < deadline:
+        least = 2 if self.figure and len(self.figure.panels) == 2 else 1
+        for number in range(min(PANELS_AT_ONCE, len(self._due)) if self.isVisible() else 0):
+            if number < least or time.monotonic() < deadline:
                 self._draw(self._due.pop(0))
-        self._timer.start() if self._due else self._timer.stop()
+        self._timer.stop() if self.drawn else self._timer.start()
 
     def _draw(self, place: int) -> None:
         assert self.figure
