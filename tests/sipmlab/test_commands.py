@@ -72,7 +72,7 @@ def test_the_fit_can_be_steered(scanned):
 
 
 def test_the_demo_without_a_display_leaves_a_run_and_prints_the_table(tmp_path, monkeypatch):
-    monkeypatch.setattr("sipmlab.cli.window.has_display", lambda: False)
+    monkeypatch.setattr("sipmlab._window.why_no_window", lambda: "There is no display.")
     status, out, _ = sipmlab("demo")
     assert (status, len(list(tmp_path.glob("*.h5")))) == (0, 1)
     assert "Model II" in out
