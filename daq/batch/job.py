@@ -1,5 +1,6 @@
 """What a worker does with one file. It hands back plain values, which are small and can be stored."""
 
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from daq.run import Run, is_run
 
 Record = dict[str, Any]
 """The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""
+_WITHOUT_QDC = ("iv", "staircase", "scope")
 
 
 @dataclass(frozen=True)
@@ -23,11 +25,12 @@ class Job:
     """A few files with many channels are shared out, so that every worker has some."""
 
     def failed(self, error: BaseException, **about: Any) -> Record:
-        reason = (
-            str(error)
-            if isinstance(error, ERRORS)
-            else f"The analysis broke down ({type(error).__name__}: {error})."
-        )
+        if isinstance(error, ERRORS):
+            reason = str(error)
+        elif isinstance(error, BrokenExecutor):
+            reason = "The worker's process died, perhaps for lack of memory. Try this file with `analyze`."
+        else:
+            reason = f"The analysis broke down ({type(error).__name__}: {error})."
         return {"error": " ".join(reason.split()).removeprefix(f"{self.path}: ")[:600], **about}
 
 
@@ -38,6 +41,8 @@ def work(job: Job) -> list[Record]:
     except Exception as error:
         return [] if job.part else [job.failed(error)]
     channels: tuple[int | None, ...] = job.channels or (run.channels if run else (None,))
+    if run and run.kind in _WITHOUT_QDC:
+        channels = (None,)
     records = []
     for channel in channels[job.part :: job.parts]:
         about = {
@@ -64,9 +69,8 @@ def _records(document: dict[str, Any]) -> list[Record]:
     records = []
     for part in document.get("curves") or [document.get("recommended", document)]:
         entries = {name: entry for name, entry in part.items() if isinstance(entry, dict)}
-        values = {
-            name: [entry["value"], entry["error"]] for name, entry in entries.items() if "value" in entry
-        }
+        # A scan and a staircase name the dark rate differently, and one limit must bind both.
+        values = {name.removesuffix("_hz"): entry for name, entry in entries.items() if "value" in entry}
         refusals = [entry["refused"] for entry in (part, *entries.values()) if "refused" in entry]
         records.append(
             {

@@ -2,28 +2,35 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel, Style
+from analysis.method import METHOD_TITLES
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Cell, Result, Table, finite
 
 Limits = Mapping[str, tuple[float, float]]
 
 QUANTITIES = (
     *("gain", "crosstalk", "dark_counts", "afterpulse", "modes", "pedestal"),
-    *("gain_electrons", "dark_rate_hz", "breakdown", "dark_rate"),
+    *("gain_electrons", "dark_rate", "breakdown"),
 )
 """The columns, in their order."""
 
 
 def _label(name: str) -> str:
-    units = {"breakdown": "breakdown (V)", "dark_rate": "dark rate (Hz)", "dark_rate_hz": "dark rate (Hz)"}
-    return units.get(name, name.replace("_", " "))
+    units = {"breakdown": "breakdown (V)", "dark_rate": "dark rate (Hz)", "chi2_ndf": "χ²/ndf"}
+    return units.get(name, name.replace("gain_electrons", "gain (electrons)").replace("_", " "))
+
+
+def _range(low: float, high: float) -> str:
+    if math.isinf(low):
+        return f"at most {high:g}"
+    return f"at least {low:g}" if math.isinf(high) else f"from {low:g} to {high:g}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +68,7 @@ class BatchRow:
                 faults.append(f"{name} was not measured")
             elif not low <= float(value) <= high:
                 side = f"below {low:g}" if float(value) < low else f"above {high:g}"
-                faults.append(f"{name} {float(value):.4g} is {side}")
+                faults.append(f"{name} {float(value):.6g} is {side}")
         reason = "; ".join(filter(None, [*faults, self.reason]))
         return replace(self, verdict="fail" if faults else "pass", reason=reason)
 
@@ -80,14 +87,19 @@ class BatchResult(Result):
 
     def _names(self) -> list[str]:
         measured = {name for row in self.rows for name in row.values}
-        return [name for name in QUANTITIES if name in measured]
+        # Pulses and surveys have quantities of their own.
+        others = (name for row in self.rows if not row.values.keys() & set(QUANTITIES) for name in row.values)
+        return [*(name for name in QUANTITIES if name in measured), *dict.fromkeys(others)]
 
     def _main_names(self) -> list[str]:
-        return [
-            name
-            for name in self._names()
-            if name in (*QUANTITIES[:3], "breakdown", "dark_rate", *self.limits)
-        ]
+        names = self._names()
+        dark = (
+            "dark_rate"
+            if all("dark_rate" in r.values for r in self.rows if "dark_counts" in r.values)
+            else ""
+        )
+        main = ("gain", "crosstalk", dark or "dark_counts", "breakdown", *self.limits)
+        return [name for name in names if name in main] or names[:3]
 
     def _counts(self) -> str:
         verdicts = Counter(row.verdict for row in self.rows)
@@ -96,49 +108,50 @@ class BatchResult(Result):
         )
         return counts + (" (SIMULATED)" if any(row.simulated for row in self.rows) else "")
 
-    def tables(self) -> tuple[Table, ...]:
-        """A short one for reading, and the whole one that a CSV file gets."""
-        names = self._names()
-        main = self._main_names()
-        short = Table(
-            f"Batch: {self._counts()}",
-            ("input", "verdict", *map(_label, main)),
-            tuple((row.name, row.verdict, *map(row.values.get, main)) for row in self.rows),
-            (
-                *(f"Limit: {name} from {low:g} to {high:g}." for name, (low, high) in self.limits.items()),
-                *(f"{row.name}: {row.reason}" for row in self.rows if row.verdict == "fail"),
-            ),
-        )
-        return short, self._whole(names)
+    def _about(self, title: str, columns: Mapping[str, Sequence[Cell]], notes: Iterable[str] = ()) -> Table:
+        """A table of the columns that hold anything."""
+        filled = {name: cells for name, cells in columns.items() if any(cells)}
+        rows = zip((row.name for row in self.rows), *filled.values(), strict=True)
+        return Table(title, ("input", *filled), tuple(rows), tuple(notes))
 
-    def _whole(self, names: list[str]) -> Table:
-        header = (
-            "file",
-            "channel",
-            "sensor",
-            "verdict",
-            *names,
-            "method",
-            "chi2_ndf",
-            "simulated",
-            "reason",
-            "warnings",
+    def _columns(self, names: Iterable[str]) -> dict[str, Sequence[Cell]]:
+        return {_label(name): [row.values.get(name) for row in self.rows] for name in names}
+
+    def tables(self) -> tuple[Table, ...]:
+        main, rows = self._main_names(), self.rows
+        verdicts = {"sensor": [row.sensor_id for row in rows], "verdict": [row.verdict for row in rows]}
+        methods: dict[str, Sequence[Cell]] = {
+            "method": [METHOD_TITLES.get(row.method, row.method) for row in rows],
+            "χ²/ndf": [row.chi2_ndf and round(row.chi2_ndf, 2) for row in rows],
+        }
+        notes = (
+            *(f"Limit: {_label(name)} {_range(*bounds)}." for name, bounds in self.limits.items()),
+            *(f"{row.name}: {row.reason}" for row in rows if row.verdict == "fail"),
         )
-        rows = tuple(
+        warnings = tuple((row.name, text) for row in rows for text in row.warnings)
+        details = (
+            self._about("Other values", self._columns(n for n in self._names() if n not in main) | methods),
+            Table("Warnings by row", ("input", "warning"), warnings),
+        )
+        return (
+            self._about(f"Batch: {self._counts()}", {**verdicts, **self._columns(main)}, notes),
+            *(table for table in details if table.rows and len(table.header) > 1),
+        )
+
+    def whole_table(self) -> Table:
+        """All in one, as a CSV file gets it."""
+        names = self._names()
+        header = ("file", "channel", "sensor", "verdict", *names)
+        rows = (
             (
                 *(row.file + f":{row.curve}" * bool(row.curve), row.channel, row.sensor_id, row.verdict),
                 *map(row.values.get, names),
-                *(
-                    row.method,
-                    row.chi2_ndf,
-                    "yes" if row.simulated else "no",
-                    row.reason,
-                    " ".join(row.warnings),
-                ),
+                *(row.method, row.chi2_ndf, "yes" if row.simulated else "no"),
+                *(row.reason, " ".join(row.warnings)),
             )
             for row in self.rows
         )
-        return Table("All columns", header, rows)
+        return Table("Batch", (*header, "method", "chi2_ndf", "simulated", "reason", "warnings"), tuple(rows))
 
     def figures(self) -> dict[str, Figure]:
         panels = tuple(map(self._panel, self._main_names())) or (

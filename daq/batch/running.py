@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -20,12 +20,15 @@ from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
 from daq.foreign.names import expand, natural_order
 from daq.publish import export, report
+from daq.publish.csv_rows import one_table
 from daq.publish.exporting import EXPORT_SUFFIXES
-from daq.publish.output import check_output
+from daq.publish.output import check_ours, check_output, drafting
 
 FilePath = str | os.PathLike[str]
 
 _RUN_SUFFIXES = (".h5", ".hdf5", ".nxs", ".journal")
+_JOBS_PER_WORKER = 8
+"""At the least, where the files have channels enough, so that the workers end together."""
 _ANALYZE_ARGUMENTS = ("dark", "kind", "biases", "staircase")
 
 
@@ -37,7 +40,7 @@ def analyze_batch(
     limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     executor: Executor | str | None = None,
     workers: int | None = None,
-    on_progress: Callable[[int, int], None] | None = None,
+    on_progress: Callable[[float, int], None] | None = None,
     **options: Any,
 ) -> BatchResult:
     """Analyse each file on its own, and each recorded channel of a run, into one table.
@@ -45,8 +48,8 @@ def analyze_batch(
     `inputs` are folders of runs, files or wildcards. `limits` gives the range in which a quantity passes,
     as in `{"crosstalk": (None, 0.05)}`. `executor` is any `concurrent.futures` executor or a Dask scheduler's
     address; by default `workers` local processes are used. With an `output`, a second call skips the files
-    that are done and have not changed. `on_progress` gets the files done and their number. The `options` are
-    those of `analyze`.
+    that are done and have not changed. `on_progress` gets the files done, with fractions for some channels of a
+    file, and their number. The `options` are those of `analyze`.
     """
     bounds = _checked(limits or {})
     if workers is not None and workers < 1:
@@ -60,6 +63,7 @@ def analyze_batch(
     paths = _files([inputs] if isinstance(inputs, str | os.PathLike) else inputs, target)
     if target:
         check_output(target, (*EXPORT_SUFFIXES, ".html", ".pdf"), paths)
+        check_ours(target)
     ledger = Ledger(target and ledger_path(target), options | {"channels": chosen})
     keys = {path: ledger.key(path) for path in paths}
     records = {path: known for path in paths if (known := ledger.get(keys[path])) is not None}
@@ -68,7 +72,7 @@ def analyze_batch(
     report_progress(skipped, len(paths))
     if todo := [path for path in paths if path not in records]:
         with workers_for(executor, workers) as pool:
-            parts = min(math.ceil(4 * pool.count / len(todo)), 32) if len(todo) < 4 * pool.count > 4 else 1
+            parts = min(math.ceil(_JOBS_PER_WORKER * pool.count / len(todo)), len(chosen or range(32)))
             jobs = (Job(path, chosen, options, part, parts) for path in todo for part in range(parts))
             pieces: dict[Path, list[list[Record]]] = defaultdict(list)
             with contextlib.closing(finished(jobs, pool)) as results:
@@ -78,15 +82,23 @@ def analyze_batch(
                         whole = [record for piece in pieces.pop(job.path) for record in piece]
                         records[job.path] = sorted(whole, key=lambda record: record.get("channel") or 0)
                         ledger.add(keys[job.path], records[job.path])
-                        report_progress(len(records), len(paths))
+                    report_progress(len(records) + sum(map(len, pieces.values())) / parts, len(paths))
     names = _short_names(paths)
     rows = tuple(_row(names[path], record).judged(bounds) for path in paths for record in records[path])
     result = BatchResult(rows, bounds, skipped, _warnings(rows))
-    if target and target.suffix.lower() in EXPORT_SUFFIXES:
-        export(result, target, table=2 if target.suffix.lower() == ".csv" else None)
-    elif target:
-        report(result, target)
+    if target:
+        _write(result, target)
     return result
+
+
+def _write(result: BatchResult, path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        with drafting(path) as draft:
+            draft.write_bytes(one_table(result.whole_table()))
+    elif path.suffix.lower() in EXPORT_SUFFIXES:
+        export(result, path)
+    else:
+        report(result, path)
 
 
 def _checked(limits: Mapping[str, tuple[float | None, float | None]]) -> Limits:
@@ -167,7 +179,10 @@ def _row(file: str, record: Record) -> BatchRow:
         file=file,
         verdict="error" if "error" in record else "done",
         reason=record.get("error") or record["refused"],
-        values={name: Quantity(*pair) for name, pair in record.get("values", {}).items()},
+        values={
+            name: Quantity(entry["value"], entry["error"], entry.get("note", ""))
+            for name, entry in record.get("values", {}).items()
+        },
         warnings=tuple(record.get("warnings", ())),
         **fields,
     )
@@ -175,6 +190,8 @@ def _row(file: str, record: Record) -> BatchRow:
 
 def _warnings(rows: tuple[BatchRow, ...]) -> tuple[str, ...]:
     errors = [f"{row.name}: {row.reason}" for row in rows if row.verdict == "error"]
-    warned = Counter(bool(row.warnings) for row in rows)[True]
-    more = f"{warned} of {len(rows)} rows have warnings of their own, in the table's last column."
+    warned = sum(bool(row.warnings) for row in rows)
+    more = (
+        f"{warned} of {len(rows)} rows have warnings of their own. The output file and --details list them."
+    )
     return (*errors, *[more] * bool(warned))

@@ -245,8 +245,7 @@ def _shots(sheet: Sheet, column: int, name: str, channel: int | None, notes: lis
     if missing.any():
         if within := int(missing[: np.flatnonzero(~missing)[-1]].sum()):
             notes.append(
-                f"{sheet.source}: {within} rows have no number in column {sheet.label(column)}, and were "
-                "left out."
+                f"{sheet.source}: rows with no number in column {sheet.label(column)} were left out: {within}."
             )
         values = values[~missing]
     return Shots(sheet.source, name, values, unit_of(sheet.headers[column]))

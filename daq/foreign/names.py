@@ -15,6 +15,11 @@ TIME_WORDS = {"time", "t", "second", "seconds", "timestamp", "timetag"}
 _PREFIXES = dict(zip("fpnuµμmkM", (1e-15, 1e-12, 1e-9, 1e-6, 1e-6, 1e-6, 1e-3, 1e3, 1e6), strict=True))
 UNIT = r"(?:[fpnuµμmkM]?(?:V[·*. ]?[pnuµμ]?s|Wb|Hz|eV|C|V|A|s)|cps|p\.?e\.?|a\.u\.)"
 
+_SPELLINGS = {
+    unit.casefold(): unit for unit in ["mV", "uV", "pC", "fC", "nC", "ps", "ns", "us", "ms", "pVs", "nVs"]
+}
+"""Headers are often all in one case, and nobody here means megavolts."""
+
 
 def natural_order(name: object) -> list[tuple[float, str]]:
     """A sorting key that puts 2 before 10, and 54 V before 54.5 V."""
@@ -60,6 +65,9 @@ def words_of(header: str) -> set[str]:
 
 def unit_of(header: str) -> str | None:
     """The unit in `Charge (pC)`, `area [V·s]`, `Thr mV` or `rate_kHz`."""
+    match = re.search(r"(?i)(?:^|[\s_/(\[])([fpnm] ?[a-z]{1,2}|u[vs])\s*[)\]]?\s*$", header)
+    if match and (unit := _SPELLINGS.get(match[1].casefold().replace(" ", ""))):
+        return unit
     if match := re.search(r"[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]\s*$", header):
         channels = r"(adc|qdc|adu|lsb|ch|chan|channels?)\.?( (counts|units|ch|channels?))?"
         return "ch" if re.fullmatch(channels, match[1].casefold()) else match[1]

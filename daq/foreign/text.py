@@ -41,6 +41,7 @@ def parse_text(
     if not rows:
         raise _no_table(source)
     dialect = find_dialect(source, text, rows, separator, decimal, notes)
+    _refuse_split_numbers(source, rows, dialect)
     if upright := _upright(source, text, rows, dialect):
         text, dialect = upright, Dialect("\t", dialect.decimal)
         rows = sample_rows(text) or rows
@@ -68,6 +69,17 @@ def _no_table(source: str) -> FileError:
         f"{source}: it holds no rows of numbers. "
         "Give a table of plain numbers, with units in the header only."
     )
+
+
+def _refuse_split_numbers(source: str, rows: list[str], dialect: Dialect) -> None:
+    """A spreadsheet that takes decimal commas for separators leaves cells such as 096E-7."""
+    suspects = (row for row in rows if re.search(r"\b0\d+[eE][-+]\d", row[:2000]))
+    for cell in (cell for row in suspects for cell in dialect.cells(row[:2000])):
+        if re.match(r"0\d+[eE][-+]\d", cell):
+            raise FileError(
+                f"{source}: {cell[:40]!r} is the end of a number that was split at its decimal comma. "
+                "Give the file as the instrument wrote it."
+            )
 
 
 def _upright(source: str, text: str, rows: list[str], dialect: Dialect) -> str | None:
@@ -179,6 +191,10 @@ class _Table:
         if not rows or not rows[-1]:
             return ("",) * self.width
         names = rows[-1]
+        # A first row with one spoilt cell, such as `n/a,5`, looks like a header.
+        words = [cell for cell in names if cell and not self.dialect.is_number(cell)]
+        if len(words) == 1 < len(names) and len(lines) == 1 and re.search(r"\W\d+$", words[0]):
+            self._note_skipped(lines)
         if len(rows) == 2 and rows[0]:
             if all(not cell or cell == "-" or cell[0] in "([" or _is_unit(cell) for cell in names):
                 units = (cell.strip("()[]-") for cell in names)

@@ -18,6 +18,7 @@ from daq.publish.subject import figures_of, warnings_of
 from daq.run import Run, is_run
 
 _LONG_TABLE_ROWS = 40
+_PAGE_PANELS = 18
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,7 @@ def contents_of(results: Sequence[Result], inputs: Sequence[Path], title: str | 
     sections: dict[str, list[Block]] = {
         "Results": [Summary(group[0]) for group in tables],
         "Warnings": [Warnings(warnings) if warnings else "None."],
-        "Figures": [
-            dataclasses.replace(figure, title=f"Figure {number}. {figure.title}")
-            for number, (_, figure) in enumerate(figures, 1)
-        ],
+        "Figures": [part for number, (_, one) in enumerate(figures, 1) for part in _paged(one, number)],
         "Details": [_folded(table) for table in details if len(table.rows) <= _LONG_TABLE_ROWS],
         "Method": [
             *method_paragraphs([result.to_json() for result in results], {name for name, _ in figures})
@@ -77,6 +75,19 @@ def contents_of(results: Sequence[Result], inputs: Sequence[Path], title: str | 
         f"{datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}.",
         tuple(block for name, blocks in sections.items() if blocks for block in (Heading(name), *blocks)),
     )
+
+
+def _paged(figure: Figure, number: int) -> list[Figure]:
+    """Numbered, and in parts that each fit a page."""
+    size = math.ceil(len(figure.panels) / math.ceil(len(figure.panels) / _PAGE_PANELS) / 3) * 3
+    return [
+        dataclasses.replace(
+            figure,
+            title=f"Figure {number}{', continued' * bool(start)}. {figure.title}",
+            panels=figure.panels[start : start + size],
+        )
+        for start in range(0, len(figure.panels), size)
+    ]
 
 
 def _folded(table: Table) -> Table:
@@ -100,12 +111,7 @@ def _settings(result: Result, inputs: Sequence[Path], runs: list[Run]) -> list[T
             Table("Analysis", ("option", "value"), rows, ("What is not listed was left to the data.",))
         )
     for run in runs:
-        points = run.table()
-        # The instruments have a table of their own.
-        notes = tuple(note for note in points.notes if note.partition(":")[0] not in run.start.instruments)
-        tables.append(
-            dataclasses.replace(points, title=points.title.replace(str(run.path), run.path.name), notes=notes)
-        )
+        tables.append(_points(run))
         for title, settings in (
             ("Plan", run.plan),
             ("Bench", run.bench),
@@ -114,6 +120,21 @@ def _settings(result: Result, inputs: Sequence[Path], runs: list[Run]) -> list[T
             # One row for each section keeps a bench's many settings to a few lines.
             tables.append(Table(title, ("setting", "value"), _flattened(settings)))
     return [table for table in tables if table.rows]
+
+
+def _points(run: Run) -> Table:
+    """Without the columns that this kind of run leaves empty, and the instruments, which have their own table."""
+    table = run.table()
+    kept = [place for place in range(len(table.header)) if any(row[place] for row in table.rows)]
+    units = {"angle_deg": "angle (°)", "bias_volts": "bias (V)"}
+    if "shots" in (table.header[place] for place in kept):  # That none was missed is worth saying.
+        kept = [p for p in range(len(table.header)) if any(row[p] is not None for row in table.rows)]
+    return Table(
+        table.title.replace(str(run.path), run.path.name),
+        tuple(units.get(table.header[place], table.header[place]) for place in kept),
+        tuple(tuple(row[place] for place in kept) for row in table.rows),
+        tuple(note for note in table.notes if note.partition(":")[0] not in run.start.instruments),
+    )
 
 
 def _file_row(path: Path) -> tuple[Cell, ...]:
@@ -129,7 +150,11 @@ def _flattened(settings: Mapping[str, object]) -> tuple[tuple[str, str], ...]:
             return ", ".join(map(shown, value))
         return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
-    return tuple((str(key), text) for key, value in settings.items() if (text := shown(value)))
+    pairs = (
+        (str(key), hex(value) if key == "base_address" and isinstance(value, int) else shown(value))
+        for key, value in settings.items()
+    )
+    return tuple((key, text) for key, text in pairs if text)
 
 
 def _versions() -> str:

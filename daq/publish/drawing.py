@@ -5,7 +5,8 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import matplotlib
 import matplotlib.figure
@@ -13,7 +14,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from analysis.figure import Curve, Figure, Panel
 from daq.publish.output import printable
@@ -45,6 +46,8 @@ _STYLE = {
 }
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.6, 0.08, 0.36, 0.2
 """Inches around each panel's axes."""
+_LABEL = 0.16
+"""Of those, an axis label's."""
 
 
 @contextlib.contextmanager
@@ -56,13 +59,13 @@ def house_style() -> Iterator[None]:
 
 
 def _grid(figure: Figure) -> tuple[int, int]:
-    columns = max(min(figure.columns, len(figure.panels), 3 if len(figure.panels) <= 18 else 4), 1)
+    columns = max(min(figure.columns, len(figure.panels), 3), 1)
     return max(math.ceil(len(figure.panels) / columns), 1), columns
 
 
 def height_inches(figure: Figure, most: float = math.inf) -> float:
     rows, columns = _grid(figure)
-    row = {1: 3.9 if rows == 1 else 2.3, 2: 2.6}.get(columns, 2.1 if rows <= 2 else 1.6)
+    row = {1: 3.9 if rows == 1 else 2.3, 2: 2.6}.get(columns, {1: 2.5, 2: 1.95}.get(rows, 1.45))
     return min(rows * row, most)
 
 
@@ -74,24 +77,43 @@ def draw_figure(figure: Figure) -> matplotlib.figure.Figure:
     return canvas
 
 
+def save_figure(figure: Figure, target: Path | IO[bytes], kind: str) -> None:
+    """`kind` is pdf, png or svg."""
+    metadata = {"Software": "sipmlab"} if kind == "png" else {"Creator": "sipmlab"}
+    with house_style():
+        draw_figure(figure).savefig(target, format=kind, dpi=300, metadata=metadata)
+
+
 def draw_panels(
     canvas: matplotlib.figure.Figure, figure: Figure, left: float, top: float, height: float
 ) -> None:
     """Into a box of the canvas, given in inches from its lower left corner."""
     rows, columns = _grid(figure)
-    across = WIDTH_INCHES / columns
-    # A second panel under a first is its residuals, and needs less room.
-    bottoms = top - height * (
-        np.array([0, 0.68, 1]) if (rows, columns) == (2, 1) else np.linspace(0, 1, rows + 1)
-    )
-    scale = np.tile(canvas.get_size_inches(), 2)
-    for place, panel in enumerate(figure.panels):
+    panels = figure.panels
+    same_x, same_y = (len({getattr(p, key) for p in panels}) == 1 for key in ("x_label", "y_label"))
+    # A label that all panels share stands only at the outer ones, and its room goes to the data.
+    saved_x, saved_y = _LABEL * same_x, _LABEL * same_y
+    has_residuals = (rows, columns) == (2, 1) and same_x and not panels[1].title
+    gap = 0.25 if has_residuals else 0.0
+    across = (WIDTH_INCHES - saved_y) / columns
+    shares = np.array([0, 0.68, 1]) if has_residuals else np.linspace(0, 1, rows + 1)
+    edges = top - (height - saved_x) * shares
+    scale, made = np.tile(canvas.get_size_inches(), 2), list[Axes]()
+    for place, panel in enumerate(panels):
         row, column = divmod(place, columns)
-        tall = max(bottoms[row] - bottoms[row + 1] - _BELOW - _ABOVE, 0.2)
-        box = np.array(
-            [left + column * across + _LEFT, bottoms[row + 1] + _BELOW, across - _LEFT - _RIGHT, tall]
-        )
-        _draw_panel(canvas.add_axes(tuple(box / scale)), panel, across, tall)
+        bottom = edges[row + 1] + _BELOW - saved_x - gap * (not row)
+        tall = max(edges[row] - _ABOVE - bottom, 0.2)
+        box = np.array([left + column * across + _LEFT, bottom, across - _LEFT + saved_y - _RIGHT, tall])
+        axes = canvas.add_axes(tuple(box / scale))
+        _draw_panel(axes, panel, across, tall)
+        made.append(axes)
+        if same_x and place + columns < len(panels):
+            axes.set_xlabel("")
+        if same_y and column:
+            axes.set_ylabel("")
+    if has_residuals and panels[1].curves:
+        made[1].set_xlim(made[0].get_xlim())
+        made[0].tick_params(labelbottom=False)
 
 
 def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
@@ -100,10 +122,11 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
     axes.set_ylabel(printable(panel.y_label), **plain)
     letters = int(inches * 13) - 6
     title = printable(panel.title)
-    axes.set_title(title if len(title) <= letters else "…" + title[1 - letters :], loc="right", **plain)
-    axes.xaxis.set_major_locator(
-        MaxNLocator(max(int(inches * 1.5), 3), steps=[1, 2, 5, 10], integer=_counted(panel))
-    )
+    title = title if len(title) <= letters else "…" + title[1 - letters :]
+    axes.set_title(title, loc="right", y=1, **plain)
+    counted = _counted(panel)
+    ticks = max(int(inches * (3 if counted else 1.8)), 4)
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=counted))
     if panel.image is not None and panel.image.counts.any():
         counts = np.ma.masked_less_equal(panel.image.counts, 0)
         extent = (*panel.image.x_range, *panel.image.y_range)
@@ -118,7 +141,7 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
         axes.set(xticks=[], yticks=[])
         return
     axes.yaxis.set_major_locator(MaxNLocator(max(int(tall * 3.2), 4), steps=[1, 2, 5, 10], min_n_ticks=3))
-    floor = _set_log(axes, panel) if panel.log_y else None
+    floor = _set_log(axes, panel, small=tall < 1.3) if panel.log_y else None
     handles = [_draw_curve(axes, curve, floor) for curve in panel.curves]
     _draw_marks(axes, sorted(panel.marks), above=not title and len(panel.marks) <= 2)
     labelled = {
@@ -170,10 +193,14 @@ def _draw_legend(axes: Axes, labelled: dict[str, Any], small: bool, tall: float)
 
 
 def _counted(panel: Panel) -> bool:
-    return any(curve.style == "bars" and np.array_equal(curve.x, np.rint(curve.x)) for curve in panel.curves)
+    """Whether its x counts something, such as cells or rows."""
+    marked = [curve.x for curve in panel.curves if curve.style in ("bars", "points", "open-points")]
+    return bool(marked) and all(
+        np.array_equal(x, np.rint(x)) and np.abs(x).max(initial=0) < 100 for x in marked
+    )
 
 
-def _set_log(axes: Axes, panel: Panel) -> float | None:
+def _set_log(axes: Axes, panel: Panel, small: bool) -> float | None:
     """The range follows the data, not a fit's tails. Returns its lower end, or None if nothing is above zero."""
     data = [curve for curve in panel.curves if curve.style not in ("line", "dashed", "faint")] or panel.curves
     values = np.concatenate([[], *(curve.y[np.isfinite(curve.y) & (curve.y > 0)] for curve in data)])
@@ -183,6 +210,8 @@ def _set_log(axes: Axes, panel: Panel) -> float | None:
     axes.set_yscale("log")
     axes.set_ylim(floor, max(values.max() * (values.max() / floor) ** 0.08, 10 * floor))
     axes.yaxis.set_minor_formatter(NullFormatter())
+    if small:  # Hundreds of ticks would blur into a line, and take most of the time to draw.
+        axes.yaxis.set_minor_locator(NullLocator())
     return floor
 
 

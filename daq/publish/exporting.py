@@ -17,7 +17,7 @@ from daq.foreign.names import listed
 from daq.foreign.root import import_uproot
 from daq.publish.csv_rows import all_tables, one_table, split_errors
 from daq.publish.latex import latex_tables
-from daq.publish.output import drafting, printable
+from daq.publish.output import check_ours, drafting, printable
 from daq.publish.subject import Subject, results_of, spectra_in, warnings_of
 
 if TYPE_CHECKING:
@@ -47,18 +47,21 @@ def export(
     several = isinstance(subject, list | tuple) and isinstance(subject[0], Result)
     document = json.dumps(documents if several else documents[0], indent=1, allow_nan=False) + "\n"
     warnings = warnings_of(results)
+    if suffix == ".tex":
+        tables = [result.tables()[0] for result in results] if table is None else [_table(results, table)]
+        content = latex_tables(tables, warnings).encode()
+    elif suffix == ".csv":
+        content = (
+            all_tables(_tables(results), warnings) if table is None else one_table(_table(results, table))
+        )
+    else:
+        content = document.encode()
+    check_ours(path, content.splitlines(keepends=True)[0] if suffix == ".csv" else b"")
     with drafting(path) as draft:
         if suffix == ".root":
             _write_root(import_uproot(path), draft, results, document)
-        elif suffix == ".json":
-            draft.write_text(document, encoding="utf-8")
-        elif suffix == ".tex":
-            tables = [result.tables()[0] for result in results] if table is None else [_table(results, table)]
-            draft.write_text(latex_tables(tables, warnings), encoding="utf-8")
-        elif table is None:
-            draft.write_bytes(all_tables(_tables(results), warnings))
         else:
-            draft.write_bytes(one_table(_table(results, table)))
+            draft.write_bytes(content)
     return path
 
 

@@ -7,7 +7,7 @@ import io
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
 from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
-from daq.publish.drawing import draw_figure, house_style
+from daq.publish.drawing import save_figure
 from daq.publish.output import printable
 
 _NUMBER = '<td class="number">'
@@ -37,6 +37,7 @@ def html_page(contents: Contents) -> str:
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="generator" content="sipmlab">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title>\n<style>{_CSS}</style>\n</head>\n<body>",
             f'<h1>{title}</h1>\n<p class="subtitle">{_text(contents.subtitle)}</p>',
@@ -87,8 +88,7 @@ def _table(table: Table, note_style: str) -> str:
 
 def _figure(figure: Figure) -> str:
     picture = io.BytesIO()
-    with house_style():
-        draw_figure(figure).savefig(picture, format="svg", metadata={"Date": None})
+    save_figure(figure, picture, "svg")
     source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
     title = _text(figure.title)
     return (

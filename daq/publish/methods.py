@@ -2,7 +2,10 @@
 
 from typing import Any
 
-_PAPER = 'M. Ramilli et al., "Photon-number statistics with Silicon photomultipliers".'
+_PAPER = (
+    "M. Ramilli, A. Allevi, V. Chmill, M. Bondani, M. Caccia and A. Andreoni, "
+    '"Photon-number statistics with Silicon photomultipliers".'
+)
 _BY_KEY = {
     "model1": (
         "Model I (Ramilli et al.) fits the Fano factor F and the symmetry parameter S of the spectra against "

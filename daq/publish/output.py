@@ -9,8 +9,18 @@ from pathlib import Path
 from daq.errors import FileError
 from daq.run import is_run
 
-_OURS = {".csv": rb"\A(\xef\xbb\xbf)?(table|file|bin centre[^,]*),", ".root": rb"sipmlab"}
-"""Formats that may also be someone's measurement, and what marks a file as one of our exports."""
+_MARKS = {
+    ".csv": rb"\A(\xef\xbb\xbf)?(table,row,column,value,error,note|file,channel,sensor,verdict,)",
+    ".json": rb'(?s)\A(?!.*"format": "sipmlab calibration").*"warnings": \[',
+    ".tex": rb"\A% Written by sipmlab",
+    ".root": rb"sipmlab_version",
+    ".html": rb'<meta name="generator" content="sipmlab">',
+    ".pdf": rb"/Creator \(sipmlab\)",
+    ".png": rb"Software\0sipmlab",
+    ".svg": rb"<dc:title>sipmlab</dc:title>",
+}
+"""What tells our reports, figures and exports from a measurement or a manuscript of the same name."""
+_SEARCHED_BYTES = 50_000_000
 
 
 def printable(text: str) -> str:
@@ -32,13 +42,26 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[str | o
             raise FileError(f"{path} is an input, and is never overwritten. Choose another name.")
         if is_run(path):
             raise FileError(f"{path} is a run, and is never overwritten. Choose another name.")
-        with path.open("rb") as file:
-            head = file.read(4096)
     except OSError as error:
         raise cannot_write(path, error) from None
-    if head and suffix in _OURS and not re.search(_OURS[suffix], head):
-        raise FileError(f"{path} exists and may be a measurement. Delete it, or choose another name.")
     return suffix
+
+
+def check_ours(path: Path, header: bytes = b"") -> None:
+    """Only what sipmlab wrote is replaced. A lone CSV table has no mark but its `header`."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_SEARCHED_BYTES)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    mark = _MARKS.get(path.suffix.lower(), _MARKS[".html"])
+    if content and not re.search(mark, content) and not (header and content.startswith(header)):
+        raise FileError(
+            f"{path} exists, and does not look like an earlier report or export. "
+            "Delete it, or choose another name."
+        )
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ from matplotlib.textpath import text_to_path
 
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
-from daq.publish.contents import Contents, Heading, Summary, Warnings
+from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
 from daq.publish.drawing import WIDTH_INCHES, draw_panels, height_inches, house_style
 from daq.publish.output import printable
 
@@ -24,7 +24,8 @@ _GUTTER = 0.16
 _BODY_POINTS = 8.5
 _CAPTION = 0.5
 _WHOLE_ROWS = 25
-"""A table up to this length is not broken."""
+"""A table up to this length is not broken. Nor is one in strips, which is read down each, if a page holds it."""
+_PAGE_ROWS = 58
 _SQUEEZE = 0.85
 """A figure may shrink so far, sooner than leave the rest of a page empty."""
 _GREY = "0.33"
@@ -39,8 +40,7 @@ def write_pdf(contents: Contents, path: Path) -> None:
         for block, following in zip(contents.blocks, [*contents.blocks[1:], None], strict=True):
             match block:
                 case Heading():
-                    if not isinstance(following, Figure):  # Figures float, and would leave theirs behind.
-                        pages.heading(block.text, len(following.rows) if isinstance(following, Table) else 0)
+                    pages.heading(block.text, following)
                 case Warnings():
                     for text in block.texts:
                         pages.paragraph(text, colour="#a03f00", bullet=True)
@@ -89,6 +89,13 @@ def _line_height(points: float) -> float:
 
 def _figure_height(figure: Figure) -> float:
     return height_inches(figure, _TOP - _BOTTOM - 0.8) + _CAPTION
+
+
+def _unbroken_height(table: Table, points: float) -> float:
+    rows, in_strips = len(table.rows), len(set(table.header)) < len(table.header)
+    return 0.5 + _line_height(points) * (
+        1 + rows if rows <= (_PAGE_ROWS if in_strips else _WHOLE_ROWS) else 8
+    )
 
 
 def _column_widths(rows: list[list[str]], points: float) -> list[float]:
@@ -153,7 +160,9 @@ class _Pages:
         bullet: bool = False,
     ) -> None:
         indent = 0.14 * bullet
-        for place, line in enumerate(_wrap(text, WIDTH_INCHES - indent, points, bold)):
+        lines = _wrap(text, WIDTH_INCHES - indent, points, bold)
+        self._room(_line_height(points) * min(len(lines), 5))
+        for place, line in enumerate(lines):
             self._room(_line_height(points))
             if bullet and not place:
                 self._put("•", _LEFT, self._y, points, colour=colour)
@@ -161,9 +170,13 @@ class _Pages:
             self._y -= _line_height(points)
         self._y -= 0.05
 
-    def heading(self, text: str, rows_after: int) -> None:
-        self._y -= 0.15
-        self._room(1.1 + _line_height(8) * (rows_after if rows_after < _WHOLE_ROWS else 8))
+    def heading(self, text: str, following: Block | None) -> None:
+        if isinstance(following, Figure):
+            needed = _SQUEEZE * _figure_height(following)
+        else:
+            needed = _unbroken_height(following, 8) if isinstance(following, Table) else 0.6
+        self._y -= 0.15 * (self._y < _TOP)
+        self._room(0.45 + needed)
         self.paragraph(text, 11.5, bold=True)
         self._y += 0.06
         self._rule(WIDTH_INCHES, 0.5, "0.7")
@@ -191,7 +204,7 @@ class _Pages:
         while sum(widths) > WIDTH_INCHES:  # The widest columns give way, and wrap.
             widest = max(widths)
             widths = [min(width, 0.98 * widest) for width in widths]
-        self._room(0.5 + _line_height(points) * (len(rows) if len(rows) <= _WHOLE_ROWS else 8))
+        self._room(_unbroken_height(table, points))
         self.paragraph(table.title, bold=True)
         self._header(rows[0], widths, points)
         for row in rows[1:]:
@@ -204,6 +217,7 @@ class _Pages:
         self._rule(sum(widths), 0.9)
         self._y -= 0.05
         for line in (line for note in table.notes for line in note.splitlines()):
+            self._y += 0.04 * line.startswith(" ")  # The items of a list stand closer.
             self.paragraph(line, note_points, colour=note_colour)
         self._y -= 0.1
 

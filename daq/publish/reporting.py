@@ -10,7 +10,7 @@ from analysis.result import Result
 from daq.errors import FileError
 from daq.foreign.names import listed
 from daq.publish.contents import contents_of
-from daq.publish.output import check_output, drafting
+from daq.publish.output import check_ours, check_output, drafting
 from daq.publish.subject import Subject, figures_of, results_of, spectra_in
 
 if TYPE_CHECKING:
@@ -45,7 +45,8 @@ def report(
         if figure != "all":
             return _write_figures({path: _named(results, figure)}, sources)
         every = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
-        return _write_figures(every, sources)
+        return _write_figures(every or {path: _named(results, None)}, sources)
+    check_ours(path)
     contents = contents_of(results, sources, title)
     with drafting(path) as draft:
         if suffix == ".pdf":
@@ -95,10 +96,12 @@ def _named(results: Sequence[Result], name: str | None) -> Figure:
 
 
 def _write_figures(wanted: dict[Path, Figure], inputs: list[Path]) -> list[Path]:
-    from daq.publish.drawing import draw_figure, house_style
+    from daq.publish.drawing import save_figure
 
+    for target in wanted:
+        check_output(target, _FIGURE_SUFFIXES, inputs)
+        check_ours(target)
     for target, figure in wanted.items():
-        suffix = check_output(target, _FIGURE_SUFFIXES, inputs)
-        with drafting(target) as draft, house_style():
-            draw_figure(figure).savefig(draft, format=suffix[1:], dpi=300)
+        with drafting(target) as draft:
+            save_figure(figure, draft, target.suffix.lower()[1:])
     return list(wanted)

@@ -52,6 +52,10 @@ def figures_of(result: Result) -> dict[str, Figure]:
             panels = (fitted(point.name).panels[0] for point in getattr(result, "points", ()))
             bare = (replace(p, curves=tuple(c for c in p.curves if c.style != "faint")) for p in panels)
             figures["spectra"] = Figure("Spectra", tuple(bare), 3, "Each lit spectrum with its fit.")
+        if "spectrum" not in figures and (used := [p for p in getattr(result, "points", ()) if p.used]):
+            # One is shown large, since only its residuals tell how good the fit is.
+            figures |= {"spectrum": fitted(used[len(used) // 2].name)}
+            figures["spectra"] = figures.pop("spectra")  # It fills a page, and goes last.
     return {name: one for name, one in figures.items() if any(p.curves or p.image for p in one.panels)}
 
 

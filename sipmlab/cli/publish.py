@@ -7,7 +7,7 @@ import typer
 
 import sipmlab
 from daq.errors import FileError
-from sipmlab.cli.analyse import Inputs
+from sipmlab.cli.analyse import Details, Inputs
 from sipmlab.cli.app import Json, app, examples, print_json, show, tell
 from sipmlab.cli.flags import (
     ANALYZE_FLAGS,
@@ -25,12 +25,16 @@ Output = Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="It
 Each = Annotated[bool, typer.Option("--each", help="Fit each spectrum on its own, as `fit` does.")]
 
 
-def _analysed(inputs: list[str], each: bool, options: dict[str, Any]) -> tuple[Any, list[str]]:
+def _analysed(
+    inputs: list[str], each: bool, options: dict[str, Any], output: Path, suffixes: tuple[str, ...]
+) -> tuple[Any, list[str]]:
     """The result or results, and every file behind them."""
+    from daq.publish.output import check_output
     from daq.publish.subject import warnings_of
 
     if each and (clash := {flag.name for flag in SCAN_FLAGS} & set(options)):
         raise typer.BadParameter(f"it does not go with --{min(clash)}.", param_hint="--each")
+    check_output(output, suffixes)
     result: Any = sipmlab.fit(inputs, **options) if each else sipmlab.analyze(inputs, **options)
     for warning in warnings_of(result if each else [result]):
         tell(f"Warning: {warning}")
@@ -65,7 +69,9 @@ def report(
     **options: Any,
 ) -> None:
     """Write a report (.html, .pdf), or single figures (.png, .svg, .pdf)."""
-    result, files = _analysed(inputs, each, options)
+    from daq.publish.reporting import REPORT_SUFFIXES
+
+    result, files = _analysed(inputs, each, options, output, REPORT_SUFFIXES)
     _say_written(sipmlab.report(result, output, figure=figure, title=title, inputs=files), as_json)
 
 
@@ -88,7 +94,9 @@ def export(
     **options: Any,
 ) -> None:
     """Write the results as .csv, .json, .root or .tex."""
-    result, files = _analysed(inputs, each, options)
+    from daq.publish.exporting import EXPORT_SUFFIXES
+
+    result, files = _analysed(inputs, each, options, output, EXPORT_SUFFIXES)
     _say_written([sipmlab.export(result, output, table=table, inputs=files)], as_json)
 
 
@@ -162,6 +170,7 @@ def batch(
         typer.Option("-o", "--output", metavar="FILE", help="The table. A second call skips what is in it."),
     ] = None,
     as_json: Json = False,
+    details: Details = False,
     **options: Any,
 ) -> None:
     """Analyse many runs, and every channel of each, into one table."""
@@ -178,14 +187,14 @@ def batch(
     ) as bar:
         task = bar.add_task("files", total=None)
 
-        def advance(done: int, total: int) -> None:
+        def advance(done: float, total: int) -> None:
             bar.update(task, completed=done, total=total)
             if bar.disable and done and (done == total or not done % max(total // 10, 1)):
-                tell(f"{done} of {total} files done")
+                tell(f"{done:.0f} of {total} files done")
 
         result = sipmlab.analyze_batch(inputs, output, on_progress=advance, **options)
     if result.skipped:
         tell(f"{result.skipped} files were done before, and skipped.")
-    show(result, as_json)
+    show(result, as_json, details)
     if all(row.verdict == "error" for row in result.rows):
         raise FileError("No input could be analysed. The warnings above say why.")
