@@ -43,7 +43,7 @@ def rows_of(path):
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
     plan = sipmlab.AttenuationScan(points=2, shots=3000, light="coherent", channels=(0, 5), sensor_id="=A1")
-    with sipmlab.simulated_bench(seed=1) as bench:
+    with sipmlab.simulated_bench(seed=1, channels=(0, 5)) as bench:
         bench.run(plan, folder / "run-2.h5")
     sipmlab.import_files(saved(folder, IV), folder / "run-10.h5")
     (folder / "run-1.h5").write_bytes((folder / "run-2.h5").read_bytes()[:300])
