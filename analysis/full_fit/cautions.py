@@ -5,29 +5,19 @@ import math
 from analysis.full_fit.parameters import NAMES, Array, P
 from analysis.full_fit.scoring import Minimum, inverse
 from analysis.full_fit.search import Scan
-from analysis.full_fit.uncertainty import uncertain
+from analysis.full_fit.uncertainty import shift_by_wrong_cells, step_if_freed, uncertain
 
 BLIND_TO_MODES = 0.05
 """With a larger error on 1/μ, the data cannot rule out thermal light."""
-DENIED = 4.0
-"""In standard deviations."""
 SMALL_SENSOR = 100
 """Cells."""
-
-
-def _step_if_freed(minimum: Minimum, place: P, excess: float) -> tuple[float, float]:
-    """How far a parameter that is held would move, and the error of that: a score test."""
-    at = minimum.at
-    chosen = uncertain(minimum) & ~((at.values <= minimum.problem.constraints.lower) & (at.score < 0))
-    chosen[place] = True
-    column = inverse(at.information, chosen)[place]
-    return float(column @ at.score), math.sqrt(column[place] * excess)
 
 
 def light_warnings(scan: Scan, minimum: Minimum, excess: float) -> list[str]:
     if not scan.lit or minimum.free[P.inverse_modes] or minimum.values[P.inverse_modes]:
         return []
-    bunching, error = _step_if_freed(minimum, P.inverse_modes, excess)
+    shift, error = step_if_freed(minimum, P.inverse_modes, excess)
+    bunching = shift[P.inverse_modes]
     if bunching > 5 * error:
         return [
             "The light varies more than coherent light does: it is thermal, or the source is unstable. "
@@ -43,13 +33,10 @@ def light_warnings(scan: Scan, minimum: Minimum, excess: float) -> list[str]:
 def cells_warnings(minimum: Minimum, covariance: Array, excess: float) -> list[str]:
     """Whether the data deny the given number of cells, or what it costs that nothing fixes it."""
     chosen = uncertain(minimum)
-    if not minimum.problem.constraints.open[P.inverse_cells]:
-        step, error = _step_if_freed(minimum, P.inverse_cells, excess)
-        if abs(step) < DENIED * error:
-            return []
+    if (wrong := shift_by_wrong_cells(minimum, excess)) is not None:
         return [
-            f"The spectra saturate {'more' if step > 0 else 'less'} than the given number of cells does, "
-            "which shifts the crosstalk. Check that number, and that the light covers the whole sensor."
+            f"The spectra saturate {'more' if wrong[P.inverse_cells] > 0 else 'less'} than the given number of "
+            "cells does, so the errors are widened. Check that number, and that the light covers the whole sensor."
         ]
     if not chosen[P.inverse_cells] or not chosen[P.crosstalk]:
         return []

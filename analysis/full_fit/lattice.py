@@ -14,8 +14,9 @@ LEAST_STEP = 1.8
 
 def on_own_steps(spectrum: Spectrum) -> Spectrum:
     """With one bin for each step of the converter, or else unchanged. The steps would pass for peaks."""
-    filled = np.flatnonzero(spectrum.counts)
-    if len(filled) < FEWEST_STEPS or spectrum.counts.max() < WELL_FILLED:
+    is_filled = spectrum.counts > 0
+    (filled,), neighbours = is_filled.nonzero(), np.count_nonzero(is_filled[1:] & is_filled[:-1])
+    if len(filled) < max(FEWEST_STEPS, 2 * neighbours) or spectrum.counts.max() < WELL_FILLED:
         return spectrum
     gaps = np.diff(filled)
     usual = gaps[gaps <= np.median(gaps) + 1].mean()

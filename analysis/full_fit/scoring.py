@@ -44,6 +44,13 @@ class Minimum:
         parts = [part for block, expected in rows for part in pearson_rows(block.counts, expected)]
         return together(parts, int(self.free.sum()))
 
+    @cached_property
+    def inner_covariance(self) -> Array:
+        """Of the free parameters that are not on a limit."""
+        limits = self.problem.constraints
+        inside = (self.values > limits.lower) & (self.values < limits.upper)
+        return inverse(self.at.information, self.free & inside)
+
 
 def inverse(information: Array, chosen: Mask, damping: float = RIDGE) -> Array:
     """Of the chosen rows and columns, and zero elsewhere. Any mix of units is safe."""
@@ -77,6 +84,8 @@ def bounded_step(at: Evaluation, free: Mask, limits: Constraints, damping: float
             step[first], held[first] = most[first] if move[first] > 0 else least[first], True
             continue
         step += move
+        if not held.any():
+            break
         force = at.score - at.information @ step - damping * diagonal * step
         inward = held * np.where(step <= least, force, -force) / np.sqrt(np.where(free, diagonal, 1))
         if inward.max() < 1e-6:

@@ -108,6 +108,10 @@ def _pedestal_shots(scan: Scan, minimum: Minimum) -> float:
     return sum(shots[block.rows < max(scan.lit, 1), 0].sum() for block, (shots, _) in blocks)
 
 
+def pedestal_is_unseen(scan: Scan, minimum: Minimum) -> bool:
+    return bool(minimum.free[P.pedestal]) and not scan.has_dark and _pedestal_shots(scan, minimum) < UNSEEN
+
+
 def contrast(values: Array, cells: Array, width: float) -> Array:
     """How much of the comb is left at these peaks, from 1 down."""
     variances = values[P.noise_variance] + cells * values[P.gain_variance] + width**2 / 12
@@ -245,7 +249,7 @@ def right_pedestal(scan: Scan, minimum: Minimum) -> Account:
     first = minimise(problem, minimum.values, free, close=0.3)
     best, teeth = first, [first]
 
-    unseen = not scan.has_dark and _pedestal_shots(scan, first) < UNSEEN
+    unseen = pedestal_is_unseen(scan, first)
 
     def doubt(tooth: Minimum) -> float:
         return tooth.goodness.excess * (2 if unseen else 1)

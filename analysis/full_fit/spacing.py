@@ -44,6 +44,15 @@ def summed(windows: Sequence[Window]) -> tuple[Array, Array]:
     return edges[:-1] + width / 2, np.diff(total).clip(0)
 
 
+def has_peaks_between(windows: Sequence[Window], position: float, spacing: float) -> bool:
+    """Whether the counts, folded onto one period, rise again half-way between the teeth."""
+    centres, counts = summed(windows)
+    fifth = (5 * ((centres - position) / spacing % 1)).astype(int).clip(0, 4)
+    shots, bins = np.bincount(fifth, counts, 5), np.bincount(fifth, minlength=5)
+    flank = (shots / np.maximum(bins, 1))[[1, 3]].max() * bins[2]
+    return shots[2] > 1.3 * flank + 5 * math.sqrt(flank) + 0.005 * shots.sum()
+
+
 def find_combs(windows: Sequence[Window]) -> list[Comb]:
     """The periods that stand out of the Fourier transform, best first.
 
@@ -57,9 +66,11 @@ def find_combs(windows: Sequence[Window]) -> list[Comb]:
     noise = math.sqrt(np.sum(counts / (counts + 0.7)) / 4)
     rise = (height - np.minimum.accumulate(height)) / noise
     tops = 1 + np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:]))
+    tops = tops[rise[tops] >= LEAST_SIGNIFICANCE]
     combs: list[Comb] = []
-    for top in tops[np.argsort(-rise[tops])]:
-        if rise[top] < LEAST_SIGNIFICANCE or len(combs) == 4:
+    # Narrow peaks have overtones as strong as their own period, so the longer one gets a start.
+    for top in tops[np.argsort(-rise[tops] * tops**-0.1)]:
+        if len(combs) == 4:
             break
         before, at, after = height[top - 1 : top + 2]
         spacing = size * width / (top + (before - after) / (2 * (before - 2 * at + after)))

@@ -13,7 +13,17 @@ from analysis.full_fit.likelihood import evaluate
 from analysis.full_fit.parameters import FEWEST_CELLS, NAMES, SHARED, Array, P
 from analysis.full_fit.result import FullFit, SpectrumFit
 from analysis.full_fit.scoring import Minimum
-from analysis.full_fit.search import VISIBLE, Account, Scan, contrast, fired_counts, visibility
+from analysis.full_fit.search import (
+    VERY_POOR,
+    VISIBLE,
+    Account,
+    Scan,
+    contrast,
+    fired_counts,
+    pedestal_is_unseen,
+    visibility,
+)
+from analysis.full_fit.spacing import has_peaks_between
 from analysis.full_fit.terms import THRESHOLDS
 from analysis.full_fit.uncertainty import covariance_of, own_shifts, profile_interval, quantity_of, uncertain
 from analysis.quantity import Quantity
@@ -48,6 +58,12 @@ def _by_bin(scan: Scan, values: Array) -> tuple[list[Array], list[Goodness], flo
 
 
 def _check(scan: Scan, minimum: Minimum, gain: Quantity, resolved: bool) -> None:
+    poor = minimum.free[P.gain] and minimum.goodness.excess > VERY_POOR
+    if poor and resolved and has_peaks_between(scan.windows, minimum.values[P.pedestal], gain.value):
+        raise NotApplicable(
+            "the heights of the peaks follow neither coherent nor thermal light, and the best fit skips every "
+            "other peak. Count such light with a calibration"
+        )
     if not minimum.free[P.gain] or resolved:
         return
     if len(scan.windows) < (2 if scan.options.light == "coherent" and scan.has_dark else 3):
@@ -122,9 +138,10 @@ def summarise(account: Account) -> FullFit:
     fewest_cells = "cells" not in options.bounds and values[P.inverse_cells] == 1 / FEWEST_CELLS
     fewest_cells = fewest_cells and bool(is_open[P.inverse_cells])
     most_modes = MOST_MODES_IF_POOR if excess > 1 or fewest_cells or values[P.compression] else MOST_MODES
-    thermal = (
-        options.light == "thermal" or bunching > 1 / most_modes or bool(bunching and "modes" in options.fixed)
-    )
+    # To first order the spectra show only 1/μ − 1/N, so too few given cells pass for thermal light.
+    by_given_cells = 0.0 if is_open[P.inverse_cells] else values[P.inverse_cells]
+    told = options.light == "thermal" or bool(bunching and "modes" in options.fixed)
+    thermal = told or bool(bunching > max(1 / most_modes, 1.5 * by_given_cells))
     # Coherent light and dark counts differ only in the pulses that the gate cuts.
     blended = not (scan.has_dark or thermal) and bool(is_open[P.dark_counts])
     photons = [
@@ -148,7 +165,8 @@ def summarise(account: Account) -> FullFit:
     elif bunching and not thermal:
         error = math.sqrt(covariance[P.inverse_modes, P.inverse_modes] / bunching) / 2
         jitter = Quantity(math.sqrt(bunching), error or None, "" if error else "fixed")
-        warnings.append(f"The light, or the gain, varies by {jitter.value:.1%} from shot to shot.")
+        other = ", or the sensor has more cells than given" if bunching < 1.5 * by_given_cells else ""
+        warnings.append(f"The light, or the gain, varies by {jitter.value:.1%} from shot to shot{other}.")
     else:
         warnings += light_warnings(scan, minimum, excess)
     if excess > 1:
@@ -162,6 +180,11 @@ def summarise(account: Account) -> FullFit:
         warnings.append(
             "The pedestal does not show, and may lie whole cells from where the fit puts it. "
             "The errors allow for that. Add a dark run or a dim spectrum."
+        )
+    elif has_pedestal and pedestal_is_unseen(scan, minimum):
+        warnings.append(
+            "The pedestal does not show, so the crosstalk and the light level rest on the spectrum's outline. "
+            "Add a dark run or a dim spectrum."
         )
     if values[P.compression] and is_open[P.compression]:
         warnings.append(

@@ -1,6 +1,7 @@
 """Which terms of the model the data support."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -44,6 +45,7 @@ def switched(free: Mask, term: P, on: bool) -> Mask:
     return free
 
 
+@lru_cache(maxsize=len(THRESHOLDS))
 def evidence(minimum: Minimum, term: P) -> tuple[float, Array]:
     """The fall in cost that the term brings, and how it moves all values, in the quadratic model."""
     at, limits = minimum.at, minimum.problem.constraints

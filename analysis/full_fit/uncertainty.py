@@ -12,6 +12,8 @@ from analysis.full_fit.terms import ALWAYS_THERE, THRESHOLDS, evidence
 from analysis.quantity import Quantity
 
 IMPLAUSIBLE = 3.5
+DENIED = 2.5
+"""Standard deviations from the given number of cells. Beyond them the crosstalk would be over 4 errors off."""
 HINT = 0.45
 """A dropped term with this share of the evidence that it needs adds the shift that it would cause to the errors."""
 
@@ -21,6 +23,23 @@ def uncertain(minimum: Minimum) -> Mask:
     chosen = minimum.free.copy()
     chosen[list(ALWAYS_THERE)] = True
     return chosen & minimum.problem.constraints.open & (minimum.at.information.diagonal() > 0)
+
+
+def step_if_freed(minimum: Minimum, place: P, excess: float) -> tuple[Array, float]:
+    """How all values would move if a held parameter were set free, and its error then: a score test."""
+    at = minimum.at
+    chosen = uncertain(minimum) & ~((at.values <= minimum.problem.constraints.lower) & (at.score < 0))
+    chosen[place] = True
+    column = inverse(at.information, chosen)[place]
+    return column * (column @ at.score) / column[place], math.sqrt(column[place] * excess)
+
+
+def shift_by_wrong_cells(minimum: Minimum, excess: float) -> Array | None:
+    """If the data deny the given number of cells: how all values would move without it."""
+    if minimum.problem.constraints.open[P.inverse_cells]:
+        return None
+    shift, error = step_if_freed(minimum, P.inverse_cells, excess)
+    return shift if abs(shift[P.inverse_cells]) > DENIED * error else None
 
 
 def _at_limits(minimum: Minimum, chosen: Mask, excess: float) -> Array:
@@ -69,6 +88,8 @@ def covariance_of(minimum: Minimum, excess: float, rivals: list[tuple[float, Arr
             fall, shift = evidence(minimum, term)
             if fall > HINT * THRESHOLDS[term] * excess:
                 covariance += np.outer(shift * chosen, shift * chosen)
+    if (wrong := shift_by_wrong_cells(minimum, excess)) is not None:
+        covariance += np.outer(wrong * chosen, wrong * chosen)
     total = 1 + sum(weight for weight, _ in rivals)
     for weight, shift in rivals:
         covariance += weight / total * np.outer(shift * chosen, shift * chosen)
@@ -128,10 +149,7 @@ def own_shifts(minimum: Minimum, place: int | None, excess: float) -> list[Quant
     if place is not None and place not in at.places:
         return [None] * len(at.scores)
     column = -1 if place is None else at.places.index(place)
-    limits = minimum.problem.constraints
-    covariance = inverse(
-        at.information, minimum.free & (at.values > limits.lower) & (at.values < limits.upper)
-    )
+    covariance = minimum.inner_covariance
     links = np.zeros((len(at.scores), len(at.values)))
     links[:, list(at.places)] = at.informations[:, column, :-1]
     links[:, SHARED:] = np.diag(at.informations[:, column, -1])
@@ -142,5 +160,5 @@ def own_shifts(minimum: Minimum, place: int | None, excess: float) -> list[Quant
         Quantity(score / information, math.sqrt(excess / information))
         if information > 1e-5 * whole > 0
         else None
-        for score, information, whole in zip(scores, left, alone, strict=True)
+        for score, information, whole in zip(scores.tolist(), left.tolist(), alone.tolist(), strict=True)
     ]
