@@ -11,7 +11,7 @@ from analysis.figure import Curve, Figure, Panel
 from analysis.measurements import IvCurve
 from analysis.method import Refusal
 from analysis.quantity import Quantity
-from analysis.result import Result, Table
+from analysis.result import Result, Table, titled
 
 Array = NDArray[np.float64]
 
@@ -49,7 +49,7 @@ class IvResult(Result):
         rows = ("breakdown (V)", found), ("readings", len(self.curve.volts))
         readings = tuple((f"{volts:.3f}", amps) for volts, amps in self.points)
         return (
-            Table(f"I-V curve of {self.curve.name}", ("quantity", "value"), rows, notes),
+            Table(titled("I-V curve", self.curve.name, "iv", "I-V"), ("quantity", "value"), rows, notes),
             Table("Readings", ("bias (V)", "current (A)"), readings),
         )
 
@@ -59,10 +59,10 @@ class IvResult(Result):
         readings = (Curve(np.abs(self.curve.volts[shown]), np.abs(self.curve.amps[shown]), "points"),)
         hint = "" if shown.any() else "No current has been read."
         current = Panel(
-            "Bias (V)", "Current (A)", () if hint else readings, log_y=True, marks=marks, hint=hint
+            "bias (V)", "current (A)", () if hint else readings, log_y=True, marks=marks, hint=hint
         )
         hint = "" if self.slopes else "The slope needs more readings."
-        slope = Panel("Bias (V)", "d ln I / dV (1/V)", self.slopes, marks=marks, hint=hint)
+        slope = Panel("bias (V)", "d ln I / dV (1/V)", self.slopes, marks=marks, hint=hint)
         caption = "The reverse current, and its logarithmic derivative, which peaks at breakdown."
         return {"iv": Figure("I-V curve", (current, slope), 2, caption)}
 

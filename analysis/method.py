@@ -15,6 +15,22 @@ METHOD_TITLES = {
     "model2": "Model II",
     "full_fit": "Full fit",
 }
+_SHOWN_AS = {
+    "gain": ("gain ({unit})", 1.0),
+    "gain_electrons": ("gain (1e6 electrons)", 1e-6),
+    "dark_rate_hz": ("dark rate (kHz)", 1e-3),
+    "pedestal": ("pedestal ({unit})", 1.0),
+}
+
+
+def label_of(name: str, unit: str) -> str:
+    """Of a quantity in tables and on axes, where `unit` is the spectrum's."""
+    return _SHOWN_AS[name][0].format(unit=unit) if name in _SHOWN_AS else name.replace("_", " ")
+
+
+def as_labelled(name: str, quantity: Quantity | None) -> Quantity | None:
+    """In the unit of its label."""
+    return quantity.scaled(_SHOWN_AS[name][1]) if quantity and name in _SHOWN_AS else quantity
 
 
 @dataclass(frozen=True)

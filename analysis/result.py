@@ -32,6 +32,11 @@ def finite(document: Any) -> Any:
     return document
 
 
+def titled(title: str, name: str, *plain_names: str) -> str:
+    """The data's name is added, unless it is one of those that only repeat the title."""
+    return title if name in plain_names else f"{title} of {name}"
+
+
 def cell_text(cell: Cell) -> str:
     if cell is None:
         return "-"

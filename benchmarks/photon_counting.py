@@ -28,8 +28,8 @@ LIGHTS = {
     "thermal, 2": stats.geom.pmf(NUMBERS + 1, 1 / 3),
 }
 CASES = (
-    ("The paper's sensor, calibrated with 15 × 1000000 shots", Sensor(), 1_000_000),
     ("The paper's sensor, calibrated with 15 × 20000 shots", Sensor(), 20_000),
+    ("The paper's sensor, calibrated with 15 × 1000000 shots", Sensor(), 1_000_000),
     (
         "25 % crosstalk and 5 % afterpulses, 15 × 200000 shots",
         Sensor(crosstalk=0.25, afterpulse=0.05),
@@ -106,6 +106,11 @@ def study(title: str, sensor: Sensor, calibration_shots: int, repeats: int) -> T
     return Table(f"{title}, {repeats} repeats", header, tuple(rows), notes)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    print("Goal: a fidelity above 0.999, and pulls of g² with a mean of 0 and a width of 1.\n")
     for case in CASES:
-        print(study(*case, int(sys.argv[1]) if sys.argv[1:] else 20), end="\n\n", flush=True)
+        print(study(*case, int(sys.argv[1]) if sys.argv[1:] else 10), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -58,6 +58,11 @@ def study(title: str, sensor: Sensor, methods: list[str], seeds: int) -> Table:
     return Table(f"Sensor: {title}", header, tuple(rows), (f"Scans with a warning: {warned} of {2 * seeds}",))
 
 
-if __name__ == "__main__":
+def main() -> None:
+    print("Goal, on the first two sensors: mean pulls of 0 within their errors, and widths of 0.8 to 1.25.\n")
     for case in CASES:
         print(study(*case, seeds=int(sys.argv[1]) if sys.argv[1:] else 50), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

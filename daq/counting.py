@@ -21,6 +21,7 @@ from daq.errors import FileError
 from daq.foreign import ReadOptions
 from daq.foreign.names import listed
 from daq.inputs import load, sources_of
+from daq.plans import PLANS
 from daq.publish.output import check_output, drafting
 from daq.run import Run, is_run
 
@@ -44,8 +45,8 @@ def calibrate(inputs: Any, output: FilePath | None = None, **options: Any) -> Ca
     else:
         sources = sources_of(inputs)
         runs = [source for source in sources if isinstance(source, Run)]
-        if other := next((run for run in runs if run.kind != "attenuation"), None):
-            raise FileError(f"{other.path} is a {other.kind} run. Calibrate with one of `sipmlab scan`.")
+        for run in runs:
+            _require_kind(run, "attenuation")
         calibration = Calibration.from_scan(analyze(sources, kind="attenuation", **options))
         for run in runs[:1]:
             channel = run.channels[run.column(options.get("channel"))]
@@ -95,13 +96,15 @@ def count_photons(
     for source in sources:
         channel, notes, prefix = reading.channel, [], ""
         if isinstance(source, Run):
+            _require_kind(source, "attenuation", "bias")
             if channel is None:
                 channel = known.channel if known.channel in source.channels else source.channels[0]
             notes = list(_differences(source, channel, known))
             prefix = f"{source.path.stem}/" if len(sources) > 1 else ""
         dataset = load([source], kind="attenuation", options=replace(reading, channel=channel))
         notes += dataset.notes
-        found += [(replace(one, name=prefix + one.name), notes) for one in dataset.spectra or dataset.darks]
+        spectra = (*dataset.darks, *dataset.spectra) if points else dataset.spectra or dataset.darks
+        found += [(replace(one, name=prefix + one.name), notes) for one in spectra]
     wanted = _chosen([spectrum.name for spectrum, _ in found], points)
     return [
         _with_notes(counting.count_photons(spectrum, known, efficiency), notes)
@@ -136,6 +139,7 @@ def correlate(
     if Path(run).is_file() and not is_run(Path(run)):
         raise FileError(f"{run} is not a run, and only a run keeps the shots of two channels paired.")
     run = run if isinstance(run, Run) else Run(run)
+    _require_kind(run, "attenuation", "bias")
     pair = _two_channels(run, given, channels)
     taken = [one for one in run.points if one.shots and one.usable]
     lit = [one.name for one in taken if points or not one.point.dark]
@@ -150,6 +154,13 @@ def correlate(
             notes += [*_differences(run, channel, known), *(f"{run.path}: {text}" for text in changes)]
         results.append(_with_notes(result, notes))
     return results
+
+
+def _require_kind(run: Run, *kinds: str) -> None:
+    if run.kind not in kinds:
+        raise FileError(
+            f"{run.path} is a run of `sipmlab {PLANS[run.kind].command}`. Give one of `sipmlab scan`."
+        )
 
 
 def _check_replaceable(path: Path) -> None:

@@ -192,10 +192,12 @@ def _warnings(points: Sequence[BiasPoint], darks: Sequence[Spectrum]) -> list[st
         if not point.used:
             said.append((point.name, point.reason + ("" if "request" in point.reason else " Left out.")))
             continue
-        texts = (text.removeprefix(f"{point.name}: ") for text in point.scan.warnings)
-        said += [(point.name, text) for text in texts if "Left out of Model I;" not in text]
+        dark = point.scan.dark
+        for text in point.scan.warnings:
+            name = dark.name if dark and text.startswith(f"{dark.name}: ") else point.name
+            said.append((name, text.removeprefix(f"{name}: ")))
         if point.relative_efficiency and not point.dark_counts:
-            said.append((point.name, "With no dark run, the efficiency includes the dark counts."))
+            said.append((point.name, "with no dark run, the efficiency includes the dark counts."))
     for dark in darks:
         if all(abs(_bias(dark) - point.bias_volts) >= SAME_BIAS_VOLTS for point in points):
             said.append((dark.name, "no lit spectrum has this dark run's bias, so it is not used."))
@@ -207,8 +209,11 @@ def _warnings(points: Sequence[BiasPoint], darks: Sequence[Spectrum]) -> list[st
     warnings = []
     for kind in kinds.values():
         (first, text), *others = kind.items()
-        alike = len(set(kind.values())) == 1
-        warnings.append(
-            f"{listed(kind)}: {text}" if alike else f"{first}: {text} Likewise {listed(dict(others))}."
-        )
+        everywhere = len(points) > 2 and set(kind) == {point.name for point in points}
+        if len(set(kind.values())) == 1:
+            warnings.append(f"{'At every bias' if everywhere else listed(kind)}: {text}")
+        else:
+            warnings.append(
+                f"{first}: {text} Likewise {'the others' if everywhere else listed(dict(others))}."
+            )
     return warnings

@@ -6,21 +6,21 @@ import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.figure import Curve, Figure, Panel
-from analysis.method import Refusal
+from analysis.method import Refusal, as_labelled, label_of
 from analysis.quantity import Quantity
 from analysis.result import Result, Table
 from analysis.scan import ScanResult
 
-TITLES = {
-    "gain": "gain ({unit})",
-    "gain_electrons": "gain (electrons)",
-    "crosstalk": "crosstalk",
-    "afterpulse": "afterpulses",
-    "dark_counts": "dark counts",
-    "dark_rate_hz": "dark rate (Hz)",
-    "mean_photons": "mean photons",
-    "relative_efficiency": "relative efficiency",
-}
+QUANTITIES = (
+    "gain",
+    "gain_electrons",
+    "crosstalk",
+    "afterpulse",
+    "dark_counts",
+    "dark_rate_hz",
+    "mean_photons",
+    "relative_efficiency",
+)
 HINTS = {
     "gain": "No spectrum shows peaks yet.",
     "crosstalk": "No spectrum shows peaks yet.",
@@ -56,11 +56,14 @@ class BiasPoint:
     def used(self) -> bool:
         return not self.reason
 
+    def shown(self, name: str) -> Quantity | None:
+        return as_labelled(name, getattr(self, name))
+
     def to_json(self) -> dict[str, object]:
         document = {"name": self.name, "bias_volts": self.bias_volts, "shots": self.shots, "used": self.used}
         if self.reason:
             return document | {"reason": self.reason, "gain": Refusal(self.reason).to_json()}
-        numbers = {name: value.to_json() for name in TITLES if (value := getattr(self, name))}
+        numbers = {name: value.to_json() for name in QUANTITIES if (value := getattr(self, name))}
         return document | numbers | {"chi2_ndf": self.scan.recommended.to_json().get("chi2_ndf")}
 
 
@@ -88,11 +91,8 @@ class BiasScanResult(Result):
         return self.points[0].scan.spectra[0].unit if self.points else "ch"
 
     def tables(self) -> tuple[Table, ...]:
-        names = [name for name in TITLES if any(getattr(point, name) for point in self.points)]
-        names = [name for name in names if name not in ("afterpulse", "mean_photons")]
-        header = ("bias (V)", *(TITLES[name].format(unit=self.unit) for name in names))
-        points = sorted(self.points, key=lambda point: point.bias_volts)
-        rows = tuple((f"{p.bias_volts:.3f}", *(getattr(p, name) for name in names)) for p in points)
+        names = [name for name in QUANTITIES if any(getattr(point, name) for point in self.points)]
+        minor = {"afterpulse", "mean_photons", *(["dark_counts"] if "dark_rate_hz" in names else [])}
         breakdown, working = self.breakdown, self.working_point
         notes = (
             f"No breakdown voltage. {breakdown.reason}"
@@ -102,7 +102,14 @@ class BiasScanResult(Result):
             if working
             else f"No working point. {working.reason}",
         )
-        return (Table("Bias scan", header, rows, notes),)
+        summary = self._table("Bias scan", [name for name in names if name not in minor], notes)
+        more = [name for name in names if name in minor]
+        return (summary, self._table("More at each bias", more)) if more else (summary,)
+
+    def _table(self, title: str, names: list[str], notes: tuple[str, ...] = ()) -> Table:
+        points = sorted(self.points, key=lambda point: point.bias_volts)
+        rows = tuple((f"{point.bias_volts:.3f}", *map(point.shown, names)) for point in points)
+        return Table(title, ("bias (V)", *(label_of(name, self.unit) for name in names)), rows, notes)
 
     def figures(self) -> dict[str, Figure]:
         caption = "The sensor against its bias. The gain's line meets zero at the breakdown voltage."
@@ -120,20 +127,19 @@ class BiasScanResult(Result):
         hint = HINTS[name]
         if name == "dark_counts" and any(point.dark_rate_hz for point in self.points):
             name = "dark_rate_hz"
-        label = TITLES[name].format(unit=self.unit)
-        label = label[0].upper() + label[1:]
+        label = label_of(name, self.unit)
         points = [point for point in self.points if getattr(point, name)]
         if not points:
-            return Panel("Bias (V)", label, hint=hint)
+            return Panel("bias (V)", label, hint=hint)
         volts = np.array([point.bias_volts for point in points])
-        values, errors = np.array([(q.value, q.error or 0) for q in (getattr(p, name) for p in points)]).T
+        values, errors = np.array([(q.value, q.error or 0) for p in points if (q := p.shown(name))]).T
         curves = [Curve(volts, values, "points", errors=errors, names=tuple(point.name for point in points))]
         marks = [(self.working_point.bias_volts, "working point")] if self.working_point else []
         if name == "gain" and self.breakdown and self.gain_per_volt:
             ends = np.array([self.breakdown.value, volts.max()])
             curves.append(Curve(ends, self.gain_per_volt.value * (ends - ends[0]), colour=1))
             marks.append((self.breakdown.value, "breakdown"))
-        return Panel("Bias (V)", label, tuple(curves), marks=tuple(marks))
+        return Panel("bias (V)", label, tuple(curves), marks=tuple(marks))
 
     def to_json(self) -> dict[str, object]:
         return {

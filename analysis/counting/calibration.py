@@ -83,6 +83,11 @@ class Calibration(Result):
             raise AnalysisError(
                 f"{name} has format {version}, and this sipmlab reads up to {FORMAT_VERSION}. Update sipmlab."
             )
+        terms = document.get("parameters")
+        if isinstance(terms, Mapping) and (new := set(terms) - {place.name for place in SENSOR}):
+            raise AnalysisError(
+                f"{name} has the term {min(new)!r:.40}, which is unknown here. Update sipmlab."
+            )
         try:
             return _parsed(document)
         except (KeyError, TypeError, ValueError, OverflowError) as fault:
@@ -121,7 +126,7 @@ class Calibration(Result):
             entry = NAMES[name]
             inner, error = self.parameters[entry.place.name], errors[entry.place.name]
             value = entry.outward(inner)
-            if math.isfinite(value):
+            if math.isfinite(value) and (value or name != "afterpulse"):
                 rows.append((name.replace("_", " "), Quantity(value, entry.outward(inner + error) - value)))
         settings = {
             "sensor {}": self.sensor_id or None,

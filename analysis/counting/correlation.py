@@ -65,7 +65,7 @@ class Correlation(Result):
     def figures(self) -> dict[str, Figure]:
         hint = self.correlation.reason if isinstance(self.correlation, Refusal) and not self.joint else ""
         panel = Panel(
-            "Charge of a (cells)", "Charge of b (cells)", title=self.name, image=self.joint, hint=hint
+            "charge of a (cells)", "charge of b (cells)", title=self.name, image=self.joint, hint=hint
         )
         return {"correlation": Figure("Two channels", (panel,), caption="The shots, as measured.")}
 

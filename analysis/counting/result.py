@@ -32,6 +32,15 @@ class PhotonDistribution:
     smoothed: bool
     """The data could not tell neighbouring photon numbers apart, so the likelihood was penalised."""
 
+    def table(self, title: str) -> Table:
+        seen = np.flatnonzero(self.probabilities > self.errors)
+        last = int(seen[-1]) if len(seen) else len(self.errors) - 1
+        rows = tuple(enumerate(map(Quantity, self.probabilities, self.errors)))[: last + 1]
+        notes = [f"Above {last}, no probability exceeds its error."] if last + 1 < len(self.errors) else []
+        if self.smoothed:
+            notes.append("Smoothed as far as the data allow.")
+        return Table(title, ("photons", "probability"), rows, tuple(notes))
+
     def to_json(self) -> dict[str, object]:
         return {
             "probabilities": self.probabilities.tolist(),
@@ -95,9 +104,7 @@ class PhotonStatistics(Result):
         tables = [summary_table(f"Photons of {self.name}", numbers, *self._distributions().values())]
         for title, each in self._distributions().items():
             if isinstance(each, PhotonDistribution):
-                rows = tuple(enumerate(map(Quantity, each.probabilities, each.errors)))
-                notes = ("Smoothed as far as the data allow.",) if each.smoothed else ()
-                tables.append(Table(title, ("photons", "probability"), rows, notes))
+                tables.append(each.table(title))
         return tuple(tables)
 
     def figures(self) -> dict[str, Figure]:
@@ -106,7 +113,9 @@ class PhotonStatistics(Result):
         if self.expected is not None:
             shown = self.expected > 0.1
             curves.append(Curve(spectrum.centres[shown], self.expected[shown], "line", "fit", 1))
-        panels = [Panel(f"Charge ({spectrum.unit})", "Shots", tuple(curves), spectrum.name, log_y=True)]
+        panels = [
+            Panel(f"charge ({spectrum.unit})", "shots per bin", tuple(curves), spectrum.name, log_y=True)
+        ]
         panels += [_panel(title, each) for title, each in self._distributions().items()]
         caption = "The spectrum, and the photon numbers behind it beside coherent light of the same mean."
         return {"photons": Figure("Photon numbers", tuple(panels), len(panels), caption)}
@@ -124,7 +133,7 @@ class PhotonStatistics(Result):
 
 def _panel(title: str, distribution: PhotonDistribution | Refusal) -> Panel:
     if isinstance(distribution, Refusal):
-        return Panel(title, "Probability", hint=distribution.reason)
+        return Panel(title.lower(), "probability", hint=distribution.reason)
     chances = distribution.probabilities
     numbers = np.arange(len(chances), dtype=np.float64)
     mean = chances @ numbers
@@ -140,4 +149,4 @@ def _panel(title: str, distribution: PhotonDistribution | Refusal) -> Panel:
         ),
         Curve(numbers[shown], poisson[shown], "open-points", "coherent light", 1),
     )
-    return Panel(title, "Probability", curves)
+    return Panel(title.lower(), "probability", curves)

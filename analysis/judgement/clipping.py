@@ -11,7 +11,7 @@ from analysis.moments import Moments
 from analysis.spectrum import Spectrum
 
 REMEDY = "Dim the light or lower the amplification."
-ONLY_MOMENTS = "Model I cannot use it; the other methods allow for that."
+ALLOWED_FOR = "The fits allow for that."
 MOST_OVERFLOWS = 0.2
 """The share of the shots above which too little of a spectrum is left to fit."""
 
@@ -86,7 +86,7 @@ def _low_end_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | 
         return []
     text = (
         f"cut off below. A threshold or the end of the range hides what lies under {start:.4g} "
-        f"{spectrum.unit}. {ONLY_MOMENTS}"
+        f"{spectrum.unit}. {ALLOWED_FOR}"
     )
     return [Finding(text, spectrum.name)]
 
@@ -99,7 +99,7 @@ def range_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | Non
     if not _overflows_spoil_moments(spectrum, moments):
         return _low_end_findings(spectrum, moments, peak_sigma)
     share = (spectrum.overflows or 0) / spectrum.shots
-    text = f"clipped. {100 * share:.2g} % of the shots overflow. {REMEDY}"
+    text = f"clipped. {100 * share:.2g} % of the shots overflow."
     if share > MOST_OVERFLOWS:
-        return [Finding(text, spectrum.name, leave_out=True)]
-    return [Finding(f"{text} {ONLY_MOMENTS}", spectrum.name)]
+        return [Finding(f"{text} {REMEDY}", spectrum.name, leave_out=True)]
+    return [Finding(f"{text} {ALLOWED_FOR}", spectrum.name)]

@@ -34,6 +34,11 @@ def _wander(parts: Floats, values: Floats, weights: Floats | float = 1.0) -> flo
     return math.sqrt((between - variance * (len(shots) - 1)) / shots.sum())
 
 
+def _excess_variance(text: str, spectrum: Spectrum, share: float) -> Finding:
+    """F is about γ (1 + 2ε), so a `share` of the variance that is due to drift mimics half as much crosstalk."""
+    return Finding(text, spectrum.name, share > spectrum.shots**-0.5, {"crosstalk": share / 2})
+
+
 def _smeared_drift(spectrum: Spectrum, moments: Moments, parts: Floats, x: Floats) -> list[Finding]:
     wander = _wander(parts, x)
     if not wander:
@@ -43,7 +48,7 @@ def _smeared_drift(spectrum: Spectrum, moments: Moments, parts: Floats, x: Float
         f"drift. The mean wanders by {wander:.2g} {spectrum.unit} r.m.s. during the point. "
         "Without peaks, pedestal, gain and light cannot be told apart. Let the bench settle."
     )
-    return [Finding(text, spectrum.name, share > spectrum.shots**-0.5, {"crosstalk": share})]
+    return [_excess_variance(text, spectrum, share)]
 
 
 def drift_within(spectrum: Spectrum, moments: Moments, peaks: Peaks | Refusal) -> list[Finding]:
@@ -88,5 +93,5 @@ def drift_within(spectrum: Spectrum, moments: Moments, peaks: Peaks | Refusal) -
             f"light drift. The mean wanders by {wander:.2g} cells r.m.s. during the point, "
             "which looks like crosstalk or thermal light. Let the source settle."
         )
-        findings.append(Finding(text, spectrum.name, share > spectrum.shots**-0.5, {"crosstalk": share}))
+        findings.append(_excess_variance(text, spectrum, share))
     return findings

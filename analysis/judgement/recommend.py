@@ -99,7 +99,7 @@ def choose(
         if not full_fit.has_pedestal:
             why = "It takes the gain and the crosstalk from the peaks, and needs no pedestal for them."
         elif full_fit.resolved:
-            why = "It uses every shot, and allows for noise, saturation and pulses cut by the gate."
+            why = "It uses every shot, and models noise, saturation and cut dark pulses."
         else:
             why = "It uses the whole shape of every spectrum, which matters most where no peaks show."
         return replace(full_fit, why=why)

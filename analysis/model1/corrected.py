@@ -172,7 +172,8 @@ def fit_corrected(
     known = (1 / modes if modes else None) if thermal else 0.0
     floor = points[reference].mean - zero.value if zero else 0.0
     solution, ndf, lost = _fit_scan(points, reference, known, cells, max(floor, 0))
-    solution = solution._replace(covariance=solution.covariance * widening(solution.chi2, ndf) ** 2)
+    wider = widening(solution.chi2, ndf)
+    solution = solution._replace(covariance=solution.covariance * wider**2)
     p, error, covariance = solution.values, solution.errors, solution.covariance[:3, :3].copy()
     root, other = _roots(p[B], p[C], covariance[:2, :2], spacing)
 
@@ -203,6 +204,7 @@ def fit_corrected(
         dark_charge=floor if dark_counts else 0.0,
         inverse_modes=p[INVERSE_MODES],
         curvature=2 * p[INVERSE_MODES] ** 2,
+        widening=wider,
         offsets=(p[A2] - p[B] * floor, p[A3] - p[C] * floor),
         saturation=saturation,
     )

@@ -94,7 +94,8 @@ def fit_published(
     if thermal and not best[X_DC]:
         changes = np.vstack([changes, _fit_thermal(data[None], errors, modes, unseen=1) - best])
     chi2, ndf = best[CHI2_FANO] + best[CHI2_SYMMETRY], 2 * len(points) - sum(parameters)
-    changes[1:] *= widening(chi2, ndf)  # The first is the zero's, which the scatter says nothing about.
+    wider = widening(chi2, ndf)
+    changes[1:] *= wider  # The first is the zero's, which the scatter says nothing about.
     covariance = changes.T @ changes
     error = np.sqrt(np.diag(covariance))
 
@@ -119,4 +120,5 @@ def fit_published(
         dark_charge=best[X_DC],
         inverse_modes=best[INVERSE_MODES],
         curvature=best[A],
+        widening=wider,
     )

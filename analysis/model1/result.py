@@ -45,6 +45,8 @@ class ModelOne(MethodResult):
     inverse_modes: float
     curvature: float
     """A, the factor of x_ph³ in the third moment. In theory it is 2/μ²."""
+    widening: float
+    """The factor by which a poor fit has widened the errors."""
     offsets: tuple[float, float] = (0.0, 0.0)
     """What the noise adds to the variance and to the third moment."""
     saturation: Floats | None = None

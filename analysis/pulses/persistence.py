@@ -15,7 +15,7 @@ MOST_SAMPLES = 4_000_000
 
 def persistence(waveforms: Waveforms) -> Panel:
     """How often the signal passed each time and voltage. It is quick enough for a live view."""
-    labels = "Time (ns)", "Signal (mV)"
+    labels = "time (ns)", "signal (mV)"
     try:
         volts = checked_volts(waveforms)
     except NotApplicable:

@@ -9,7 +9,7 @@ from analysis.figure import Curve, Figure, Panel
 from analysis.method import Refusal
 from analysis.pulses.shape import Gate
 from analysis.quantity import Quantity
-from analysis.result import Cell, Result, Table
+from analysis.result import Cell, Result, Table, titled
 from analysis.spectrum import Spectrum
 
 
@@ -47,13 +47,15 @@ class PulseResult(Result):
             "rise time, 10 to 90 % (ns)": self.rise_time_ns,
             "fall time, 90 to 10 % (ns)": self.fall_time_ns,
             "time constant of the fall (ns)": self.fall_ns,
-            "suggested gate start (ns)": gate.start_ns if isinstance(gate, Gate) else gate,
-            "suggested gate length (ns)": gate.length_ns if isinstance(gate, Gate) else gate,
+            "suggested gate start (ns)": round(gate.start_ns) if isinstance(gate, Gate) else gate,
+            "suggested gate length (ns)": round(gate.length_ns) if isinstance(gate, Gate) else gate,
         }
         rows = tuple((name, None if isinstance(cell, Refusal) else cell) for name, cell in numbers.items())
         reasons = dict.fromkeys(cell.reason for cell in numbers.values() if isinstance(cell, Refusal))
         notes = tuple(f"{self.name}: {reason}" for reason in reasons)
-        return (Table(f"Pulses of {self.name}", ("quantity", "value"), rows, notes),)
+        return (
+            Table(titled("Pulses", self.name, "pulses", "waveforms"), ("quantity", "value"), rows, notes),
+        )
 
     def figures(self) -> dict[str, Figure]:
         spectrum: tuple[Curve, ...] = ()
@@ -62,13 +64,13 @@ class PulseResult(Result):
             spectrum = (Curve(self.heights.centres, self.heights.counts.astype(np.float64), "steps"),)
         else:
             hint = f"No pulses: {self.heights.reason}"
-        heights = Panel("Pulse height (mV)", "Pulses", spectrum, "Pulse-height spectrum", hint=hint)
+        heights = Panel("pulse height (mV)", "pulses", spectrum, "Pulse-height spectrum", hint=hint)
         marks: tuple[tuple[float, str], ...] = ()
         if isinstance(self.gate, Gate):
             start = self.gate.start_ns
             marks = (start, "gate opens"), (start + self.gate.length_ns, "gate closes")
         mean = (self.mean_pulse,) if self.mean_pulse else ()
-        shape = Panel("Time (ns)", "Signal (mV)", mean, marks=marks, hint=hint)
+        shape = Panel("time (ns)", "signal (mV)", mean, marks=marks, hint=hint)
         return {
             "pulses": Figure(
                 "Pulses", (self.persistence, heights), 2, "Each band and each peak is one number of cells."

@@ -21,6 +21,10 @@ def _spread(items: Sequence[T], count: int) -> list[T]:
     return [items[i] for i in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)]
 
 
+def _as_in(coherent: int, thermal: int) -> str:
+    return f"as in Figs {coherent} and {thermal} of Ramilli et al."
+
+
 def _markers(
     x: Mapping[str, float], y: Mapping[str, Quantity | Refusal | None], style: Style, label: str, colour: int
 ) -> list[Curve]:
@@ -35,10 +39,6 @@ def _means(scan: "ScanResult") -> dict[str, float]:
     return {point.name: point.mean.value for point in scan.points if point.mean}
 
 
-def _unit(scan: "ScanResult") -> str:
-    return scan.spectra[0].unit if scan.spectra else "ch"
-
-
 def _why_empty(scan: "ScanResult", method: str) -> str:
     result = scan.methods[method]
     if not scan.points:
@@ -49,7 +49,7 @@ def _why_empty(scan: "ScanResult", method: str) -> str:
 
 
 def moments(scan: "ScanResult") -> Figure:
-    means, unit = _means(scan), _unit(scan)
+    means, unit = _means(scan), scan.unit
     panels = []
     for index, (key, label) in enumerate([("fano", f"F ({unit})"), ("symmetry", f"S ({unit}²)")]):
         used, left_out = (
@@ -64,7 +64,7 @@ def moments(scan: "ScanResult") -> Figure:
         curves += _markers(means, left_out, "open-points", "left out", 0)
         hint = "" if curves else _why_empty(scan, "model1")
         panels.append(Panel(f"mean ({unit})", label, tuple(curves), hint=hint))
-    caption = "The Fano factor F and the symmetry parameter S against the mean, as in Figs 4 and 7 of Ramilli et al."
+    caption = f"The Fano factor F and the symmetry parameter S against the mean, {_as_in(4, 7)}"
     return Figure("F and S", tuple(panels), 2, caption)
 
 
@@ -84,7 +84,7 @@ def distributions(scan: "ScanResult") -> Figure:
         panels.append(Panel("fired cells k", "P(k)", curves, name))
     empty = Panel("fired cells k", "P(k)", hint=_why_empty(scan, "model1"))
     model = METHOD_TITLES["model1" if scan.model1 else "model1_corrected"]
-    caption = f"The spectra in bins of one cell, against {model}, with the fidelities f, as in Figs 5 and 8 of Ramilli et al."
+    caption = f"The spectra in bins of one cell, against {model}, with the fidelities f, {_as_in(5, 8)}"
     return Figure(
         "Fired cells",
         tuple(panels) or (empty,),
@@ -110,7 +110,7 @@ def peaks(scan: "ScanResult") -> Figure:
         x_label = "resolved peak" if fit.first is None else "fired cells k"
         bottom.append(Panel(x_label, "shots in the peak", tuple(curves), spectrum.name))
     empty = Panel("fired cells k", "shots in the peak", hint=_why_empty(scan, "model2"))
-    caption = "Model II: the Gauss-Hermite peaks, and the cascade fitted to their areas, as in Figs 6 and 9 of Ramilli et al."
+    caption = f"Model II: the Gauss-Hermite peaks, and the cascade fitted to their areas, {_as_in(6, 9)}"
     return Figure("Peaks and areas", (*top, *bottom) or (empty,), max(len(top), 1), caption)
 
 
@@ -128,7 +128,7 @@ def _by_point(scan: "ScanResult", key: str, label: str) -> Panel:
             curves.append(Curve(x, y, "open-points", colour=COLOURS[name], errors=error))
     no_dark = key == "dark_counts" and scan.recommended and scan.light == "coherent"
     hint = "Only a dark run tells coherent light from dark counts." if no_dark else _why_empty(scan, "model2")
-    return Panel(f"mean ({_unit(scan)})", label, tuple(curves), hint="" if curves else hint)
+    return Panel(f"mean ({scan.unit})", label, tuple(curves), hint="" if curves else hint)
 
 
 def comparison(scan: "ScanResult") -> Figure:
@@ -141,8 +141,8 @@ def comparison(scan: "ScanResult") -> Figure:
     panels = (
         _by_point(scan, "crosstalk", "crosstalk"),
         _by_point(scan, "dark_counts", "dark counts per gate"),
-        Panel(f"mean ({_unit(scan)})", "mean photons", tuple(curves), hint=hint),
+        Panel(f"mean ({scan.unit})", "mean photons", tuple(curves), hint=hint),
     )
-    caption = "Crosstalk, dark counts and mean photon number, by point and by method, as in Figs 10 and 11 of Ramilli et al."
+    caption = f"Crosstalk, dark counts and mean photon number, by point and by method, {_as_in(10, 11)}"
     caption += " The open marker on each line carries its error."
     return Figure("The methods compared", panels, 3, caption)

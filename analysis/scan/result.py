@@ -72,13 +72,15 @@ class ScanResult(Result):
     def methods(self) -> dict[str, MethodResult | Refusal]:
         return {name: getattr(self, name) for name in METHOD_TITLES}
 
+    @property
+    def unit(self) -> str:
+        return self.spectra[0].unit if self.spectra else "ch"
+
     def tables(self) -> tuple[Table, ...]:
         used = sum(point.used for point in self.points)
         count = f"{used} of {len(self.points)}" if used < len(self.points) else used
         title = f"{self.light.capitalize()} light, {count} point{'s' * (len(self.points) != 1)}"
-        unit = self.spectra[0].unit if self.spectra else "ch"
-        summary = tables.summary(title, self.methods, self.recommended, unit)
-        return summary, tables.points(self, unit), tables.fidelities(self)
+        return tables.summary(title, self, METHOD_TITLES), tables.points(self), tables.fidelities(self)
 
     def figures(self) -> dict[str, Figure]:
         """The counterparts of Figs 4 to 11 of Ramilli et al., and the spectra with the full fit."""
@@ -128,12 +130,9 @@ class SpectrumResult(Result):
     """The same, as a scan of one point."""
 
     def tables(self) -> tuple[Table, ...]:
-        spectrum = self.scan.spectra[0]
-        title = f"{self.name}: {spectrum.shots} shots"
-        methods = {"model2": self.model2, "full_fit": self.full_fit}
-        photons = self.scan.points[0].mean_photons_by
+        title = f"{self.name}: {self.scan.points[0].shots} shots"
         title += f", {self.light} light" if self.mean_photons else ""
-        return (tables.summary(title, methods, self.recommended, spectrum.unit, photons),)
+        return (tables.summary(title, self.scan, ("model2", "full_fit")),)
 
     def figures(self) -> dict[str, Figure]:
         return {"spectrum": self.spectrum_figure(), "peaks": paper_figures.peaks(self.scan)}

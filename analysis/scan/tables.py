@@ -1,10 +1,10 @@
 """A scan's results as tables. The summary is the counterpart of Table 2 of Ramilli et al."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from analysis.judgement.finding import listed
-from analysis.method import METHOD_TITLES, MethodResult, Refusal
+from analysis.method import METHOD_TITLES, MethodResult, Refusal, as_labelled, label_of
 from analysis.model1.result import ModelOne
 from analysis.quantity import Quantity
 from analysis.result import Cell, Table
@@ -12,43 +12,50 @@ from analysis.result import Cell, Table
 if TYPE_CHECKING:
     from analysis.scan.result import ScanResult
 
-LABELS = {
-    "gain": "gain ({unit})",
-    "gain_electrons": "gain (electrons)",
-    "crosstalk": "crosstalk",
-    "dark_counts": "dark counts",
-    "dark_rate_hz": "dark rate (Hz)",
-    "modes": "modes",
-    "afterpulse": "afterpulse",
-    "pedestal": "pedestal ({unit})",
-    "mean_photons": "mean photons",
-}
+DERIVED = ("gain_electrons", "dark_rate_hz")
+ROWS = (
+    "gain",
+    "gain_electrons",
+    "crosstalk",
+    "dark_counts",
+    "dark_rate_hz",
+    "modes",
+    "afterpulse",
+    "pedestal",
+    "mean_photons",
+)
+
+Column = Mapping[str, Quantity]
 
 
 def _bare(value: Quantity | Refusal | None) -> Quantity | None:
     return Quantity(value.value, value.error) if value else None
 
 
-def _recommendation(best: MethodResult | Refusal, unit: str) -> list[str]:
+def _column(method: MethodResult | Refusal, mean_photons: Quantity | Refusal | None) -> Column:
+    values = (method.quantities() if method else {}) | {"mean_photons": mean_photons or None}
+    return {key: shown for key in ROWS if (shown := as_labelled(key, values.get(key)))}
+
+
+def _recommendation(best: MethodResult | Refusal, values: Column, plain: Column, unit: str) -> list[str]:
+    """`plain` is the same method's column in the table."""
     if not best:
         return ["No recommendation: no method applies to these data."]
-    values = best.quantities()
-    shown = [
-        f"  {label.format(unit=unit)}: {_bare(values[key])}"
-        for key, label in LABELS.items()
-        if key in values and key not in ("pedestal", "mean_photons")
-    ]
-    return [f"Recommended: {METHOD_TITLES[best.method]}. {best.why}", *shown]
+    shown = {key: value for key, value in values.items() if key != "pedestal"}
+    wider = any((value.error or 0) > 1.1 * (plain.get(key, value).error or 0) for key, value in shown.items())
+    why = best.why + " Its errors here also allow for the warnings." * (wider and best.method == "full_fit")
+    lines = (f"  {label_of(key, unit)}: {_bare(value)}" for key, value in shown.items())
+    return [f"Recommended: {METHOD_TITLES[best.method]}. {why}", *lines]
 
 
-def _value_notes(columns: Mapping[str, Mapping[str, Quantity]]) -> list[str]:
+def _value_notes(columns: Mapping[str, Column]) -> list[str]:
     """Each note once, with the values that have it."""
     holders: dict[str, dict[str, list[str]]] = {}
-    for key, label in LABELS.items():
+    for key in ROWS:
         for name, column in columns.items():
-            if key in column and column[key].note and key not in ("gain_electrons", "dark_rate_hz"):
+            if key in column and column[key].note and key not in DERIVED:
                 by_label = holders.setdefault(column[key].note, {})
-                by_label.setdefault(label.partition(" (")[0], []).append(METHOD_TITLES[name])
+                by_label.setdefault(key.replace("_", " "), []).append(METHOD_TITLES[name])
     lines = [
         f"{listed(f'{label} ({listed(titles)})' for label, titles in by_label.items())}: {note}."
         for note, by_label in holders.items()
@@ -56,42 +63,45 @@ def _value_notes(columns: Mapping[str, Mapping[str, Quantity]]) -> list[str]:
     return [line[0].upper() + line[1:] for line in lines]
 
 
-def summary(
-    title: str,
-    methods: Mapping[str, MethodResult | Refusal],
-    recommended: MethodResult | Refusal,
-    unit: str,
-    mean_photons: Mapping[str, Quantity] | None = None,
-) -> Table:
-    """The methods side by side. A value's note goes below the table, which keeps that narrow."""
-    columns = {name: method.quantities() if method else {} for name, method in methods.items()}
-    for name, column in columns.items():
-        column.pop("mean_photons", None)
-        if mean_photons and name in mean_photons:
-            column["mean_photons"] = mean_photons[name]
-    rows: list[tuple[Cell, ...]] = []
-    notes = _value_notes(columns)
-    for key, label in LABELS.items():
-        values = {name: column[key] for name, column in columns.items() if key in column}
-        if values or key in ("gain", "crosstalk"):
-            rows.append((label.format(unit=unit), *(_bare(values.get(name)) for name in methods)))
-    fits = [method.chi2_ndf if method else None for method in methods.values()]
-    rows.append(("χ²/ndf", *(None if fit is None else f"{fit:.2f}" for fit in fits)))
-    corrected = methods.get("model1_corrected")
-    if isinstance(corrected, ModelOne) and corrected.root.law == "branching":
+def _method_notes(scan: "ScanResult", methods: Mapping[str, MethodResult | Refusal]) -> list[str]:
+    notes = []
+    by_moments = {name: method for name, method in methods.items() if isinstance(method, ModelOne)}
+    cut = [point.name for point in scan.points if point.used and not scan.surveys[point.name].whole]
+    if by_moments and cut:
+        notes.append(f"Model I does without {listed(cut)}: moments need the whole spectrum.")
+    if poor := [METHOD_TITLES[name] for name, method in by_moments.items() if method.widening > 1]:
+        notes.append(f"The errors of {listed(poor)} are widened by √(χ²/ndf).")
+    if "model1_corrected" in by_moments and by_moments["model1_corrected"].root.law == "branching":
         notes.append("Model I corrected uses the branching law, since first-order crosstalk has no root.")
     if model2 := methods["model2"]:
         notes += [f"Model II gives only the gain. {reason}" for reason in model2.warnings]
     refusals = {name: method.reason for name, method in methods.items() if isinstance(method, Refusal)}
     for reason in dict.fromkeys(refusals.values()):
-        notes.append(
-            f"{listed(METHOD_TITLES[n] for n in refusals if refusals[n] == reason)} refused. {reason}"
-        )
-    header = ("", *(METHOD_TITLES[name] for name in methods))
-    return Table(title, header, tuple(rows), (*notes, *_recommendation(recommended, unit)))
+        titles = listed(METHOD_TITLES[name] for name in refusals if refusals[name] == reason)
+        notes.append(f"{titles} refused. {reason}")
+    return notes
 
 
-def points(scan: "ScanResult", unit: str) -> Table:
+def summary(title: str, scan: "ScanResult", names: Collection[str]) -> Table:
+    """The named methods side by side. A value's note goes below the table, which keeps that narrow."""
+    methods, best, unit = {name: scan.methods[name] for name in names}, scan.recommended, scan.unit
+    alone = scan.points[0] if len(scan.points) == 1 else None
+    columns = {name: _column(methods[name], alone and alone.mean_photons_by.get(name)) for name in names}
+    rows: list[tuple[Cell, ...]] = [
+        (label_of(key, unit), *(_bare(column.get(key)) for column in columns.values()))
+        for key in ROWS
+        if key in ("gain", "crosstalk") or any(key in column for column in columns.values())
+    ]
+    fits = [method.chi2_ndf if method else None for method in methods.values()]
+    rows.append(("χ²/ndf", *(None if fit is None else f"{fit:.2f}" for fit in fits)))
+    plain = columns.get(best.method, {}) if best else {}
+    advice = _recommendation(best, _column(best, alone and alone.mean_photons), plain, unit)
+    notes = (*_value_notes(columns), *_method_notes(scan, methods), *advice)
+    return Table(title, ("", *(METHOD_TITLES[name] for name in names)), tuple(rows), notes)
+
+
+def points(scan: "ScanResult") -> Table:
+    unit = scan.unit
     header = ("point", "shots", f"mean ({unit})", f"F ({unit})", f"S ({unit}²)", "mean photons", "used")
     rows = tuple(
         (
@@ -115,6 +125,6 @@ def fidelities(scan: "ScanResult") -> Table:
         cells = (len(peaks.peaks), peaks.gain, _bare(peaks.crosstalk)) if peaks else (None, None, None)
         rows.append((point.name, *(None if f is None else f"{f:.5f}" for f in values), *cells))
         if isinstance(peaks, Refusal) and point.used:
-            notes.append(f"{point.name}: {peaks.reason}")
-    header = ("point", "I: fidelity", "no crosstalk", "II: fidelity", "peaks", "gain", "crosstalk")
+            notes.append(f"Model II does without {point.name}: {peaks.reason}.")
+    header = ("point", "I: fidelity", "without crosstalk", "II: fidelity", "peaks", "gain", "crosstalk")
     return Table("Models I and II by point", header, tuple(rows), tuple(notes))

@@ -133,7 +133,7 @@ class StaircaseResult(Result):
                     drawn.append(Curve(thresholds[[0, -1]], level, "line", label, step if single else colour))
         unit = self.curves[0].staircase.unit
         hint = "" if drawn else "No pulse has been counted."
-        panel = Panel(f"Threshold ({unit})", "Rate (Hz)", tuple(drawn), log_y=True, hint=hint)
+        panel = Panel(f"threshold ({unit})", "rate (Hz)", tuple(drawn), log_y=True, hint=hint)
         caption = "Dark rate against threshold. The lines mark the plateaus ν1 and ν2, as counted."
         return {"staircase": Figure("Staircase", (panel,), caption=caption)}
 

@@ -1,5 +1,6 @@
 """The commands that count photons with a calibrated sensor."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -70,7 +71,10 @@ def count(
 
     if efficiency is None and efficiency_error is not None:
         raise typer.BadParameter("it needs --efficiency.", param_hint="--efficiency-error")
+    if efficiency_error is not None and not 0 <= efficiency_error < math.inf:
+        raise typer.BadParameter("give a number from 0 up.", param_hint="--efficiency-error")
     known = None if efficiency is None else sipmlab.Quantity(efficiency, efficiency_error or 0.0)
+    _check(output, [*inputs, calibration])
     results = sipmlab.count_photons(inputs, calibration, efficiency=known, **options)
     _show("Photons", TITLES, results, as_json, details)
     _write(results, output, [*inputs, calibration])
@@ -106,6 +110,7 @@ def correlate(
     """Give the photon-number correlation and the noise-reduction factor of two channels."""
     from analysis.counting.correlation import TITLES
 
+    _check(output, [run, *calibrations])
     results = sipmlab.correlate(run, calibrations, **options)
     _show("Two channels", TITLES, results, as_json, details=False)
     _write(results, output, [run, *calibrations])
@@ -124,14 +129,23 @@ def _show(title: str, titles: Mapping[str, str], results: list[Any], as_json: bo
         tell(f"Warning: {warning}")
 
 
-def _write(results: list[Any], output: Path | None, inputs: list[Any]) -> None:
+def _check(output: Path | None, inputs: list[Any]) -> None:
+    """Before the work, which a wrong name would waste."""
+    if output is None:
+        return
     from daq.publish.exporting import EXPORT_SUFFIXES
     from daq.publish.output import check_output
     from daq.publish.reporting import REPORT_SUFFIXES
 
+    check_output(output, (*REPORT_SUFFIXES, *EXPORT_SUFFIXES), inputs)
+
+
+def _write(results: list[Any], output: Path | None, inputs: list[Any]) -> None:
     if output is None:
         return
-    suffix = check_output(output, (*REPORT_SUFFIXES, *EXPORT_SUFFIXES))
+    from daq.publish.exporting import EXPORT_SUFFIXES
+
+    suffix = output.suffix.lower()
     if suffix in EXPORT_SUFFIXES:
         written = [sipmlab.export(results, output, inputs=inputs)]
     else:

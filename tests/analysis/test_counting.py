@@ -24,7 +24,7 @@ N = np.arange(2000)
 FOCK = (N == 3).astype(float)
 MIXTURE = (stats.poisson.pmf(N, 1) + stats.poisson.pmf(N, 6)) / 2
 THERMAL = stats.geom.pmf(N + 1, 1 / 3)
-FORMAT_1 = Path(__file__).with_name("calibration-format-1.json")
+FORMAT_1 = Path(__file__).parents[1] / "formats" / "1" / "calibration.json"
 
 
 def shots_of(rng, photons, sensor=PAPER, gain=75.4, pedestal=180.0, noise=7.0):
@@ -64,7 +64,8 @@ def assert_gives_back(result, light, least_fidelity):
     assert fidelity(chances, light[: len(chances)]) > least_fidelity
     assert_agrees(result.mean_photons, mean, 0.01 * mean)
     assert_agrees(result.fano, light @ N**2 / mean - mean, 0.03 * max(mean, 2))
-    assert_agrees(result.g2, light @ (N * (N - 1)) / mean**2, 0.03)
+    g2 = light @ (N * (N - 1)) / mean**2
+    assert_agrees(result.g2, g2, 0.015 * max(g2, 2))
 
 
 @pytest.mark.parametrize("light", [FOCK, MIXTURE, THERMAL], ids=["fock", "mixture", "thermal"])
@@ -214,13 +215,33 @@ def test_a_calibration_survives_json(calibration):
 
 def test_a_file_of_format_1_still_counts_photons():
     calibration = Calibration.from_json(json.loads(FORMAT_1.read_text(encoding="utf-8")))
-    assert_gives_back(counted(draw(THERMAL, 100_000), calibration), THERMAL, 0.999)
+    assert (calibration.bias_volts, calibration.gate_ns, calibration.channel) == (69.45, 200, 0)
+    result = counted(draw(THERMAL, 100_000, gain=75.53), calibration)
+    assert_gives_back(result, THERMAL, 0.999)
+    assert not result.warnings
+
+
+def test_a_file_may_lack_the_terms_that_the_model_has_gained_since(calibration):
+    whole = calibration.to_json()
+    kept = [name not in ("compression", "undershoot") for name in whole["covariance_order"]]
+    order = [name for name, keep in zip(whole["covariance_order"], kept, strict=True) if keep]
+    older = whole | {
+        "parameters": {name: whole["parameters"][name] for name in order},
+        "covariance_order": order,
+        "covariance": np.array(whole["covariance"])[np.ix_(kept, kept)].tolist(),
+    }
+    assert Calibration.from_json(older).parameters == calibration.parameters | {
+        "compression": 0,
+        "undershoot": 0,
+    }
 
 
 def test_a_newer_or_damaged_file_says_so(calibration):
     good = calibration.to_json()
     with pytest.raises(AnalysisError, match=r"a\.json has format 2.*Update"):
         Calibration.from_json(good | {"format_version": 2}, "a.json")
+    with pytest.raises(AnalysisError, match=r"the term 'glow'.*Update"):
+        Calibration.from_json(good | {"parameters": good["parameters"] | {"glow": 1}})
     with pytest.raises(AnalysisError, match="not a sipmlab calibration"):
         Calibration.from_json([1, 2])
     damaged = [{key: value for key, value in good.items() if key != lost} for lost in list(good)[1:]]

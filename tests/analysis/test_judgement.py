@@ -76,8 +76,10 @@ def test_self_triggered_spectra_give_gain_and_crosstalk_but_no_light_level():
 def test_methods_that_disagree_widen_the_recommended_error():
     lit, dark = draw_scan(0, Sensor(), MEANS, 20_000)
     honest = analyze_scan(lit, dark, FitOptions(cells=100))
-    # Only the full fit obeys a bound on the gain.
-    result = analyze_scan(lit, dark, FitOptions(cells=100, bounds={"gain": (77, 80)}))
+    # Only the full fit obeys a bound on the gain. A compressing amplifier would be its way out.
+    result = analyze_scan(
+        lit, dark, FitOptions(cells=100, bounds={"gain": (77, 80)}, fixed={"compression": 0})
+    )
     assert not warned(honest, "disagree") and warned(result, "Full fit and Model II disagree on the gain")
     assert result.recommended.gain.error > 0.3 > result.full_fit.gain.error
 

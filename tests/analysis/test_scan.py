@@ -77,7 +77,12 @@ def test_gain_in_electrons_and_dark_rate_only_where_the_bench_says_enough(scan, 
 
 def test_it_prints_as_a_table_in_a_terminal_and_in_a_notebook(result):
     for text in (str(result), result._repr_html_()):
-        for words in ("Model I corrected", "gain (electrons)", "dark rate (Hz)", "Recommended: Full fit"):
+        for words in (
+            "Model I corrected",
+            "gain (1e6 electrons)",
+            "dark rate (kHz)",
+            "Recommended: Full fit",
+        ):
             assert words in text
         assert str(result.full_fit.crosstalk) in text
     assert max(map(len, str(result).splitlines())) <= 100 and "<table>" in result._repr_html_()
