@@ -33,6 +33,8 @@ def spectrum_figure(live: LiveAnalysis) -> Figure | None:
     if spectrum is None:
         return None
     panel = replace(counts_panel(spectrum), title=live.title_of(spectrum.name))
+    if live.kind == "survey":
+        return Figure(spectrum.name, (panel,))
     aside, drawn = SET_ASIDE.get(live.set_aside.get(spectrum.name, "")), analysis and analysis.spectrum
     if aside or not (analysis and drawn and drawn.title == spectrum.name and panel.curves):
         hint = aside or ("No fit." if live.settled and live.whole else "The residuals come with the fit.")

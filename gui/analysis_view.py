@@ -18,7 +18,13 @@ from gui.table_view import TableView
 from gui.widgets import Choice, box, button, column, label, row, say, scrolled
 
 OVERVIEW, CHANNELS, TABLES = "overview", "channels", "tables"
-TABS = {"moments": "F and S", "distributions": "P(k)", "peaks": "Peaks", "comparison": "Methods"}
+TABS = {
+    "light": "Light",
+    "moments": "F and S",
+    "distributions": "P(k)",
+    "peaks": "Peaks",
+    "comparison": "Methods",
+}
 """Short names, where a figure's title is long."""
 REPORTS = "Report (*.html);;Report (*.pdf)"
 EXPORTS = "Tables (*.csv);;Everything (*.json);;LaTeX table (*.tex);;ROOT (*.root)"

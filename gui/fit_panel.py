@@ -15,6 +15,11 @@ MODEL = (
     field("light", str, "By default the run's, or else the data tell", get_args(Light)),
     field("crosstalk_law", str, "Of the full fit", get_args(CrosstalkLaw), default=FitOptions.crosstalk_law),
     field("cells", int, "The sensor's number of cells. By default the bench file's, or else fitted", low=2),
+    field("gate_ns", float, "For the dark rate. By default the bench file's", low=0),
+)
+STAIRCASE = (
+    field("fall_ns", float, "The time constant of the pulses' fall, for the pile-up", low=0),
+    field("dead_time_ns", float, "Of the counter", low=0),
 )
 FIXED = (
     field("crosstalk", float, "Such as a staircase gives it"),
@@ -39,6 +44,7 @@ class FitPanel(QWidget):
         self._listed: tuple = ()
         self._typo = ""
         self.model, self.fixed, self.drawn = Form(MODEL), Form(FIXED, empty="free"), Form(DRAWN)
+        self.staircase = Form(STAIRCASE, empty="not known")
         self.points = QListWidget()
         self.points.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.points.setMinimumHeight(110)
@@ -52,17 +58,16 @@ class FitPanel(QWidget):
                 self.drawn,
                 label("Fixed parameters", "heading"),
                 self.fixed,
-                self.problem,
                 label("Points in the fit", "heading"),
                 (self.points, 1),
                 gap=6,
             )
         )
-        self.setLayout(
-            column(scrolled(column((self._controls, 1000), self._hint, None, margin=(12, 8, 12, 10))))
-        )
-        for signal in (self.model.changed, self.fixed.changed, self.drawn.changed, self.points.itemChanged):
-            signal.connect(self._choose)
+        parts = (self.problem, (self._controls, 1000), self.staircase, self._hint, None)
+        self.setLayout(column(scrolled(column(*parts, margin=(12, 8, 12, 10)))))
+        for form in (self.model, self.fixed, self.drawn, self.staircase):
+            form.changed.connect(self._choose)
+        self.points.itemChanged.connect(self._choose)
         self.points.currentItemChanged.connect(self._show_point)
 
     def refresh(self) -> None:
@@ -72,10 +77,9 @@ class FitPanel(QWidget):
             self._fill()
         steerable = live.kind in ("attenuation", "bias")
         self._controls.setVisible(steerable)
-        say(
-            self._hint,
-            "" if steerable else "The fits of an attenuation scan or a bias scan are steered here.",
-        )
+        self.staircase.setVisible(live.kind == "staircase")
+        hint = "The fits of an attenuation scan, a bias scan or a staircase are steered here."
+        say(self._hint, "" if steerable or live.kind == "staircase" else hint)
         say(self.problem, self._typo or (live.problem if live.choices else ""))
         self.reset.setEnabled(bool(live.choices or self._typo))
         reasons, left_out = live.analysis.left_out if live.analysis else {}, live.choices.get("leave_out", ())
@@ -101,6 +105,7 @@ class FitPanel(QWidget):
     def _fill(self) -> None:
         self._typo, self._listed = "", ()
         self.model.fill(self._live.choices)
+        self.staircase.fill(self._live.choices)
         self.fixed.fill(self._live.choices.get("fixed", {}))
 
     def _reset(self) -> None:
@@ -112,7 +117,8 @@ class FitPanel(QWidget):
     def _choose(self) -> None:
         self._live.method = CURVES.get(self.drawn.values()["curve_shown"])
         try:
-            choices, self._typo = self.model.given() | {"fixed": self.fixed.given()}, ""
+            choices = self.model.given() | self.staircase.given() | {"fixed": self.fixed.given()}
+            self._typo = ""
         except PlanError as error:
             self._typo = str(error)
             return
@@ -124,7 +130,7 @@ class FitPanel(QWidget):
             if item.flags() & CHECKABLE:
                 left_out[item.data(Qt.ItemDataRole.UserRole)] = item.checkState() == Qt.CheckState.Unchecked
         choices["leave_out"] = tuple(name for name, out in left_out.items() if out)
-        self._live.choose({name: value for name, value in choices.items() if value})
+        self._live.choose({name: value for name, value in choices.items() if value not in ((), {})})
 
     def _show_point(self, item: QListWidgetItem | None) -> None:
         if item:

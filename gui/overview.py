@@ -39,6 +39,7 @@ class Overview(QWidget):
         self.warnings, self.notes = label(look="warning", wrap=True), label(look="muted", wrap=True)
         grid = QGridLayout()
         grid.setVerticalSpacing(2)
+        grid.setHorizontalSpacing(12)
         grid.setColumnStretch(1, 1)
         for line, pair in enumerate(self.numbers):
             for place, part in enumerate(pair):
@@ -76,7 +77,7 @@ class Overview(QWidget):
             return
         self.table.show_table(analysis.tables[0])
         self._heading.setText(f"Recommended: {analysis.method}" if analysis.method else "Result")
-        # An indented note repeats the numbers above.
-        notes = [note for note in analysis.tables[0].notes if not note.startswith(" ")]
+        repeats = (" ", *(f"{HEADLINES[name][0]}: " for name in names))
+        notes = [note for note in analysis.tables[0].notes if not note.startswith(repeats)]
         notes.sort(key=lambda note: not note.startswith("Recommended"))
         say(self.notes, "\n".join(note.removeprefix(f"{self._heading.text()}. ") for note in notes))

@@ -1,7 +1,9 @@
 """Any result's table as a widget, which can be copied into a spreadsheet."""
 
 import csv
+import heapq
 import io
+import re
 from typing import Any
 
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
@@ -14,7 +16,7 @@ from gui.widgets import Elided, button, column, label, row, say
 
 MOST_ROWS = 24
 """A longer table scrolls."""
-CELL_MARGINS = 14
+CELL_MARGINS, SQUEEZE = 14, 5
 ROOT = QModelIndex()
 
 
@@ -85,11 +87,11 @@ class TableView(QWidget):
         self.table = table
         self.cells.fill(table)
         self._title.setText(table.title)
-        say(self._notes, "\n".join(note.strip() for note in table.notes[:MOST_ROWS]) * self._with_notes)
+        notes = re.sub(r"\n +", "   ·   ", "\n".join(table.notes[:MOST_ROWS]))
+        say(self._notes, notes if self._with_notes else "")
         columns = zip(table.header, *self.cells.rows, strict=True)
-        widths = [
-            self.fontMetrics().horizontalAdvance(max(texts, key=len)) + CELL_MARGINS for texts in columns
-        ]
+        width_of = self.fontMetrics().horizontalAdvance
+        widths = [max(map(width_of, heapq.nlargest(8, texts, key=len))) + CELL_MARGINS for texts in columns]
         # Columns that followed every digit would never hold still.
         same = len(widths) == len(self._widths)
         if not (same and all(0 <= old - new < 24 for old, new in zip(self._widths, widths, strict=True))):
@@ -109,7 +111,7 @@ class TableView(QWidget):
     def _fit(self) -> None:
         rows = len(self.cells.rows)
         spare = self.width() - sum(self._widths) - (12 if rows > MOST_ROWS else 0)
+        scrolls = spare < -SQUEEZE * len(self._widths)
         for place, width in enumerate(self._widths):
-            self._grid.setColumnWidth(place, width + max(spare // len(self._widths), -6))
-        scrolls = spare < -6 * len(self._widths)
+            self._grid.setColumnWidth(place, width + (0 if scrolls else spare // len(self._widths)))
         self._grid.setFixedHeight((min(rows, MOST_ROWS) + 1) * self._line + (14 if scrolls else 4))

@@ -100,7 +100,7 @@ def apply(name: str, window: QWidget) -> None:
     sheet = Template((FOLDER / "style.qss").read_text(encoding="utf-8")).substitute(values)
     if sheet == window.styleSheet():
         return
-    if not window.styleSheet():
+    if (style := application.style()) is None or style.name() != "fusion":
         application.setStyle("Fusion")
     palette, role = QPalette(QColor(theme.card), QColor(theme.ground)), QPalette.ColorRole
     for colour, roles in (

@@ -16,6 +16,7 @@ LABELS = {
     "use_scope": "Use the scope as the QDC",
     "dark": "Take it in the dark",
     "driver": "Model",
+    "fall_ns": "Fall time",
     "crosstalk_error": "Crosstalk goal",
     "gain_error": "Gain goal",
     "density_per_deg": "Density slope",

@@ -4,6 +4,7 @@ import html
 import math
 
 import pyqtgraph as pg
+from PyQt6.QtCore import QRectF
 from PyQt6.QtGui import QColor
 
 from gui import theme
@@ -24,10 +25,10 @@ def _round_step(least: float) -> float:
 class Axis(pg.AxisItem):
     def __init__(self, side: str, view: pg.ViewBox) -> None:
         super().__init__(side, maxTickLength=0)
-        self.logarithmic = self.whole_numbers = False
+        self.logarithmic = self.whole_numbers = self.about_zero = False
         self._state: tuple = ()
         self.enableAutoSIPrefix(False)
-        self.setStyle(tickTextOffset=4, hideOverlappingLabels=False if side == "left" else 12)
+        self.setStyle(tickTextOffset=4)
         self.linkToView(view)
         self.setZValue(-1000)
 
@@ -48,9 +49,16 @@ class Axis(pg.AxisItem):
         else:
             self.setHeight(20 + 0.6 * line if numbered else 2)
 
+    def boundingRect(self) -> QRectF:
+        """With room for the numbers at its ends, which pyqtgraph would leave out."""
+        across, up = (0, 8) if self.orientation == "left" else (14, 0)
+        return super().boundingRect().adjusted(-across, -up, across, up)
+
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         if not (high > low and size > 0):
             return []
+        if self.about_zero and (reach := math.floor(0.7 * min(-low, high))) > 0:
+            return [(1, [-reach, 0, reach])]
         least = (high - low) / max(size / PIXELS_PER_TICK[self.orientation], 2.5)
         if self.logarithmic and high - low < 1:
             values = _multiples(10**low, 10**high, _round_step((10**high - 10**low) / 4))

@@ -160,5 +160,6 @@ class Curves:
         line.setVisible(True)
         line.setPen(pg.mkPen(theme.current().muted, style=Qt.PenStyle.DashLine))
         line.setValue(place)
+        line.label.fill = pg.mkBrush(theme.current().card + "d0")
         line.label.setColor(theme.current().muted)
         line.label.setFormat(text.replace("{", "{{").replace("}", "}}"))

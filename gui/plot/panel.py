@@ -31,8 +31,8 @@ class PanelItem(pg.GraphicsWidget):
         """The operator has chosen the range, and new data leave it alone."""
         self._subject: tuple = ()
         self._ranges: tuple[Range | None, Range | None] = (None, None)
-        layout = QGraphicsGridLayout()
-        layout.setContentsMargins(4, 0, 10, 2)
+        layout = self._grid = QGraphicsGridLayout()
+        layout.setContentsMargins(4, 4, 14, 2)
         layout.setSpacing(0)
         for item, line, place in (
             (self.legend, 0, 1),
@@ -69,6 +69,10 @@ class PanelItem(pg.GraphicsWidget):
         for axis in (self.left, self.bottom):
             axis.setOpacity(float(filled))
         self.legend.describe(panel.title, panel.curves if legend and not small else ())
+        self.left.about_zero = is_residuals(panel)
+        # At once, or one frame is drawn in the old layout. The legend's height follows its width.
+        for _ in range(2):
+            self._grid.activate()
         self.curves.draw(panel, log, chosen, thin=small)
         if filled and not self.zoomed:
             x, y = (
