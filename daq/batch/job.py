@@ -7,6 +7,7 @@ from typing import Any
 
 from daq.analyze import analyze
 from daq.errors import ERRORS
+from daq.publish.subject import spectra_in
 from daq.run import Run, is_run
 
 Record = dict[str, Any]
@@ -51,7 +52,9 @@ def work(job: Job) -> list[Record]:
             "simulated": bool(run and run.simulated),
         }
         try:
-            records += [about | record for record in _records(_analysed(job, run, channel).to_json())]
+            result = _analysed(job, run, channel)
+            unit = next((spectrum.unit for spectrum in spectra_in(result)), "")
+            records += [about | {"unit": unit} | record for record in _records(result.to_json())]
         except Exception as error:
             records.append(job.failed(error, **about))
     return records

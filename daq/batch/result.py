@@ -22,9 +22,12 @@ QUANTITIES = (
 """The columns, in their order."""
 
 
-def _label(name: str) -> str:
-    units = {"breakdown": "breakdown (V)", "dark_rate": "dark rate (Hz)", "chi2_ndf": "χ²/ndf"}
-    return units.get(name, name.replace("gain_electrons", "gain (electrons)").replace("_", " "))
+_LABELS = {
+    "gain_electrons": "gain (electrons)",
+    "dark_rate": "dark rate (Hz)",
+    "breakdown": "breakdown (V)",
+    "chi2_ndf": "χ²/ndf",
+}
 
 
 def _range(low: float, high: float) -> str:
@@ -46,6 +49,8 @@ class BatchRow:
     reason: str = ""
     values: Mapping[str, Quantity] = field(default_factory=dict)
     """Of the recommended method."""
+    unit: str = ""
+    """Of the gain and the pedestal."""
     method: str = ""
     chi2_ndf: float | None = None
     warnings: tuple[str, ...] = ()
@@ -85,6 +90,13 @@ class BatchResult(Result):
     """The files whose rows an earlier call had found."""
     warnings: tuple[str, ...] = ()
 
+    def _units(self) -> list[str]:
+        return list(dict.fromkeys(row.unit for row in self.rows if "gain" in row.values))
+
+    def _label(self, name: str) -> str:
+        units = self._units() if name in ("gain", "pedestal") else ()
+        return f"{name} ({' or '.join(units)})" if units else _LABELS.get(name, name.replace("_", " "))
+
     def _names(self) -> list[str]:
         measured = {name for row in self.rows for name in row.values}
         # Pulses and surveys have quantities of their own.
@@ -111,11 +123,13 @@ class BatchResult(Result):
     def _about(self, title: str, columns: Mapping[str, Sequence[Cell]], notes: Iterable[str] = ()) -> Table:
         """A table of the columns that hold anything."""
         filled = {name: cells for name, cells in columns.items() if any(cells)}
-        rows = zip((row.name for row in self.rows), *filled.values(), strict=True)
-        return Table(title, ("input", *filled), tuple(rows), tuple(notes))
+        names = (f"{number}. {row.name}" for number, row in enumerate(self.rows, 1))
+        return Table(
+            title, ("input", *filled), tuple(zip(names, *filled.values(), strict=True)), tuple(notes)
+        )
 
     def _columns(self, names: Iterable[str]) -> dict[str, Sequence[Cell]]:
-        return {_label(name): [row.values.get(name) for row in self.rows] for name in names}
+        return {self._label(name): [row.values.get(name) for row in self.rows] for name in names}
 
     def tables(self) -> tuple[Table, ...]:
         main, rows = self._main_names(), self.rows
@@ -125,7 +139,7 @@ class BatchResult(Result):
             "χ²/ndf": [row.chi2_ndf and round(row.chi2_ndf, 2) for row in rows],
         }
         notes = (
-            *(f"Limit: {_label(name)} {_range(*bounds)}." for name, bounds in self.limits.items()),
+            *(f"Limit: {self._label(name)} {_range(*bounds)}." for name, bounds in self.limits.items()),
             *(f"{row.name}: {row.reason}" for row in rows if row.verdict == "fail"),
         )
         warnings = tuple((row.name, text) for row in rows for text in row.warnings)
@@ -146,12 +160,13 @@ class BatchResult(Result):
             (
                 *(row.file + f":{row.curve}" * bool(row.curve), row.channel, row.sensor_id, row.verdict),
                 *map(row.values.get, names),
-                *(row.method, row.chi2_ndf, "yes" if row.simulated else "no"),
+                *(row.unit, row.method, row.chi2_ndf, "yes" if row.simulated else "no"),
                 *(row.reason, " ".join(row.warnings)),
             )
             for row in self.rows
         )
-        return Table("Batch", (*header, "method", "chi2_ndf", "simulated", "reason", "warnings"), tuple(rows))
+        more = ("unit", "method", "chi2_ndf", "simulated", "reason", "warnings")
+        return Table("Batch", (*header, *more), tuple(rows))
 
     def figures(self) -> dict[str, Figure]:
         panels = tuple(map(self._panel, self._main_names())) or (
@@ -178,7 +193,7 @@ class BatchResult(Result):
             curves.append(
                 Curve(np.array([0.5, len(self.rows) + 0.5]), np.full(2, bound), "dashed", "limit", 2)
             )
-        return Panel("row", _label(name), tuple(curves))
+        return Panel("row", self._label(name), tuple(curves))
 
     def to_json(self) -> dict[str, object]:
         rows = [row.to_json() for row in self.rows]

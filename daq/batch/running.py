@@ -87,18 +87,18 @@ def analyze_batch(
     rows = tuple(_row(names[path], record).judged(bounds) for path in paths for record in records[path])
     result = BatchResult(rows, bounds, skipped, _warnings(rows))
     if target:
-        _write(result, target)
+        _write(result, target, options)
     return result
 
 
-def _write(result: BatchResult, path: Path) -> None:
+def _write(result: BatchResult, path: Path, options: Mapping[str, object]) -> None:
     if path.suffix.lower() == ".csv":
         with drafting(path) as draft:
             draft.write_bytes(one_table(result.whole_table()))
     elif path.suffix.lower() in EXPORT_SUFFIXES:
         export(result, path)
     else:
-        report(result, path)
+        report(result, path, settings=options)
 
 
 def _checked(limits: Mapping[str, tuple[float | None, float | None]]) -> Limits:
@@ -194,4 +194,6 @@ def _warnings(rows: tuple[BatchRow, ...]) -> tuple[str, ...]:
     more = (
         f"{warned} of {len(rows)} rows have warnings of their own. The output file and --details list them."
     )
-    return (*errors, *[more] * bool(warned))
+    units = sorted({row.unit for row in rows if "gain" in row.values})
+    mixed = f"The gains are in different units, {' and '.join(units)}, which a limit does not tell apart."
+    return (*errors, *[mixed] * (len(units) > 1), *[more] * bool(warned))

@@ -48,7 +48,9 @@ class Contents:
     blocks: tuple[Block, ...]
 
 
-def contents_of(results: Sequence[Result], inputs: Sequence[Path], title: str | None) -> Contents:
+def contents_of(
+    results: Sequence[Result], inputs: Sequence[Path], title: str | None, settings: Mapping[str, object]
+) -> Contents:
     runs = [Run(path) for path in inputs if is_run(path)]
     tables = [result.tables() for result in results]
     details = [table for group in tables for table in group[1:]]
@@ -62,12 +64,15 @@ def contents_of(results: Sequence[Result], inputs: Sequence[Path], title: str | 
         "Method": [
             *method_paragraphs([result.to_json() for result in results], {name for name, _ in figures})
         ],
-        "Settings": [*_settings(results[0], inputs, runs)],
+        "Settings": [*_settings(results[0], inputs, runs, settings)],
         "Versions": [_versions()],
         "Appendix": [_folded(table) for table in details if len(table.rows) > _LONG_TABLE_ROWS],
     }
     sensors = ", ".join(dict.fromkeys(run.sensor_id for run in runs if run.sensor_id))
-    subject = sensors or (inputs[0].name if len(inputs) == 1 else "")
+    names = {path.name if len(inputs) == 1 else path.absolute().parent.name for path in inputs}
+    subject = sensors or (names.pop() if len(names) == 1 else "")
+    channel = settings.get("channel")
+    subject += "" if channel is None or not subject else f", channel {channel}"
     simulated = "SIMULATED data. " if any(run.simulated for run in runs) else ""
     return Contents(
         title or "SiPM report" + (f": {subject}" if subject else ""),
@@ -101,15 +106,15 @@ def _folded(table: Table) -> Table:
     return Table(table.title, table.header * strips, tuple(sum(row, ()) for row in rows), table.notes)
 
 
-def _settings(result: Result, inputs: Sequence[Path], runs: list[Run]) -> list[Table]:
+def _settings(
+    result: Result, inputs: Sequence[Path], runs: list[Run], more: Mapping[str, object]
+) -> list[Table]:
     tables = []
     if files := tuple(_file_row(path) for path in inputs if path.is_file()):
         tables.append(Table("Input files", ("file", "bytes", "SHA-256, first 16 digits"), files))
-    if dataclasses.is_dataclass(options := getattr(result, "options", None)):
-        rows = _flattened(vars(options))
-        tables.append(
-            Table("Analysis", ("option", "value"), rows, ("What is not listed was left to the data.",))
-        )
+    options = getattr(result, "options", None)
+    rows = _flattened({**more, **(vars(options) if options else {})})
+    tables.append(Table("Analysis", ("option", "value"), rows, ("What is not listed was left to the data.",)))
     for run in runs:
         tables.append(_points(run))
         for title, settings in (

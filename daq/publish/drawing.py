@@ -34,7 +34,9 @@ _STYLE = {
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.use_mathtext": True,
     "legend.fontsize": 6.5,
-    "legend.edgecolor": "none",
+    "legend.edgecolor": "0.85",
+    "legend.fancybox": False,
+    "patch.linewidth": 0.5,
     "legend.handlelength": 1.6,
     "legend.labelspacing": 0.25,
     "lines.linewidth": 1.0,
@@ -126,7 +128,9 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
     axes.set_title(title, loc="right", y=1, **plain)
     counted = _counted(panel)
     ticks = max(int(inches * (3 if counted else 1.8)), 4)
-    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=counted))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=counted, min_n_ticks=2 - counted)
+    )
     if panel.image is not None and panel.image.counts.any():
         counts = np.ma.masked_less_equal(panel.image.counts, 0)
         extent = (*panel.image.x_range, *panel.image.y_range)
@@ -179,7 +183,7 @@ def _draw_legend(axes: Axes, labelled: dict[str, Any], small: bool, tall: float)
     if small:  # It has no free corner, so the axis grows to make one.
         scale = axes.yaxis.get_transform()
         low, high = scale.transform(np.array(axes.get_ylim()))
-        share = min((0.115 * len(labelled) + 0.08) / tall, 0.5)
+        share = min((0.115 * len(labelled) + 0.1) / tall, 0.5)
         axes.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))
     legend = axes.legend(
         labelled.values(),

@@ -26,6 +26,8 @@ _CAPTION = 0.5
 _WHOLE_ROWS = 25
 """A table up to this length is not broken. Nor is one in strips, which is read down each, if a page holds it."""
 _PAGE_ROWS = 58
+_WRAPPED_COLUMNS = 5
+"""A table that is too wide wraps its cells if it has so few columns, and is set in two parts otherwise."""
 _SQUEEZE = 0.85
 """A figure may shrink so far, sooner than leave the rest of a page empty."""
 _GREY = "0.33"
@@ -95,6 +97,21 @@ def _unbroken_height(table: Table, points: float) -> float:
     rows, in_strips = len(table.rows), len(set(table.header)) < len(table.header)
     return 0.5 + _line_height(points) * (
         1 + rows if rows <= (_PAGE_ROWS if in_strips else _WHOLE_ROWS) else 8
+    )
+
+
+def _halves(table: Table) -> tuple[Table, Table]:
+    """Each with the first column."""
+    cut = len(table.header) // 2 + 1
+    header, *rows = ((row[0], *row[cut:]) for row in (table.header, *table.rows))
+    return (
+        Table(table.title, table.header[:cut], tuple(row[:cut] for row in table.rows)),
+        Table(
+            table.title.removesuffix(", continued") + ", continued",
+            tuple(map(str, header)),
+            tuple(rows),
+            table.notes,
+        ),
     )
 
 
@@ -201,6 +218,11 @@ class _Pages:
         rows = [[printable(cell_text(cell))[:1500] for cell in row] for row in (table.header, *table.rows)]
         points = next((size for size in (8, 7) if sum(_column_widths(rows, size)) <= WIDTH_INCHES), 6.5)
         widths = _column_widths(rows, points)
+        if sum(widths) > WIDTH_INCHES and len(widths) > _WRAPPED_COLUMNS:
+            left, right = _halves(table)
+            self.table(left)
+            self.table(right, note_points, note_colour)
+            return
         while sum(widths) > WIDTH_INCHES:  # The widest columns give way, and wrap.
             widest = max(widths)
             widths = [min(width, 0.98 * widest) for width in widths]

@@ -1,7 +1,7 @@
 """Reports and single figures."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,12 +27,13 @@ def report(
     figure: str | None = None,
     title: str | None = None,
     inputs: Iterable[str | os.PathLike[str]] = (),
+    settings: Mapping[str, object] | None = None,
 ) -> list[Path]:
     """Write a report (.html, .pdf) or one figure (.png, .svg, or .pdf with `figure`). Returns what it wrote.
 
     `subject` is a result, several, a run to analyse, or one figure. `inputs` are the files behind a result,
-    whose settings the report then lists. `figure` is a name among the result's `figures()`, a point's name,
-    or "all", which writes each figure to a file of its own.
+    whose settings the report then lists; `settings` are more to list, such as `{"channel": 5}`. `figure` is a
+    name among the result's `figures()`, a point's name, or "all", which writes each to a file of its own.
     """
     path = Path(path)
     if isinstance(subject, Figure):
@@ -47,7 +48,7 @@ def report(
         every = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
         return _write_figures(every or {path: _named(results, None)}, sources)
     check_ours(path)
-    contents = contents_of(results, sources, title)
+    contents = contents_of(results, sources, title, settings or {})
     with drafting(path) as draft:
         if suffix == ".pdf":
             from daq.publish.pdf_pages import write_pdf

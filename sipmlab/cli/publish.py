@@ -72,7 +72,8 @@ def report(
     from daq.publish.reporting import REPORT_SUFFIXES
 
     result, files = _analysed(inputs, each, options, output, REPORT_SUFFIXES)
-    _say_written(sipmlab.report(result, output, figure=figure, title=title, inputs=files), as_json)
+    written = sipmlab.report(result, output, figure=figure, title=title, inputs=files, settings=options)
+    _say_written(written, as_json)
 
 
 @app.command(

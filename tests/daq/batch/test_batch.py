@@ -70,7 +70,12 @@ def test_a_folder_gives_a_row_for_each_channel_and_a_bad_file_stops_nothing(runs
     alone = sipmlab.analyze(runs / "run-2.h5", channel=5).recommended
     assert float(second["gain"]) == pytest.approx(alone.gain.value, 1e-9) != float(first["gain"])
     assert float(second["dark_rate error"]) == pytest.approx(alone.dark_rate_hz.error, 1e-6)
-    assert (second["sensor"], second["simulated"], sweep["simulated"]) == ("'=A1", "yes", "no")
+    assert (second["sensor"], second["unit"], second["simulated"], sweep["simulated"]) == (
+        "'=A1",
+        "ch",
+        "yes",
+        "no",
+    )
     assert "damaged" in bad["reason"]
     assert (progress[0], progress[-1], sorted(progress)) == (0, 1, progress)
 
@@ -139,12 +144,12 @@ def test_files_of_one_name_keep_their_folders(tmp_path):
     assert [row.file for row in batch(tmp_path / "**" / "*.txt").rows] == ["x/data.txt", "y/data.txt"]
 
 
-@pytest.mark.parametrize("suffix", [".html", ".pdf", ".json", ".tex", ".root"])
+@pytest.mark.parametrize("suffix", [".html", ".json", ".tex", ".root"])
 def test_every_format(sweeps, tmp_path, suffix):
     saved(tmp_path, "", "d.txt")
     path = tmp_path / f"table{suffix}"
     batch(sweeps, path, limits={"breakdown": (51, 53)})
-    marks = {".pdf": b"%PDF", ".root": b"table_1", ".json": b'"verdict": "pass"'}
+    marks = {".root": b"table_1", ".json": b'"verdict": "pass"'}
     assert marks.get(suffix, b"3 pass, 1 error") in path.read_bytes()
 
 

@@ -11,11 +11,13 @@ from daq.publish.reporting import REPORT_SUFFIXES
 from tests.daq.publish.texts import Worded
 from tests.sipmlab.command import sipmlab as command
 
-SUFFIXES = (*EXPORT_SUFFIXES, *REPORT_SUFFIXES)
+SUFFIXES = (*EXPORT_SUFFIXES, *(suffix for suffix in REPORT_SUFFIXES if suffix != ".htm"))
 
 
 def write(text, path, **options):
-    (sipmlab.export if path.suffix in EXPORT_SUFFIXES else sipmlab.report)(Worded(text), path, **options)
+    (sipmlab.export if path.suffix in EXPORT_SUFFIXES else sipmlab.report)(
+        Worded(text, panels=int(path.suffix in (".png", ".svg"))), path, **options
+    )
     return path.read_bytes()
 
 

@@ -47,11 +47,12 @@ def words_in(path):
 
 
 def test_the_html_report_of_a_run_is_whole_and_stands_alone(run, result, tmp_path):
-    (path,) = sipmlab.report(result, tmp_path / "a.html", inputs=run)
+    (path,) = sipmlab.report(result, tmp_path / "a.html", inputs=run, settings={"channel": 0})
     page = Page(path)
     digest = hashlib.sha256(run.path.read_bytes()).hexdigest()[:16]
     wanted = {"Results", "Warnings", "Figures", "Method", "Settings", "Versions", "Bench", "Instruments"}
     assert {*wanted, str(result.full_fit.gain), digest, f"Notes: {HOSTILE}"} <= set(page.texts)
+    assert f"SiPM report: {HOSTILE}, channel 0" in page.texts
     assert any(text.startswith("SIMULATED") for text in page.texts)
     assert len(page.links) == 6
     for link in page.links:
@@ -91,7 +92,7 @@ def test_other_kinds_of_file_get_their_own_method_and_figure(tmp_path, text, met
 
 
 def test_a_figure_of_many_panels_goes_on_over_pages():
-    blocks = contents_of([Worded("a", panels=40)], [], None).blocks
+    blocks = contents_of([Worded("a", panels=40)], [], None, {}).blocks
     figures = [block for block in blocks if isinstance(block, Figure)]
     assert [len(figure.panels) for figure in figures] == [15, 15, 10]
     assert figures[1].title == "Figure 1, continued. a"
