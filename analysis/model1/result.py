@@ -24,6 +24,8 @@ class CellDistribution:
     measured: Floats
     with_crosstalk: Floats
     without_crosstalk: Floats
+    method: str
+    """The form of Model I that gave the gain and the theory."""
 
     @property
     def fidelities(self) -> tuple[float, float]:
@@ -102,10 +104,13 @@ class ModelOne(MethodResult):
         theory = partial(
             fired_cells, max(map(len, measured.values())), inverse_modes=max(self.inverse_modes, 0)
         )
-        with_it = theory(photons, dark_counts=dark, crosstalk=self.root.crosstalk.value, law=self.root.law)
+        crosstalk = max(self.root.crosstalk.value, 0)
+        with_it = theory(photons, dark_counts=dark, crosstalk=crosstalk, law=self.root.law)
         without = theory(photons * plain, dark_counts=dark * plain)
         return {
-            name: CellDistribution(shares, with_it[row, : len(shares)], without[row, : len(shares)])
+            name: CellDistribution(
+                shares, with_it[row, : len(shares)], without[row, : len(shares)], self.method
+            )
             for row, (name, shares) in enumerate(measured.items())
         }
 

@@ -83,7 +83,7 @@ def distributions(scan: "ScanResult") -> Figure:
         )
         panels.append(Panel("fired cells k", "P(k)", curves, name))
     empty = Panel("fired cells k", "P(k)", hint=_why_empty(scan, "model1"))
-    model = METHOD_TITLES["model1" if scan.model1 else "model1_corrected"]
+    model = METHOD_TITLES[drawn[0][1].method if drawn else "model1"]
     caption = f"The spectra in bins of one cell, against {model}, with the fidelities f, {_as_in(5, 8)}"
     return Figure(
         "Fired cells",

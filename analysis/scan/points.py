@@ -9,7 +9,7 @@ import numpy as np
 from analysis.full_fit import FullFit
 from analysis.judgement.selection import Selection
 from analysis.method import MethodResult, Refusal
-from analysis.model1.result import ModelOne
+from analysis.model1.result import CellDistribution, ModelOne
 from analysis.model2.average import ModelTwo, SpectrumPeaks
 from analysis.quantity import Quantity
 from analysis.scan.result import PointResult
@@ -59,6 +59,15 @@ def _recommended_photons(
     return replace(photons, error=math.hypot(photons.error, doubt * photons.value))
 
 
+def _distributions(
+    spectra: Sequence[Spectrum], methods: Mapping[str, MethodResult | Refusal]
+) -> dict[str, CellDistribution]:
+    """By Model I as published, unless noise has pushed its crosstalk below zero, where P_k has no meaning."""
+    forms = [form for name in ("model1", "model1_corrected") if isinstance(form := methods[name], ModelOne)]
+    forms.sort(key=lambda form: form.root.crosstalk.value < 0)
+    return forms[0].distributions(spectra) if forms else {}
+
+
 def point_results(
     spectra: Sequence[Spectrum],
     selection: Selection,
@@ -66,9 +75,8 @@ def point_results(
     methods: Mapping[str, MethodResult | Refusal],
     best: MethodResult | Refusal,
 ) -> tuple[PointResult, ...]:
-    model1, model2 = methods["model1"] or methods["model1_corrected"], methods["model2"]
-    used = [point.spectrum for point in selection.lit]
-    distributions = model1.distributions(used) if isinstance(model1, ModelOne) else {}
+    model2 = methods["model2"]
+    distributions = _distributions([point.spectrum for point in selection.lit], methods)
 
     def result(spectrum: Spectrum) -> PointResult:
         point = selection.surveys.get(spectrum.name)

@@ -45,7 +45,9 @@ class PointResult:
         document["mean_photons_by"] = {name: value.to_json() for name, value in self.mean_photons_by.items()}
         if self.distribution:
             keys = ("with_crosstalk", "without_crosstalk")
-            document["fidelity"] = dict(zip(keys, self.distribution.fidelities, strict=True))
+            document["fidelity"] = dict(zip(keys, self.distribution.fidelities, strict=True)) | {
+                "method": self.distribution.method
+            }
         return document
 
 

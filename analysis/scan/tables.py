@@ -126,5 +126,7 @@ def fidelities(scan: "ScanResult") -> Table:
         rows.append((point.name, *(None if f is None else f"{f:.5f}" for f in values), *cells))
         if isinstance(peaks, Refusal) and point.used:
             notes.append(f"Model II does without {point.name}: {peaks.reason}.")
+    if any(point.distribution and point.distribution.method != "model1" for point in scan.points):
+        notes.append("The first two fidelities are those of Model I corrected.")
     header = ("point", "I: fidelity", "without crosstalk", "II: fidelity", "peaks", "gain", "crosstalk")
     return Table("Models I and II by point", header, tuple(rows), tuple(notes))

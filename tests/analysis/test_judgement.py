@@ -6,6 +6,7 @@ import pytest
 from analysis.judgement.finding import Finding, Verdicts
 from analysis.judgement.recommend import CAVEAT, choose
 from analysis.method import Refusal
+from analysis.model2.average import fit_model2
 from analysis.options import FitOptions
 from analysis.scan import analyze_scan, fit_spectrum
 from simulators.sensor import Sensor
@@ -73,15 +74,18 @@ def test_self_triggered_spectra_give_gain_and_crosstalk_but_no_light_level():
     )
 
 
-def test_methods_that_disagree_widen_the_recommended_error():
-    lit, dark = draw_scan(0, Sensor(), MEANS, 20_000)
-    honest = analyze_scan(lit, dark, FitOptions(cells=100))
-    # Only the full fit obeys a bound on the gain. A compressing amplifier would be its way out.
-    result = analyze_scan(
-        lit, dark, FitOptions(cells=100, bounds={"gain": (77, 80)}, fixed={"compression": 0})
-    )
+def test_methods_that_disagree_widen_the_recommended_error(monkeypatch):
+    def three_channels_off(*arguments):
+        found = fit_model2(*arguments)
+        return replace(found, gain=replace(found.gain, value=found.gain.value + 3))
+
+    scan = *draw_scan(0, Sensor(), MEANS, 20_000), FitOptions(cells=100)
+    honest = analyze_scan(*scan)
+    monkeypatch.setattr("analysis.scan.analyze.fit_model2", three_channels_off)
+    result = analyze_scan(*scan, honest)
     assert not warned(honest, "disagree") and warned(result, "Full fit and Model II disagree on the gain")
-    assert result.recommended.gain.error > 0.3 > result.full_fit.gain.error
+    assert result.recommended.gain.error > 1 > 0.1 > result.full_fit.gain.error
+    assert "also allow for the warnings" in " ".join(str(result).split())
 
 
 def test_a_poor_fit_widens_its_errors():

@@ -3,7 +3,7 @@
 import pytest
 
 import sipmlab
-from tests.analysis.results import assert_presentable
+from tests.analysis.results import assert_agrees, assert_presentable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -29,11 +29,11 @@ def test_noise_pulls_the_published_model_one_up_on_an_led_scan(data):
     assert published.crosstalk.value == pytest.approx(0.006, abs=0.005)
 
 
-def test_the_brightest_led_spectrum_alone_gives_no_wrong_gain(data):
+def test_the_brightest_led_spectrum_alone_gives_its_ripples_spacing_with_a_warning(data):
     (result,) = sipmlab.fit(data / "led-scan" / "led-2.3V.txt")
     assert "no resolved peaks" in result.model2.reason
-    best = result.recommended
-    assert not best or abs(best.gain.value - 33.7) < 3 * best.gain.error
+    assert_agrees(result.recommended.gain, 33.7, 1)
+    assert any("pedestal does not show" in warning for warning in result.warnings)
 
 
 def test_an_led_scan_that_is_clipped_with_no_overflow_bin(data):

@@ -101,7 +101,7 @@ def test_noise_biases_the_published_form_and_not_the_corrected_one():
 
 def test_the_published_form_refuses_where_noise_rules():
     with pytest.raises(NotApplicable, match="Noise makes up"):
-        fit_published(exact(noise=45)[0], ZERO, "coherent", noise=45)
+        fit_published(exact(noise=60)[0], ZERO, "coherent", noise=60)
 
 
 @pytest.mark.parametrize("modes", [None, 4])

@@ -67,6 +67,13 @@ def test_each_points_mean_photons_by_every_method(result):
         assert point.mean_photons_by["model1"].note == "dark counts included"
 
 
+def test_the_cell_distributions_do_not_rest_on_a_negative_crosstalk():
+    found = analyze_scan(*draw_scan(0, Sensor(), (0.3, 0.6, 1, 1.5), 40_000, noise=14), FitOptions(cells=100))
+    assert found.model1.crosstalk.value < 0 < found.model1_corrected.crosstalk.value
+    brightest = found.points[-1].distribution
+    assert brightest.method == "model1_corrected" and brightest.fidelities[0] > brightest.fidelities[1]
+
+
 def test_gain_in_electrons_and_dark_rate_only_where_the_bench_says_enough(scan, result):
     assert_agrees(result.recommended.gain_electrons, 75.39 * 12480, 300)
     assert_agrees(result.recommended.dark_rate_hz, 350e3, 12e3)
