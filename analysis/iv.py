@@ -4,16 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.distributions import Floats
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.figure import Curve, Figure, Panel
 from analysis.measurements import IvCurve
 from analysis.method import Refusal
 from analysis.quantity import Quantity
 from analysis.result import Result, Table, titled
-
-Array = NDArray[np.float64]
 
 SAME_VOLTS = 0.004
 """Readings this close are repeats of one setting."""
@@ -110,23 +108,23 @@ def analyze_iv(curve: IvCurve) -> IvResult:
 
 @dataclass(frozen=True, eq=False)
 class _Sweep:
-    volts: Array
+    volts: Floats
     """Positive and rising."""
-    amps: Array
+    amps: Floats
     floor_amps: float
     """Added before the logarithm, so that the meter's noise around zero makes no peak."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Slope:
-    volts: Array
-    per_volt: Array
+    volts: Floats
+    per_volt: Floats
     span: int
     """The steps that each difference covers."""
-    log_amps: Array
+    log_amps: Floats
 
 
-def _sweeps(volts: Array, amps: Array) -> list[_Sweep]:
+def _sweeps(volts: Floats, amps: Floats) -> list[_Sweep]:
     """The reverse branch, split where the bias turns back."""
     if not len(volts):
         return []
@@ -148,7 +146,7 @@ def _sweeps(volts: Array, amps: Array) -> list[_Sweep]:
     return sweeps
 
 
-def _sweep(volts: Array, amps: Array) -> _Sweep:
+def _sweep(volts: Floats, amps: Floats) -> _Sweep:
     from scipy.ndimage import median_filter
 
     noise = _roughness(amps[: max(len(amps) // 3, 5)])
@@ -161,7 +159,7 @@ def _sweep(volts: Array, amps: Array) -> _Sweep:
     return _Sweep(volts, amps, floor)
 
 
-def _roughness(values: Array) -> float:
+def _roughness(values: Floats) -> float:
     """The noise of a smooth curve, from its fourth differences."""
     return 1.48 * float(np.median(np.abs(np.diff(values, 4)))) / math.sqrt(70)
 

@@ -106,7 +106,7 @@ def suggest_working_point(points: Sequence[BiasPoint]) -> WorkingPoint:
     volts = min(volts for volts, merit in choices.items() if merit >= NEARLY_BEST * max(choices.values()))
     reason = (
         f"It is the lowest bias {'with resolved peaks ' if resolved else ''}that comes within "
-        f"{1 - NEARLY_BEST:.0%} of the best efficiency over excess noise for this light."
+        f"{100 * (1 - NEARLY_BEST):.0f} % of the best efficiency over excess noise for this light."
     )
     if volts == max(merits):
         reason += " The scan ends there, so a higher bias may be better still."

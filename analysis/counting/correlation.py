@@ -119,7 +119,7 @@ def _correlate(
     kept = np.flatnonzero((a.shots < a.ceiling) & (b.shots < b.ceiling))
     if lost := len(a.shots) - len(kept):
         if lost > MOST_OVERFLOWS * len(a.shots):
-            raise NotApplicable(f"{lost / len(a.shots):.1%} of the shots overflow. {REMEDY}")
+            raise NotApplicable(f"{100 * lost / len(a.shots):.1f} % of the shots overflow. {REMEDY}")
         warnings.append(f"{lost} shots overflow and are left out, which makes the variances a little small.")
 
     # The means of all products of powers, and those of the five terms and their products.

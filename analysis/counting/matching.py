@@ -50,7 +50,7 @@ def match(spectrum: Spectrum, calibration: Calibration) -> Match:
     if unfolded.cost - drifted.cost > DRIFT_EVIDENCE * drifted.goodness.excess:
         gain, pedestal = ((drifted.parameters[name] - known[name]) / known["gain"] for name in drifts)
         moved = (
-            f"the gain has moved by {gain:+.2%} and the pedestal by "
+            f"the gain has moved by {100 * gain:+.2f} % and the pedestal by "
             f"{pedestal * known['gain']:+.3g} {spectrum.unit} since the calibration"
         )
         _check_fit(drifted, spectrum)
@@ -100,7 +100,7 @@ def _whole(spectrum: Spectrum, calibration: Calibration) -> Spectrum:
         raise NotApplicable(f"it has {spectrum.shots} shots. Take at least {FEWEST_SHOTS}.")
     spectrum = with_true_range(spectrum)
     if (share := (spectrum.overflows or 0) / spectrum.shots) > MOST_OVERFLOWS:
-        raise NotApplicable(f"{share:.1%} of its shots overflow. {REMEDY}")
+        raise NotApplicable(f"{100 * share:.1f} % of its shots overflow. {REMEDY}")
     noise = math.sqrt(calibration.parameters["noise_variance"])
     if spectrum.width < noise / 1.5:  # In wider bins every peak starts and ends abruptly.
         if is_cut_above(spectrum):

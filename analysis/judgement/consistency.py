@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.full_fit import FullFit
+from analysis.inspection import Inspection
 from analysis.judgement.finding import ALARM, Finding, significance
 from analysis.quantity import Quantity
-from analysis.survey import Survey
 
 MISMATCH = "the dark run does not match the lit points"
 RETAKE = "Take it again with the same settings."
@@ -23,7 +23,7 @@ DARK_SHIFT = 0.1
 """In gains. A dark run is often older than the scan, and a smaller shift does no harm."""
 
 
-def odd_gains(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
+def odd_gains(lit: Sequence[Inspection], dark: Inspection | None) -> list[Finding]:
     """Spectra whose peak spacing is so far from the others' that no common fit should start from them."""
     gains = {point.name: point.peaks.gain for point in lit if point.peaks and len(point.peaks) > 2}
     if not gains:
@@ -52,7 +52,7 @@ def odd_gains(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
     return findings
 
 
-def odd_pedestals(lit: Sequence[Survey]) -> list[Finding]:
+def odd_pedestals(lit: Sequence[Inspection]) -> list[Finding]:
     """Spectra whose peaks stand in the valleys of the others. A common fit feels no pull from there."""
     rows = {point.name: point.peaks for point in lit if point.peaks}
     if len(rows) < 3:
@@ -77,7 +77,7 @@ def odd_pedestals(lit: Sequence[Survey]) -> list[Finding]:
     return findings
 
 
-def bright_dark(lit: Sequence[Survey], dark: Survey | None) -> list[Finding]:
+def bright_dark(lit: Sequence[Inspection], dark: Inspection | None) -> list[Finding]:
     """Light can only add to the variance, wherever the pedestal lies."""
     if not dark or not lit:
         return []

@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 
 from analysis.full_fit import FullFit
+from analysis.inspection import Inspection
 from analysis.judgement.finding import ALARM
 from analysis.method import Refusal, attempt
 from analysis.model1.corrected import INVERSE_MODES, fit_bend
 from analysis.options import FitOptions, Light
 from analysis.quantity import Quantity
-from analysis.survey import Survey
 
 MOST_MODES = 100
 
 
 def light_of(
-    lit: Sequence[Survey], dark: Survey | None, fit: FullFit | Refusal, options: FitOptions
+    lit: Sequence[Inspection], dark: Inspection | None, fit: FullFit | Refusal, options: FitOptions
 ) -> Light:
     """As told, or as the full fit finds it, or else by whether the variance grows faster than the mean."""
     if options.light:
@@ -30,7 +30,7 @@ def light_of(
 
 
 def zero_of(
-    lit: Sequence[Survey], dark: Survey | None, fit: FullFit | Refusal, options: FitOptions
+    lit: Sequence[Inspection], dark: Inspection | None, fit: FullFit | Refusal, options: FitOptions
 ) -> Quantity | None:
     """The dark run's main peak, as in the paper. Else the full fit's pedestal, if it is sure of its peak."""
     if "pedestal" in options.fixed:

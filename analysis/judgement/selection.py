@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from analysis.full_fit import FullFit, fit_full
+from analysis.inspection import Inspection
 from analysis.judgement import assumptions, consistency, tails
 from analysis.judgement.finding import Finding, Verdicts
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
-from analysis.survey import Survey
 
 MENDED = 0.3
 """The share of the excess χ² that may remain. If more does, the fault lies with the whole scan."""
@@ -24,21 +24,21 @@ def _mended(fit: FullFit, refit: FullFit, check: Callable[[FullFit], list[Findin
 
 @dataclass
 class Selection:
-    surveys: Mapping[str, Survey]
+    inspections: Mapping[str, Inspection]
     dark_name: str | None
     verdicts: Verdicts
 
     @property
-    def lit(self) -> list[Survey]:
-        return [self.surveys[name] for name in self.verdicts.lit if name not in self.verdicts.left_out]
+    def lit(self) -> list[Inspection]:
+        return [self.inspections[name] for name in self.verdicts.lit if name not in self.verdicts.left_out]
 
     @property
-    def dark(self) -> Survey | None:
+    def dark(self) -> Inspection | None:
         name = self.dark_name
-        return self.surveys[name] if name is not None and name not in self.verdicts.left_out else None
+        return self.inspections[name] if name is not None and name not in self.verdicts.left_out else None
 
     @property
-    def all(self) -> list[Survey]:
+    def all(self) -> list[Inspection]:
         return [*self.lit, *([self.dark] if self.dark else [])]
 
     def screen(self) -> None:

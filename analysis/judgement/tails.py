@@ -7,12 +7,12 @@ import numpy as np
 
 from analysis.distributions import Floats
 from analysis.full_fit import FullFit
+from analysis.inspection import Inspection
 from analysis.judgement.clipping import REMEDY
 from analysis.judgement.finding import ALARM, Finding
 from analysis.least_squares import propagate
 from analysis.method import attempt
 from analysis.model1.corrected import fit_bend
-from analysis.survey import Survey
 
 MISSING_THIRD_MOMENT = 0.3
 """Less than this share can be the work of an unsteady source or of a sensor that begins to saturate."""
@@ -27,7 +27,7 @@ def _third_cumulant_excess(values: Floats) -> Floats:
     return np.array([k3 - expected, max(expected, a3 + c * x)])
 
 
-def missing_tails(points: Sequence[Survey]) -> list[Finding]:
+def missing_tails(points: Sequence[Inspection]) -> list[Finding]:
     """The bright points whose third moment falls far short of the trend of the dim ones."""
     points = sorted(points, key=lambda point: point.moments.mean)
     dim = max(3, (len(points) + 1) // 2)

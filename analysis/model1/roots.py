@@ -43,11 +43,6 @@ def fano_factor(gain: float, crosstalk: float) -> float:
     return gain * (1 + 3 * crosstalk) / (1 + crosstalk)
 
 
-def symmetry(gain: float, crosstalk: float) -> float:
-    """S of coherent light under first-order crosstalk (Ramilli et al., Model I)."""
-    return gain**2 * (1 + 7 * crosstalk) / (1 + crosstalk)
-
-
 def _root(gain: float, crosstalk: float, law: CrosstalkLaw, slopes: Floats, covariance: Floats) -> Root:
     errors = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
     return Root(Quantity(gain, errors[0]), Quantity(crosstalk, errors[1]), law, slopes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.distributions import Floats, fidelity
 from analysis.errors import NotApplicable
+from analysis.inspection import Inspection
 from analysis.least_squares import widening
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import modes_from_inverse
@@ -15,7 +16,6 @@ from analysis.model2.areas import AreaFit, Limits, Numbered, fit_along_valley, f
 from analysis.model2.peaks import Peaks
 from analysis.options import FitOptions, Light
 from analysis.quantity import Quantity
-from analysis.survey import Survey
 
 OFF_GRID = 0.3
 """In gains. A first peak so far from a whole number of cells above the zero cannot be numbered."""
@@ -92,7 +92,7 @@ def fewest_peaks(light: Light, options: FitOptions) -> int:
     return 2 + sum(low < high for low, high in _limits(light, False, options).values())
 
 
-def _with_enough_peaks(point: Survey, needed: int, light: Light) -> Peaks | Refusal:
+def _with_enough_peaks(point: Inspection, needed: int, light: Light) -> Peaks | Refusal:
     if point.peaks and len(point.peaks) < needed:
         return Refusal(f"it has {len(point.peaks)} resolved peaks, and {light} light needs {needed}")
     return point.peaks
@@ -122,8 +122,8 @@ def _fit(
 
 
 def fit_model2(
-    lit: Sequence[Survey],
-    dark: Survey | None,
+    lit: Sequence[Inspection],
+    dark: Inspection | None,
     zero: Quantity | None,
     light: Light,
     options: FitOptions,

@@ -25,6 +25,7 @@ HOPELESS = 0.2
 SEARCH_AGAIN = 1.2
 """When the shots have grown by this factor, further peaks may have come into view."""
 H4_AREA = math.sqrt(6) / 4
+"""A peak's area is N σ √(2π) (1 + H4_AREA h4). The paper misprints it as N σ (√(2π) + h4)."""
 
 
 def gauss_hermite(w: Floats, h3: Floats | float, h4: Floats | float) -> Floats:
@@ -32,11 +33,6 @@ def gauss_hermite(w: Floats, h3: Floats | float, h4: Floats | float) -> Floats:
     square = w * w
     third, fourth = w * (2 * square - 3) / math.sqrt(3), (4 * square * (square - 3) + 3) / math.sqrt(24)
     return np.exp(-0.5 * square) * (1 + h3 * third + h4 * fourth)
-
-
-def peak_area(height: float, sigma: float, h4: float) -> float:
-    """The integral of a Gauss-Hermite peak. The paper misprints it as N σ (√(2π) + h4)."""
-    return height * sigma * math.sqrt(2 * math.pi) * (1 + H4_AREA * h4)
 
 
 def _counts_and_slopes(edges: Floats, shapes: Floats) -> tuple[Floats, Floats]:

@@ -1,26 +1,22 @@
 """Pulses laid over one another: by the trigger, or by their own leading edges."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.distributions import Floats
 from analysis.errors import NotApplicable
 from analysis.figure import Curve
 from analysis.measurements import Waveforms
-from analysis.method import Refusal
+from analysis.method import Refusal, attempt
 from analysis.pulses.finding import checked_volts, code_volts, find_pulses
 from analysis.pulses.persistence import persistence
 from analysis.pulses.result import PulseResult
 from analysis.pulses.shape import MeanPulse
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum
-
-Array = NDArray[np.float64]
-T = TypeVar("T")
 
 WIDTHS_BEFORE, WIDTHS_AFTER = 3, 10
 """The stretch cut out around a pulse that was searched for."""
@@ -120,9 +116,9 @@ def _measure(waveforms: Waveforms, triggered: bool) -> PulseResult:
     return PulseResult(
         waveforms.name,
         persistence(waveforms),
-        _or_refusal(lambda: pulse.edge_ns(falling=False)),
-        _or_refusal(lambda: pulse.edge_ns(falling=True)),
-        _or_refusal(pulse.gate),
+        attempt(pulse.edge_ns, falling=False),
+        attempt(pulse.edge_ns, falling=True),
+        attempt(pulse.gate),
         Quantity(sign * height * 1e3, math.hypot(spread_mv, error * 1e3)),
         _spectrum(heights_mv, int(clipped.sum()), code_volts(volts) * 1e3, waveforms.name),
         Curve(times, sign * mean * 1e3),
@@ -132,14 +128,7 @@ def _measure(waveforms: Waveforms, triggered: bool) -> PulseResult:
     )
 
 
-def _or_refusal(measure: Callable[[], T]) -> T | Refusal:
-    try:
-        return measure()
-    except NotApplicable as reason:
-        return Refusal(str(reason))
-
-
-def _spectrum(heights_mv: Array, overflows: int, code_mv: float, name: str) -> Spectrum:
+def _spectrum(heights_mv: Floats, overflows: int, code_mv: float, name: str) -> Spectrum:
     low, high = min(heights_mv.min(), 0.0), heights_mv.max()
     width = (high - low) / np.clip(6 * math.sqrt(len(heights_mv)), 30, 600)
     if code_mv > width / 10:

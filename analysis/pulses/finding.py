@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.distributions import Floats
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.measurements import Waveforms
-
-Array = NDArray[np.float64]
 
 FLOOR_SIGMAS = 5.0
 """A pulse rises this far above the noise."""
@@ -23,17 +22,16 @@ class Pulses:
     """Heights are in volts from the baseline, and positive. Times are in samples."""
 
     records: NDArray[np.intp]
-    edges: Array
+    edges: Floats
     """Where each pulse has half risen."""
-    heights: Array
-    valleys: Array
+    heights: Floats
+    valleys: Floats
     """The level that each pulse rises from: near zero, unless it rides on another."""
     width: float
     """The usual full width at half height."""
     floor: float
     """The lowest height that is told from noise."""
     sign: float
-    baseline_volts: float
     seconds: float
     """The time searched."""
 
@@ -66,7 +64,7 @@ def find_pulses(waveforms: Waveforms) -> Pulses:
     from scipy.signal import peak_widths
 
     volts = checked_volts(waveforms)
-    sign, baseline, noise, signal = _smoothed(volts)
+    sign, noise, signal = _smoothed(volts)
     peaks, shape = _peaks(signal, noise)
     widths, _, edges, _ = peak_widths(signal, peaks, 0.5, shape)
     width = float(np.median(widths)) if len(peaks) else 0.0
@@ -86,12 +84,11 @@ def find_pulses(waveforms: Waveforms) -> Pulses:
         width,
         FLOOR_SIGMAS * noise,
         sign,
-        baseline,
         len(volts) * (volts.shape[1] - 2 * margin) * waveforms.interval_ns * 1e-9,
     )
 
 
-def _peaks(signal: Array, noise: float) -> tuple[NDArray[np.intp], tuple[NDArray, ...]]:
+def _peaks(signal: Floats, noise: float) -> tuple[NDArray[np.intp], tuple[NDArray, ...]]:
     from scipy.signal import find_peaks
 
     floor = FLOOR_SIGMAS * noise
@@ -99,8 +96,8 @@ def _peaks(signal: Array, noise: float) -> tuple[NDArray[np.intp], tuple[NDArray
     return peaks, (found["prominences"], found["left_bases"], found["right_bases"])
 
 
-def _smoothed(volts: NDArray[np.float32]) -> tuple[float, float, float, Array]:
-    """Sign, baseline, noise and the joined records, smoothed no more than the noise demands."""
+def _smoothed(volts: NDArray[np.float32]) -> tuple[float, float, Floats]:
+    """Sign, noise and the joined records, smoothed no more than the noise demands."""
     from scipy.ndimage import uniform_filter1d
 
     code = code_volts(volts)
@@ -123,7 +120,7 @@ def _smoothed(volts: NDArray[np.float32]) -> tuple[float, float, float, Array]:
             signal = sign * (smooth.ravel().astype(float) - baseline)
             # Two tops of the same code would count as two pulses.
             signal += np.linspace(0, 1e-3 * noise, len(signal))
-            best, best_score = (sign, baseline, noise, np.maximum(signal, 0, out=signal)), score
+            best, best_score = (sign, noise, np.maximum(signal, 0, out=signal)), score
             peaks, _ = _peaks(signal, noise)
             if len(peaks) and np.median(signal[peaks]) > CLEAR_SIGMAS * noise:
                 break
@@ -132,7 +129,7 @@ def _smoothed(volts: NDArray[np.float32]) -> tuple[float, float, float, Array]:
     return best
 
 
-def _baseline_and_noise(samples: Array, code: float) -> tuple[float, float]:
+def _baseline_and_noise(samples: Floats, code: float) -> tuple[float, float]:
     """Of a signal with positive pulses. The side away from them shows the noise alone."""
     low, median = np.quantile(samples, [0.1587, 0.5])
     reach = median - low + code

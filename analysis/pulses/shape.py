@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.distributions import Floats
 from analysis.errors import NotApplicable
 from analysis.quantity import Quantity
-
-Array = NDArray[np.float64]
 
 GATE_LEAD_NS = 5.0
 """Room for jitter ahead of the pulse."""
@@ -24,8 +22,8 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class MeanPulse:
-    times_ns: Array
-    shape: Array
+    times_ns: Floats
+    shape: Floats
     """1 at its top and 0 on the baseline."""
     error: float
     """Of one sample of the shape."""

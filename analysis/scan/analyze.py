@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.full_fit import FullFit, on_own_steps
+from analysis.inspection import Inspection, inspected
 from analysis.judgement import recommend
 from analysis.judgement.consistency import dark_has_moved
 from analysis.judgement.finding import ALARM, Finding, Verdicts, listed, significance
@@ -23,7 +24,6 @@ from analysis.quantity import Quantity
 from analysis.scan.points import point_results
 from analysis.scan.result import ScanResult, SpectrumResult
 from analysis.spectrum import Spectrum
-from analysis.survey import Survey, survey
 
 NO_OPTIONS = FitOptions()
 NO_PEDESTAL = Refusal("It needs every shot, and those in which no cell fired are missing.")
@@ -41,17 +41,17 @@ def _named_apart(spectra: Sequence[Spectrum]) -> list[Spectrum]:
 
 
 def _select(
-    lit: Sequence[Spectrum], dark: Spectrum | None, options: FitOptions, known: Mapping[str, Survey]
+    lit: Sequence[Spectrum], dark: Spectrum | None, options: FitOptions, known: Mapping[str, Inspection]
 ) -> Selection:
-    verdicts, surveys = Verdicts([spectrum.name for spectrum in lit]), {}
+    verdicts, inspections = Verdicts([spectrum.name for spectrum in lit]), {}
     spectra = [*lit, *([dark] if dark else [])]
     unit, unusable = statistics.mode(spectrum.unit for spectrum in spectra) if spectra else "", []
     for spectrum in spectra:
-        found = survey(spectrum, known.get(spectrum.name))
+        found = inspected(spectrum, known.get(spectrum.name))
         if spectrum.unit != unit:
             found = Refusal(f"another unit. It is in {spectrum.unit}, and the other spectra are in {unit}")
         if found:
-            surveys[spectrum.name] = found
+            inspections[spectrum.name] = found
         if spectrum.name in options.leave_out:
             verdicts.left_out[spectrum.name] = "left out on request."
         elif isinstance(found, Refusal):
@@ -59,14 +59,14 @@ def _select(
     verdicts.drop(unusable)
     if unknown := [name for name in options.leave_out if all(name != spectrum.name for spectrum in spectra)]:
         verdicts.warnings.append(f"There is no point {listed(unknown)} to leave out.")
-    selection = Selection(surveys, dark.name if dark else None, verdicts)
+    selection = Selection(inspections, dark.name if dark else None, verdicts)
     selection.screen()
     return selection
 
 
 def _models_one(
-    lit: Sequence[Survey],
-    dark: Survey | None,
+    lit: Sequence[Inspection],
+    dark: Inspection | None,
     zero: Quantity | None,
     light: Light,
     spacing: float | None,
@@ -87,7 +87,7 @@ def _models_one(
     )
 
 
-def _mean_cells(point: Survey, zero: Quantity | None, gain: Quantity | None) -> float:
+def _mean_cells(point: Inspection, zero: Quantity | None, gain: Quantity | None) -> float:
     if not gain:
         return 0.0
     return (
@@ -139,7 +139,7 @@ def analyze_scan(
     named = _named_apart([on_own_steps(spectrum) for spectrum in (*spectra, dark) if spectrum])
     spectra, dark = named[: len(spectra)], named[-1] if dark else None
     with np.errstate(all="ignore"):
-        selection = _select(spectra, dark, options, previous.surveys if previous else {})
+        selection = _select(spectra, dark, options, previous.inspections if previous else {})
         alike = previous if previous and previous.options == options else None
         full_fit = selection.fit(options, (alike.full_fit or None) if alike else None)
 
@@ -170,7 +170,7 @@ def analyze_scan(
             options=options,
             spectra=tuple(spectra),
             dark=dark,
-            surveys=selection.surveys,
+            inspections=selection.inspections,
         )
 
 

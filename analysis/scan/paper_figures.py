@@ -96,7 +96,7 @@ def distributions(scan: "ScanResult") -> Figure:
 def peaks(scan: "ScanResult") -> Figure:
     pairs = zip(scan.spectra, scan.points, strict=True)
     fitted = [(spectrum, point.model2) for spectrum, point in pairs if point.model2]
-    fitted.sort(key=lambda pair: scan.surveys[pair[0].name].moments.mean)
+    fitted.sort(key=lambda pair: scan.inspections[pair[0].name].moments.mean)
     top, bottom = [], []
     for spectrum, fit in _spread(fitted, 2):
         top.append(spectrum_panel(scan, spectrum, "model2"))
@@ -120,7 +120,9 @@ def _by_point(scan: "ScanResult", key: str, label: str) -> Panel:
     curves = _markers(means, own, "points", "Model II by point", COLOURS["model2"])
     used = [means[point.name] for point in scan.points if point.used and point.name in means]
     ends = np.array([min(used, default=0), max(used, default=0)])
-    for place, (name, method) in zip(np.linspace(*ends, 6)[1:], scan.methods.items(), strict=False):
+    for place, (name, method) in zip(
+        np.linspace(ends[0], ends[1], 6)[1:], scan.methods.items(), strict=False
+    ):
         if used and method and (value := getattr(method, key)):
             style: Style = "dashed" if name.startswith("model1") else "line"
             curves.append(Curve(ends, np.full(2, value.value), style, METHOD_TITLES[name], COLOURS[name]))

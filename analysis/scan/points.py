@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.full_fit import FullFit
+from analysis.inspection import Inspection
 from analysis.judgement.selection import Selection
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import CellDistribution, ModelOne
@@ -14,12 +15,11 @@ from analysis.model2.average import ModelTwo, SpectrumPeaks
 from analysis.quantity import Quantity
 from analysis.scan.result import PointResult
 from analysis.spectrum import Spectrum
-from analysis.survey import Survey
 
 NO_ZERO = Refusal("The pedestal is not known.")
 
 
-def _ratios(point: Survey, zero: Quantity | None) -> tuple[Quantity | Refusal, ...]:
+def _ratios(point: Inspection, zero: Quantity | None) -> tuple[Quantity | Refusal, ...]:
     """x̄, F and S."""
     if not zero:
         return NO_ZERO, NO_ZERO, NO_ZERO
@@ -33,7 +33,7 @@ def _ratios(point: Survey, zero: Quantity | None) -> tuple[Quantity | Refusal, .
     return tuple(Quantity(value, error, note) for value, error in zip(values, errors, strict=True))
 
 
-def _mean_photons(point: Survey, method: MethodResult | Refusal) -> Quantity | None:
+def _mean_photons(point: Inspection, method: MethodResult | Refusal) -> Quantity | None:
     if isinstance(method, ModelOne):
         return method.mean_photons(point.moments) if point.whole else None
     if isinstance(method, ModelTwo):
@@ -79,7 +79,7 @@ def point_results(
     distributions = _distributions([point.spectrum for point in selection.lit], methods)
 
     def result(spectrum: Spectrum) -> PointResult:
-        point = selection.surveys.get(spectrum.name)
+        point = selection.inspections.get(spectrum.name)
         reason = selection.verdicts.left_out.get(spectrum.name, "")
         gone = Refusal(f"The point is not used: {reason}")
         mean, fano, symmetry = _ratios(point, zero) if point else (gone, gone, gone)

@@ -7,6 +7,7 @@ from typing import Literal
 from analysis.errors import AnalysisError
 from analysis.figure import Figure
 from analysis.full_fit import FullFit
+from analysis.inspection import Inspection
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model1.result import CellDistribution, ModelOne
 from analysis.model2.average import ModelTwo, SpectrumPeaks
@@ -15,7 +16,6 @@ from analysis.quantity import Quantity
 from analysis.result import Result, Table, finite
 from analysis.scan import paper_figures, spectrum_figures, tables
 from analysis.spectrum import Spectrum
-from analysis.survey import Survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,7 +68,7 @@ class ScanResult(Result):
     spectra: tuple[Spectrum, ...]
     """One for each point. A name that came twice has a number added."""
     dark: Spectrum | None
-    surveys: Mapping[str, Survey]
+    inspections: Mapping[str, Inspection]
 
     @property
     def methods(self) -> dict[str, MethodResult | Refusal]:
@@ -82,7 +82,13 @@ class ScanResult(Result):
         used = sum(point.used for point in self.points)
         count = f"{used} of {len(self.points)}" if used < len(self.points) else used
         title = f"{self.light.capitalize()} light, {count} point{'s' * (len(self.points) != 1)}"
-        return tables.summary(title, self, METHOD_TITLES), tables.points(self), tables.fidelities(self)
+        roots = [tables.roots(self)] if self.model1 or self.model1_corrected else []
+        return (
+            tables.summary(title, self, METHOD_TITLES),
+            tables.points(self),
+            tables.fidelities(self),
+            *roots,
+        )
 
     def figures(self) -> dict[str, Figure]:
         """The counterparts of Figs 4 to 11 of Ramilli et al., and the spectra with the full fit."""

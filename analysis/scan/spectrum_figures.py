@@ -44,20 +44,20 @@ def _full_fit(scan: "ScanResult", spectrum: Spectrum, with_peaks: bool) -> Drawn
 
 
 def _model2(scan: "ScanResult", spectrum: Spectrum) -> Drawn | Refusal:
-    survey = scan.surveys.get(spectrum.name)
-    if not survey:
+    inspection = scan.inspections.get(spectrum.name)
+    if not inspection:
         return Refusal("Too few shots for a fit.")
-    if isinstance(survey.peaks, Refusal):
-        return Refusal(f"No fit by Model II: {survey.peaks.reason}.")
-    x, (low, high) = spectrum.centres, survey.peaks.span
+    if isinstance(inspection.peaks, Refusal):
+        return Refusal(f"No fit by Model II: {inspection.peaks.reason}.")
+    x, (low, high) = spectrum.centres, inspection.peaks.span
     inside = np.flatnonzero((x > low) & (x < high))
-    peaks = np.zeros((survey.peaks.shapes.shape[1], len(x)))
-    peaks[:, inside] = survey.peaks.counts(
+    peaks = np.zeros((inspection.peaks.shapes.shape[1], len(x)))
+    peaks[:, inside] = inspection.peaks.counts(
         np.append(x[inside], x[inside[-1]] + spectrum.width) - spectrum.width / 2
     )
     expected = np.zeros(len(x))
     expected[inside] = np.maximum(peaks.sum(axis=0)[inside], FAINTEST)
-    return Drawn("model2", expected, peaks, survey.peaks.chi2_ndf)
+    return Drawn("model2", expected, peaks, inspection.peaks.chi2_ndf)
 
 
 def _fit_of(scan: "ScanResult", spectrum: Spectrum, method: str | None, with_peaks: bool) -> Drawn | Refusal:

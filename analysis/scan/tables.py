@@ -66,7 +66,7 @@ def _value_notes(columns: Mapping[str, Column]) -> list[str]:
 def _method_notes(scan: "ScanResult", methods: Mapping[str, MethodResult | Refusal]) -> list[str]:
     notes = []
     by_moments = {name: method for name, method in methods.items() if isinstance(method, ModelOne)}
-    cut = [point.name for point in scan.points if point.used and not scan.surveys[point.name].whole]
+    cut = [point.name for point in scan.points if point.used and not scan.inspections[point.name].whole]
     if by_moments and cut:
         notes.append(f"Model I does without {listed(cut)}: moments need the whole spectrum.")
     if poor := [METHOD_TITLES[name] for name, method in by_moments.items() if method.widening > 1]:
@@ -86,7 +86,8 @@ def summary(title: str, scan: "ScanResult", names: Collection[str]) -> Table:
     """The named methods side by side. A value's note goes below the table, which keeps that narrow."""
     methods, best, unit = {name: scan.methods[name] for name in names}, scan.recommended, scan.unit
     alone = scan.points[0] if len(scan.points) == 1 else None
-    columns = {name: _column(methods[name], alone and alone.mean_photons_by.get(name)) for name in names}
+    photons = alone.mean_photons_by if alone else {}
+    columns = {name: _column(method, photons.get(name)) for name, method in methods.items()}
     rows: list[tuple[Cell, ...]] = [
         (label_of(key, unit), *(_bare(column.get(key)) for column in columns.values()))
         for key in ROWS
@@ -95,7 +96,7 @@ def summary(title: str, scan: "ScanResult", names: Collection[str]) -> Table:
     fits = [method.chi2_ndf if method else None for method in methods.values()]
     rows.append(("χ²/ndf", *(None if fit is None else f"{fit:.2f}" for fit in fits)))
     plain = columns.get(best.method, {}) if best else {}
-    advice = _recommendation(best, _column(best, alone and alone.mean_photons), plain, unit)
+    advice = _recommendation(best, _column(best, alone.mean_photons if alone else None), plain, unit)
     notes = (*_value_notes(columns), *_method_notes(scan, methods), *advice)
     return Table(title, ("", *(METHOD_TITLES[name] for name in names)), tuple(rows), notes)
 
@@ -113,6 +114,20 @@ def points(scan: "ScanResult") -> Table:
         for p in scan.points
     )
     return Table("Points", header, rows, tuple(f"{p.name}: {p.reason}" for p in scan.points if p.reason))
+
+
+def roots(scan: "ScanResult") -> Table:
+    rows: list[tuple[Cell, ...]] = []
+    notes = []
+    for form in (scan.model1, scan.model1_corrected):
+        if not form:
+            continue
+        title = METHOD_TITLES[form.method]
+        for root in filter(None, (form.root, form.other_root)):
+            rows.append((title, root.law, root.gain, root.crosstalk, "yes" if root is form.root else "no"))
+        notes.append(f"{title}: " + ", ".join(f"{key} = {q}" for key, q in form.coefficients.items()) + ".")
+    header = ("method", "crosstalk law", label_of("gain", scan.unit), "crosstalk", "taken")
+    return Table("Roots of Model I", header, tuple(rows), tuple(notes))
 
 
 def fidelities(scan: "ScanResult") -> Table:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.distributions import Floats
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.measurements import Staircase
-
-Array = NDArray[np.float64]
 
 BAND = 0.2
 """A plateau stays within this much of its level, in the logarithm of the rate."""
@@ -24,10 +23,10 @@ SHORTEST_PULSE_S = 3e-9
 class Descent:
     """The usable readings, in order from the baseline towards higher pulses."""
 
-    heights: Array
+    heights: Floats
     """The thresholds times `sign`."""
-    rates_hz: Array
-    seconds: Array | None
+    rates_hz: Floats
+    seconds: Floats | None
     sign: float
     baseline: float | None
     """The height of the noise peak, where the scan passes through it."""
@@ -42,7 +41,7 @@ class Descent:
 class Plateau:
     points: NDArray[np.intp]
     """The readings in its middle."""
-    cells: Array
+    cells: Floats
     """Their thresholds, in units of one cell's pulse."""
 
 
@@ -99,10 +98,10 @@ class _Fall:
         self.floor = np.log(rates[rates > 0].min() / 3)
         self.y = np.log(np.maximum(rates, np.exp(self.floor))) - 1e-9 * np.arange(len(rates))
 
-    def passes(self, log_rate: Array | float) -> Array:
+    def passes(self, log_rate: Floats | float) -> Floats:
         return np.interp(-np.asarray(log_rate), -self.y, self.x)
 
-    def dwell(self, level: Array | float) -> Array:
+    def dwell(self, level: Floats | float) -> Floats:
         return self.passes(level - BAND) - self.passes(level + BAND)
 
     def levels(self) -> list[float]:

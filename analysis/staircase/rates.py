@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.distributions import Floats
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.measurements import Staircase
 from analysis.method import Refusal
@@ -14,8 +14,6 @@ from analysis.quantity import Quantity
 from analysis.staircase.pileup import UNKNOWN_DEAD_TIME_NS, undo_first, undo_second
 from analysis.staircase.plateaus import Descent, Plateau, Steps, descent_of, find_steps
 from analysis.staircase.result import StaircaseCurve, StaircaseResult
-
-Array = NDArray[np.float64]
 
 USUAL_FALL_NS = Quantity(30.0, 30.0, "assumed")
 SHAPE_ERROR = 0.2
@@ -105,7 +103,7 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
     )
 
 
-def _corrected(descent: Descent, steps: Steps, fall_ns: float, dead_ns: float) -> tuple[Array, Array]:
+def _corrected(descent: Descent, steps: Steps, fall_ns: float, dead_ns: float) -> tuple[Floats, Floats]:
     """The dark rate from each reading of the first plateau, and the crosstalk from each of the second."""
     first, second = steps.first, steps.second
     times = fall_ns * 1e-9, dead_ns * 1e-9
@@ -117,11 +115,11 @@ def _corrected(descent: Descent, steps: Steps, fall_ns: float, dead_ns: float) -
     return rates, ratios
 
 
-def _shift(descent: Descent, steps: Steps, times_ns: tuple[float, float], values: Array) -> Array:
+def _shift(descent: Descent, steps: Steps, times_ns: tuple[float, float], values: Floats) -> Floats:
     return np.array([each.mean() for each in _corrected(descent, steps, *times_ns)]) - values
 
 
-def _plateau_error(descent: Descent, plateau: Plateau, values: Array, scale: float, shared: bool) -> float:
+def _plateau_error(descent: Descent, plateau: Plateau, values: Floats, scale: float, shared: bool) -> float:
     """Counting noise, which averages out, and any slope or scatter beyond it, which does not."""
     scatter = float(values.var(ddof=1)) if len(values) > 1 else 0.0
     rates = descent.rates_hz[plateau.points]

@@ -4,7 +4,7 @@ import pytest
 from analysis.errors import NotApplicable
 from analysis.model1.corrected import fit_corrected
 from analysis.model1.published import fit_published
-from analysis.model1.roots import branching_root, choose_root, fano_factor, first_order_roots, symmetry
+from analysis.model1.roots import branching_root, choose_root, fano_factor, first_order_roots
 from analysis.moments import main_peak, moments_of
 from analysis.quantity import Quantity
 from simulators.sensor import Sensor
@@ -35,8 +35,9 @@ def test_the_papers_coherent_numbers():
     assert numbers(root)[2:] == pytest.approx((0.0388, 0.0087), abs=5e-5)
     assert (round(other.gain.value, 2), round(other.crosstalk.value, 3)) == (46.19, 0.607)
     for one in (root, other):
-        assert fano_factor(*numbers(one)[::2]) == pytest.approx(81.1)
-        assert symmetry(*numbers(one)[::2]) == pytest.approx(6971)
+        gain, crosstalk = numbers(one)[::2]
+        assert fano_factor(gain, crosstalk) == pytest.approx(81.1)
+        assert gain**2 * (1 + 7 * crosstalk) / (1 + crosstalk) == pytest.approx(6971)
 
 
 def test_the_papers_thermal_numbers():

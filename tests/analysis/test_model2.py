@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from analysis.errors import NotApplicable
+from analysis.inspection import inspected
 from analysis.model2.average import fewest_peaks, fit_model2, weighted_mean
-from analysis.model2.peaks import fit_peaks, gauss_hermite, peak_area
+from analysis.model2.peaks import H4_AREA, fit_peaks, gauss_hermite
 from analysis.options import FitOptions
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum
-from analysis.survey import survey
 from simulators.sensor import Sensor
 from tests.analysis import sums
 from tests.analysis.results import assert_agrees
@@ -24,7 +24,13 @@ def draw(means, shots=50_000, seed=0, **how):
 
 
 def model2(lit, dark=None, light="coherent", zero=ZERO, **options):
-    return fit_model2([survey(one) for one in lit], dark and survey(dark), zero, light, FitOptions(**options))
+    return fit_model2(
+        [inspected(one) for one in lit], dark and inspected(dark), zero, light, FitOptions(**options)
+    )
+
+
+def peak_area(height, sigma, h4):
+    return height * sigma * math.sqrt(2 * math.pi) * (1 + H4_AREA * h4)
 
 
 def test_a_peaks_area_is_its_integral_which_the_paper_misprints():

@@ -95,6 +95,13 @@ def test_it_prints_as_a_table_in_a_terminal_and_in_a_notebook(result):
     assert max(map(len, str(result).splitlines())) <= 100 and "<table>" in result._repr_html_()
 
 
+def test_the_details_give_both_roots_and_say_which_was_taken(result):
+    taken, other, corrected, branching = result.tables()[-1].rows
+    assert taken == ("Model I", "first-order", result.model1.root.gain, result.model1.root.crosstalk, "yes")
+    assert other[3].value > 0.2 > taken[3].value and other[4] == "no"
+    assert (corrected[1], branching[1]) == ("first-order", "branching")
+
+
 def test_the_figures_hold_the_results_numbers(result):
     assert_presentable(result)
     figures = result.figures()
@@ -125,7 +132,7 @@ def test_an_update_gives_what_a_first_analysis_does(scan, result):
     fewer = replace(lit[-1], counts=np.random.default_rng(0).binomial(lit[-1].counts, 0.9))
     for before in (analyze_scan([*lit[:-1], fewer], dark, OPTIONS), analyze_scan(lit[:2], dark, OPTIONS)):
         update = analyze_scan(lit, dark, OPTIONS, before)
-        assert update.surveys["point-01"] is before.surveys["point-01"]
+        assert update.inspections["point-01"] is before.inspections["point-01"]
         for name in METHODS:
             for key, first in result.methods[name].quantities().items():
                 assert getattr(update.methods[name], key).value == pytest.approx(

@@ -19,7 +19,7 @@ FEWEST_SHOTS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Inspection:
     given: Spectrum
     spectrum: Spectrum
     """The same, up to where its ADC ends."""
@@ -52,7 +52,7 @@ def _new_shots(earlier: Spectrum, later: Spectrum) -> int | None:
     return later.shots - earlier.shots
 
 
-def survey(given: Spectrum, earlier: Survey | None = None) -> Survey | Refusal:
+def inspected(given: Spectrum, earlier: Inspection | None = None) -> Inspection | Refusal:
     """A refusal's reason is a clause that can follow the spectrum's name."""
     added = _new_shots(earlier.given, given) if earlier else None
     if earlier and added == 0:
@@ -68,4 +68,4 @@ def survey(given: Spectrum, earlier: Survey | None = None) -> Survey | Refusal:
     moments = moments_of(body)
     clipping = range_findings(body, moments, peaks.sigmas[0] if peaks else None)
     drift = drift_within(body, moments, peaks)
-    return Survey(given, spectrum, moments, peaks, not clipping, [*clipping, *strays], drift)
+    return Inspection(given, spectrum, moments, peaks, not clipping, [*clipping, *strays], drift)
