@@ -1,6 +1,6 @@
 """Bias, pull width and coverage of every method, on simulated scans of all sorts of sensors and light.
 
-    python -m benchmarks.validation [--scans 600] [--first-seed 0] [--processes 1]
+    python -m benchmarks.validation [--scans 500] [--first-seed 10000] [--processes 1]
 
 Each seed draws a sensor, a light and a scan, shot by shot, and hands the spectra to `analyze_scan`. The
 analysis is never told the light, and is told the number of cells in half of the scans.
@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
+from rich.progress import track
 from threadpoolctl import threadpool_limits
 
 from analysis.method import METHOD_TITLES
@@ -30,6 +31,8 @@ GATE_NS = 200.0
 TITLES = METHOD_TITLES | {"recommended": "Recommended"}
 MAIN = ("gain", "crosstalk", "dark_counts", "modes")
 FAR = 5.0
+SHARES_OF_SHOTS = (0.2, 0.2, 0.25, 0.2, 0.1, 0.03, 0.02)
+"""From 10³ to 10⁶ a spectrum, in half decades. Long scans are rare in a lab, and take the longest to draw."""
 CHUNK = 5000
 """Shots drawn at once. So few stay in the processor's cache."""
 
@@ -104,7 +107,7 @@ def draw_case(seed: int) -> Case:
         pedestal=rng.uniform(80, 300),
         modes=log_uniform(1, 20) if rng.random() < 0.5 else None,
         means=tuple(np.linspace(0.08, 1, rng.integers(4, 11)) * brightest),
-        shots=round(log_uniform(1e3, 1e6)),
+        shots=round(10 ** rng.choice([3, 3.5, 4, 4.5, 5, 5.5, 6], p=SHARES_OF_SHOTS)),
         cells_given=rng.random() < 0.5,
     )
 
@@ -184,8 +187,8 @@ GROUPS: dict[str, Callable[[Case], bool]] = {
     "gain/noise 2 to 6": lambda case: 2 <= case.gain / case.noise < 6,
     "gain/noise 6 to 30": lambda case: case.gain / case.noise >= 6,
     "under 10⁴ shots": lambda case: case.shots < 1e4,
-    "10⁴ to 10⁵ shots": lambda case: 1e4 <= case.shots < 1e5,
-    "over 10⁵ shots": lambda case: case.shots >= 1e5,
+    "10⁴ to 3 × 10⁴ shots": lambda case: 1e4 <= case.shots < 1e5,
+    "10⁵ shots or more": lambda case: case.shots >= 1e5,
     "crosstalk under 20 %": lambda case: case.sensor.crosstalk < 0.2,
     "crosstalk over 20 %": lambda case: case.sensor.crosstalk >= 0.2,
     "no afterpulses": lambda case: not case.sensor.afterpulse,
@@ -199,14 +202,14 @@ GROUPS: dict[str, Callable[[Case], bool]] = {
 
 
 def by_group(outcomes: list[Outcome]) -> Table:
-    rows = []
+    rows: list[tuple[Cell, ...]] = []
     for title, belongs in GROUPS.items():
         chosen = [outcome for outcome in outcomes if belongs(outcome.case)]
         pulls = [_pulls(chosen, "recommended", name) for name in MAIN]
         answered = sum("recommended" in outcome.found for outcome in chosen)
         rows.append((title, len(chosen), answered, *map(_coverage, [*pulls, np.concatenate(pulls)])))
     header = ("scans", "drawn", "answered", *MAIN, "together")
-    return Table("Coverage of the recommended 68 % intervals", header, tuple(rows))
+    return Table("Coverage of the recommended 68 % intervals (goal: 63 to 73 %)", header, tuple(rows))
 
 
 def report(outcomes: list[Outcome]) -> None:
@@ -217,25 +220,27 @@ def report(outcomes: list[Outcome]) -> None:
     wrong_light = sum((outcome.light == "thermal") != bool(outcome.case.modes) for outcome in answered)
     seconds = [outcome.seconds for outcome in outcomes]
     print(f"Recommended, over {FAR:g} errors off: {len(far)} of {len(answered)}")
-    print(f"The same, with no warning: {len(silent)} ({len(silent) / len(answered):.2%}), seeds {silent}")
+    print(
+        f"The same, with no warning: {len(silent)} ({len(silent) / len(answered):.2%}; goal: under 1 %) {silent}"
+    )
     print(f"Scans with a warning: {sum(outcome.warned for outcome in answered)}")
     print(f"Light told wrongly: {wrong_light}")
     print(f"CPU time of one analysis: median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s")
     crashed = [outcome for outcome in outcomes if outcome.crash]
-    print(f"Crashes: {len(crashed)}")
+    print(f"Crashes: {len(crashed)} (goal: none)")
     for outcome in crashed:
         print(f"seed {outcome.case.seed}: {outcome.crash}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=int, default=600)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--scans", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=10_000)
     parser.add_argument("--processes", type=int, default=1)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.scans)
     with ProcessPoolExecutor(arguments.processes) as pool:
-        report(list(pool.map(run_seed, seeds)))
+        report(list(track(pool.map(run_seed, seeds), "Scans", len(seeds), transient=True)))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ LEAST_STEP = 1.8
 def on_own_steps(spectrum: Spectrum) -> Spectrum:
     """With one bin for each step of the converter, or else unchanged. The steps would pass for peaks."""
     is_filled = spectrum.counts > 0
-    (filled,), neighbours = is_filled.nonzero(), np.count_nonzero(is_filled[1:] & is_filled[:-1])
+    filled, neighbours = np.flatnonzero(is_filled), int(np.count_nonzero(is_filled[1:] & is_filled[:-1]))
     if len(filled) < max(FEWEST_STEPS, 2 * neighbours) or spectrum.counts.max() < WELL_FILLED:
         return spectrum
     gaps = np.diff(filled)

@@ -133,12 +133,12 @@ def _allowed(name: str, law: CrosstalkLaw) -> tuple[float, float]:
 
 def limits_of(options: FitOptions) -> tuple[Array, Array]:
     """The lowest and highest value of each shared parameter. They are equal for a fixed one."""
-    for what, value, choices in (
+    for what, chosen, choices in (
         ("crosstalk law", options.crosstalk_law, get_args(CrosstalkLaw)),
         ("light", options.light or "coherent", get_args(Light)),
     ):
-        if value not in choices:
-            raise AnalysisError(f"There is no {what} '{value}'. Choose from {', '.join(choices)}.")
+        if chosen not in choices:
+            raise AnalysisError(f"There is no {what} '{chosen}'. Choose from {', '.join(choices)}.")
     for name in options.profile:
         _named(name)
     if options.fit_range is not None and not options.fit_range[0] < options.fit_range[1]:

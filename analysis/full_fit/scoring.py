@@ -164,7 +164,7 @@ def minimise(
             damping = max(damping / 10, RIDGE)
         elif not gained > 0.1 * hoped:
             # Just enough damping to halve a step in this direction.
-            softness = step @ at.information @ step / max(step**2 @ at.information.diagonal(), 1e-300)
+            softness = step @ at.information @ step / (step**2 @ at.information.diagonal() + 1e-300)
             damping = max(4 * damping, softness)
     return Minimum(problem, free, at, False)
 

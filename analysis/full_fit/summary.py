@@ -25,7 +25,14 @@ from analysis.full_fit.search import (
 )
 from analysis.full_fit.spacing import has_peaks_between
 from analysis.full_fit.terms import THRESHOLDS
-from analysis.full_fit.uncertainty import covariance_of, own_shifts, profile_interval, quantity_of, uncertain
+from analysis.full_fit.uncertainty import (
+    covariance_of,
+    own_shifts,
+    profile_interval,
+    quantity_of,
+    uncertain,
+    without_faint_comb,
+)
 from analysis.quantity import Quantity
 
 VAGUEST_GAIN = 0.25
@@ -57,7 +64,8 @@ def _by_bin(scan: Scan, values: Array) -> tuple[list[Array], list[Goodness], flo
     return list(expectations), list(parts), misplaced / sum(block.counts.sum() for block in problem.blocks)
 
 
-def _check(scan: Scan, minimum: Minimum, gain: Quantity, resolved: bool) -> None:
+def _check(account: Account, gain: Quantity, resolved: bool) -> None:
+    scan, minimum = account.scan, account.minimum
     poor = minimum.free[P.gain] and minimum.goodness.excess > VERY_POOR
     if poor and resolved and has_peaks_between(scan.windows, minimum.values[P.pedestal], gain.value):
         raise NotApplicable(
@@ -66,6 +74,8 @@ def _check(scan: Scan, minimum: Minimum, gain: Quantity, resolved: bool) -> None
         )
     if not minimum.free[P.gain] or resolved:
         return
+    if not account.has_pedestal:
+        raise NotApplicable("neither peaks nor a pedestal show, so nothing fixes the gain. Check the signal")
     if len(scan.windows) < (2 if scan.options.light == "coherent" and scan.has_dark else 3):
         raise NotApplicable(
             "no peaks show, and without them the gain needs a dark run and at least two levels of light. "
@@ -123,7 +133,8 @@ def summarise(account: Account) -> FullFit:
     scan, minimum, rivals, has_pedestal = account
     values, options, is_open = minimum.values, scan.options, minimum.problem.constraints.open
     excess = minimum.goodness.excess
-    covariance = covariance_of(minimum, excess, rivals)
+    resolved = visibility(minimum) >= VISIBLE
+    covariance = covariance_of(minimum if resolved else without_faint_comb(minimum), excess, rivals)
 
     def quantity(name: str) -> Quantity:
         return quantity_of(name, values, covariance, is_open)
@@ -132,8 +143,7 @@ def summarise(account: Account) -> FullFit:
         place = NAMES[name].place
         return quantity(name) if values[place] or name in options.fixed else None
 
-    resolved = visibility(minimum) >= VISIBLE
-    _check(scan, minimum, quantity("gain"), resolved)
+    _check(account, quantity("gain"), resolved)
     bunching = values[P.inverse_modes]
     fewest_cells = "cells" not in options.bounds and values[P.inverse_cells] == 1 / FEWEST_CELLS
     fewest_cells = fewest_cells and bool(is_open[P.inverse_cells])

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.full_fit.likelihood import Problem
-from analysis.full_fit.parameters import AFTERPULSE_SHAPE, Array, P
+from analysis.full_fit.parameters import AFTERPULSE_SHAPE, FEWEST_CELLS, Array, P
 from analysis.full_fit.scoring import Mask, Minimum, bounded_step, gain_of, inverse, minimise
 
 THRESHOLDS = {
@@ -62,6 +62,10 @@ def evidence(minimum: Minimum, term: P) -> tuple[float, Array]:
 def _support(minimum: Minimum, term: P, excess: float) -> float:
     """Above 1, the term belongs in the model."""
     fall, shift = evidence(minimum, term)
+    # A fit that is short of cells misses some other loss of large signals. Modes would only cancel the cells.
+    short_of_cells = minimum.free[P.inverse_cells] and minimum.values[P.inverse_cells] == 1 / FEWEST_CELLS
+    if term == P.inverse_modes and short_of_cells and shift[term] < 2 / FEWEST_CELLS:
+        return 0.0
     support = fall / excess / THRESHOLDS[term]
     if term in ALWAYS_THERE and support < 1:
         variances = inverse(minimum.at.information, switched(minimum.free, term, False)).diagonal()

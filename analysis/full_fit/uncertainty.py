@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.full_fit.likelihood import Evaluation
+from analysis.full_fit.likelihood import Evaluation, evaluate
 from analysis.full_fit.parameters import NAMES, SHARED, Array, P
 from analysis.full_fit.scoring import Mask, Minimum, inverse, minimise
 from analysis.full_fit.terms import ALWAYS_THERE, THRESHOLDS, evidence
@@ -14,6 +14,8 @@ from analysis.quantity import Quantity
 IMPLAUSIBLE = 3.5
 DENIED = 2.5
 """Standard deviations from the given number of cells. Beyond them the crosstalk would be over 4 errors off."""
+WIDE_SPREAD = 0.07
+"""Of the gain."""
 HINT = 0.45
 """A dropped term with this share of the evidence that it needs adds the shift that it would cause to the errors."""
 
@@ -40,6 +42,19 @@ def shift_by_wrong_cells(minimum: Minimum, excess: float) -> Array | None:
         return None
     shift, error = step_if_freed(minimum, P.inverse_cells, excess)
     return shift if abs(shift[P.inverse_cells]) > DENIED * error else None
+
+
+def without_faint_comb(minimum: Minimum) -> Minimum:
+    """With the information of a sensor whose gain spread soon blurs its peaks.
+
+    Where no peaks show, a fit with little spread can lock onto the noise of a hundred peaks, with a tiny error.
+    """
+    values = minimum.values.copy()
+    values[P.gain_variance] = (WIDE_SPREAD * values[P.gain]) ** 2
+    if not minimum.free[P.gain_variance] or minimum.values[P.gain_variance] >= values[P.gain_variance]:
+        return minimum
+    information = evaluate(minimum.problem, values, minimum.at.places).information
+    return replace(minimum, at=replace(minimum.at, information=information))
 
 
 def _at_limits(minimum: Minimum, chosen: Mask, excess: float) -> Array:

@@ -45,4 +45,4 @@ def test_the_right_peak_is_taken_for_a_pedestal_that_does_not_show(data):
     (result,) = sipmlab.fit(data / "bias-scan" / "57v.CSV")
     fit = result.full_fit
     assert abs(fit.pedestal.value) < 0.1 * fit.gain.value
-    assert "compression" in fit.terms
+    assert "compression" in fit.terms and "modes" not in fit.terms
