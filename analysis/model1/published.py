@@ -99,17 +99,18 @@ def fit_published(
     covariance = changes.T @ changes
     error = np.sqrt(np.diag(covariance))
 
+    fitted_modes = modes_from_inverse(best[INVERSE_MODES], error[INVERSE_MODES])
+    if thermal and not fitted_modes:
+        raise NotApplicable(
+            "F does not rise with the mean, so the thermal form cannot tell light from dark counts."
+        )
     root, other = choose_root(first_order_roots(best[B], best[C], covariance[:2, :2]), spacing)
     names = {"B": B, "C": C} | ({"x_dc": X_DC, "A": A} if thermal else {})
-    dark_counts = fitted_modes = None
-    if thermal:
-        dark_counts = root.avalanches(best[X_DC], covariance[:3, :3])
-        fitted_modes = modes_from_inverse(best[INVERSE_MODES], error[INVERSE_MODES])
     return ModelOne(
         method="model1",
         gain=root.gain,
         crosstalk=root.crosstalk,
-        dark_counts=dark_counts,
+        dark_counts=root.avalanches(best[X_DC], covariance[:3, :3]) if thermal else None,
         modes=Quantity(modes, None, "fixed") if thermal and modes else fitted_modes,
         pedestal=zero,
         chi2_ndf=chi2 / ndf,

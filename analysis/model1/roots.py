@@ -62,8 +62,8 @@ def first_order_roots(b: float, c: float, covariance: Floats) -> tuple[Root, Roo
     r = _ratio(b, c)
     if r >= FIRST_ORDER_RATIOS[1]:
         raise NotApplicable(
-            f"S/F² is {r:.3f}, and first-order crosstalk has no root above 1.125 (20 % crosstalk). "
-            "Use a cascade law, as the other methods do."
+            f"S/F² is {r:.3f}, and first-order crosstalk has no root above 1.125. "
+            "Crosstalk that cascades does that, and so can saturation or too few shots. Use another method."
         )
     if r <= FIRST_ORDER_RATIOS[0]:
         raise NotApplicable(

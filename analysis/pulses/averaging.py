@@ -99,7 +99,10 @@ def _measure(waveforms: Waveforms, triggered: bool) -> PulseResult:
     error = max(float(smooth[quiet].std()), noise / math.sqrt(length))
     if not height > 5 * error:
         raise NotApplicable("the mean pulse does not stand out of the noise. Take more records.")
-    pulse = MeanPulse(times, smooth / height, error / height)
+    # A trigger on pulses keeps others out of the time before it, so only the time after shows what they add.
+    late = smooth[top + WIDTHS_AFTER * width :]
+    late_error = math.sqrt(late @ late / len(late)) if len(late) else 0.0
+    pulse = MeanPulse(times, smooth / height, error / height, max(error, late_error) / height)
 
     # Each height is a fit of the mean pulse's top: a record's highest sample would be biased by the noise.
     crest = np.flatnonzero(pulse.shape > 0.7)

@@ -27,6 +27,7 @@ class MeanPulse:
     """1 at its top and 0 on the baseline."""
     error: float
     """Of one sample of the shape."""
+    tail_error: float
 
     def crossing_ns(self, level: float, falling: bool) -> float:
         """The passage through a level that is nearest to the top."""
@@ -47,7 +48,7 @@ class MeanPulse:
         length, interval = abs(ten - ninety), float(self.times_ns[1] - self.times_ns[0])
         # The slope is least at the foot, where an exponential has a tenth of its slope at the top.
         foot = abs(ten - self.crossing_ns(0.2, falling)) / math.log(2) / 0.1
-        noise = self.error * math.hypot(foot, length / 0.8)
+        noise = (self.tail_error if falling else self.error) * math.hypot(foot, length / 0.8)
         if length < 2 * interval:
             return Quantity(length, math.hypot(noise, interval / 2), "the sampling limits it")
         return Quantity(length, math.hypot(noise, interval / 4))

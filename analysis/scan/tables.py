@@ -44,7 +44,7 @@ def _recommendation(best: MethodResult | Refusal, values: Column, plain: Column,
     shown = {key: value for key, value in values.items() if key != "pedestal"}
     wider = any((value.error or 0) > 1.1 * (plain.get(key, value).error or 0) for key, value in shown.items())
     why = best.why + " Its errors here also allow for the warnings." * (wider and best.method == "full_fit")
-    lines = (f"  {label_of(key, unit)}: {_bare(value)}" for key, value in shown.items())
+    lines = (f"  {label_of(key, unit)}: {value}" for key, value in shown.items())
     return [f"Recommended: {METHOD_TITLES[best.method]}. {why}", *lines]
 
 

@@ -146,6 +146,11 @@ def test_crosstalk_raises_the_fidelity(modes):
         assert without < 0.9995 < 0.99999 < with_it
 
 
+def test_as_published_the_thermal_form_gives_no_dark_counts_for_coherent_light():
+    with pytest.raises(NotApplicable, match="F does not rise"):
+        fit_published(moments(*sample(charge_chances("first-order", MEANS), 20_000))[0], ZERO, "thermal")
+
+
 def test_refusals():
     lit, dark = exact()
     for reason, method, arguments in [

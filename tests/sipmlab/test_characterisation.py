@@ -77,6 +77,11 @@ def test_the_scope_gives_the_pulse_and_a_gate_that_holds_it(take):
     )
 
 
+def test_the_fall_times_error_allows_for_other_dark_pulses_on_the_tail(take):
+    result = analysed(take(sipmlab.ScopeCapture(records=300, transmission=0, threshold_mv=8)))
+    assert_agrees(result.fall_ns, FALL_NS, 1.5)
+
+
 def test_a_survey_finds_the_extinction_and_the_light_that_fits(take):
     bench = {"extinction_deg": 37.0, "brightness": 15}
     result = analysed(take(sipmlab.LightSurvey(points=18, shots=500), **bench))
