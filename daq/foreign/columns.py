@@ -32,6 +32,8 @@ _LOW_EDGE = {"low", "lower", "left", "edge", "edges", "lo", "xlow", "from"}
 
 
 def charges_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[Charges]:
+    if not sheet.filled():
+        raise FileError(f"{sheet.source}: it holds only NaN or infinities. Check the program that wrote it.")
     options = replace(options, contents=options.contents or sheet.contents)
     counted = [c for c in sheet.named(_COUNTS) if not words_of(sheet.headers[c]) & (_CHARGE | ERROR_WORDS)]
     wanted = list(sheet.wanted) or ([] if options.column is None else sheet.chosen(options.column, "column"))

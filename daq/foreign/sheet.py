@@ -37,8 +37,8 @@ class Sheet:
         return listed([self.label(column) for column in columns])
 
     def filled(self) -> list[int]:
-        """The columns that hold any number."""
-        return np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
+        """The columns that hold any finite number."""
+        return np.flatnonzero(np.isfinite(self.values).any(axis=0)).tolist()
 
     def named(self, words: set[str]) -> list[int]:
         return [column for column, header in enumerate(self.headers) if words_of(header) & words]

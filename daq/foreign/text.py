@@ -15,12 +15,14 @@ from daq.errors import FileError
 from daq.foreign import limits
 from daq.foreign.cells import CellReader
 from daq.foreign.dialect import SPACES, Dialect, find_dialect, is_comment, sample_rows
-from daq.foreign.names import unit_of
+from daq.foreign.names import UNIT, unit_of
 from daq.foreign.sheet import Sheet
 
 _BLOCK_CHARACTERS = 1 << 16
 _ROWS_ACROSS = 33
 """A row of bins, and one of counts for each input of a QDC."""
+_FOOTER_ROWS = 8
+"""The most lines with numbers below the table, such as a total and a mean."""
 _LINES_AROUND = 5000
 """The most lines of text above the table, and below it."""
 
@@ -57,7 +59,7 @@ def parse_text(
     )
     limits.check_size(source, text.count("\n") * table.width, limits.NUMBERS, "cells")
     values = table.read(text, start, end, len(above) + 1)
-    if np.isnan(values).all():
+    if not np.isfinite(values).any():
         raise _no_table(source)
     return Sheet(
         source, name, values, headers, "\n".join(above), table.faults, text.find("\n\n", start, end) >= 0
@@ -161,10 +163,11 @@ class _Table:
         cells = [line.strip(' \t"')] if self.width == 1 else self.dialect.cells(line)
         words = [cells[c] for c in self.core if c < len(cells) and self.number(c, cells[c]) is None]
         spoilt = r"#[A-Z/0]+[!?]?|#+|([<>~≈]|ca\.?|approx\.?|about)\s*[-+]?[\d.,]+|\d+[OoIl]\d*|\[+[-\d.]+"
+        spoilt += rf"|[-+]?[\d.,eE+-]*\d ?{UNIT}" * bool(self.units)  # Not the unit of the other rows.
         return len(words) == 1 and bool(re.fullmatch(spoilt, words[0]))
 
     def find_end(self, text: str, start: int) -> int:
-        end = len(text)
+        end, skipped = len(text), list[tuple[int, str]]()
         for _ in range(_LINES_AROUND):
             begin = max(text.rfind("\n", start, end) + 1, start)
             line = text[begin:end]
@@ -175,8 +178,11 @@ class _Table:
                 if not words or self._is_spoilt_row(line):
                     break
                 if numbers or re.match(r"\s*[-+]?\d", line):
-                    self._note_skipped([(text.count("\n", 0, begin), line)])
+                    skipped.append((begin, line))
             end = begin - 1
+        if len(skipped) > _FOOTER_ROWS:  # They are data, and their fault is to be reported.
+            return skipped[0][0] + len(skipped[0][1])
+        self._note_skipped([(text.count("\n", 0, begin), line) for begin, line in reversed(skipped)])
         return end
 
     def _note_skipped(self, lines: list[tuple[int, str]]) -> None:
@@ -292,7 +298,7 @@ class _Table:
             if self._blank(line):
                 continue
             cells = self.dialect.cells(line)
-            if self.width == 1 and self.number(0, cells[0]) is None:
+            if not cells or (self.width == 1 and self.number(0, cells[0]) is None):
                 cells = [line.strip()]
             if not self.open_ended and any(map(self.dialect.is_number, cells[self.width :])):
                 raise FileError(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from daq.errors import FileError
+from daq.foreign.names import unit_of
 from tests.daq.foreign.samples import NANOAMPS, RATES_HZ, THRESHOLDS, VOLTS, read, rows
 
 AMPS = NANOAMPS * 1e-9
@@ -70,12 +71,43 @@ def test_a_bare_staircase_asks_for_its_kind_and_says_which_unit_it_took(tmp_path
             "V,I\n" + rows("{},{} {}", VOLTS, NANOAMPS, np.where(VOLTS < 55, "nA", "uA")),
             "uA', which is not a",
         ),
+        (
+            "V,I\n" + rows("{},{} {}", VOLTS, NANOAMPS, np.where(VOLTS < 46, "pA", "nA")),
+            "line 2 has '2.45 pA', which is not a",
+        ),
+        ("V,I (nA)\n" + rows("{},{}{}", VOLTS, NANOAMPS, np.where(VOLTS < 55, "", " ovl")), "ovl', which is"),
     ],
-    ids=["no unit", "wrong unit", "a column of mixed units", "mixed units in the cells"],
+    ids=["no unit", "wrong unit", "a column of mixed units", "mixed units in the cells", "at first", "marks"],
 )
 def test_a_doubtful_unit_of_current_is_refused(tmp_path, text, cause):
     with pytest.raises(FileError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("THR MV", "mV"),
+        ("ampl (mv)", "mV"),
+        ("CHARGE_PC", "pC"),
+        ("Time [NS]", "ns"),
+        ("U V", "V"),
+        ("MC", "MC"),
+    ],
+)
+def test_a_unit_in_one_case(header, unit):
+    assert unit_of(header) == unit
+
+
+def test_numbers_that_were_split_at_their_decimal_commas_are_refused(tmp_path):
+    text = rows("{:.3E}\t{:.3E}", VOLTS, NANOAMPS).replace(".", ";")
+    with pytest.raises(FileError, match="split at its decimal comma"):
+        read(tmp_path, text)
+
+
+def test_a_spoilt_first_row_does_not_vanish_as_a_header(tmp_path):
+    dataset = read(tmp_path, "bin? 44.9,2e-9\n" + rows("{},{}e-9", VOLTS, NANOAMPS))
+    assert "line 1, 'bin? 44.9,2e-9', was not taken as data" in dataset.notes[0]
 
 
 def test_a_file_of_another_kind_says_which(tmp_path):

@@ -68,9 +68,10 @@ def mutated(rng, content):
 @pytest.mark.parametrize("name", SEEDS)
 def test_damaged_text(tmp_path, name):
     rng, survivors = random.Random(name), 0
+    channel = 1 if name == "events" else None
     for _ in range(TRIES):
         with contextlib.suppress(*ERRORS):
-            dataset = read(tmp_path, mutated(rng, SEEDS[name].encode()), **rng.choice(FLAGS))
+            dataset = read(tmp_path, mutated(rng, SEEDS[name].encode()), channel=channel, **rng.choice(FLAGS))
             assert dataset.spectra or dataset.staircases or dataset.iv or dataset.waveforms
             survivors += 1
     assert 0 < survivors < TRIES
