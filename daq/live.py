@@ -182,7 +182,8 @@ class LiveAnalysis:
             channel = self.channels[self.source.column(self.channel)]
             request = replace(request, save_as=(self.path, self.source.start.run_id, channel))
         self._waiting += 1
-        self._worker.submit(partial(analyse, request), partial(self._take, self.generation, self.channel))
+        take = partial(self._take, self.generation, self.channel)
+        self._worker.submit(partial(analyse, request), take, saves=request.save_as is not None)
 
     def _take(self, generation: int, channel: int | None, reply: Reply) -> None:
         self._waiting -= 1

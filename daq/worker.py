@@ -26,35 +26,32 @@ class Worker:
 
     def __init__(self) -> None:
         self._process: SideProcess | None = None
-        self._callbacks: deque[Callable[[Reply], None]] = deque()
+        self._callbacks: deque[tuple[Callable[[Reply], None], bool]] = deque()
 
-    @property
-    def busy(self) -> bool:
-        return bool(self._callbacks)
-
-    def submit(self, job: Callable[[], Any], then: Callable[[Reply], None] = lambda reply: None) -> None:
-        """`job` must survive pickling."""
+    def submit(
+        self, job: Callable[[], Any], then: Callable[[Reply], None] = lambda reply: None, saves: bool = False
+    ) -> None:
+        """`job` must survive pickling. `close` waits for one that `saves` a file."""
         self._process = self._process or SideProcess(_serve, own_session=False)
         self._process.send(job)
-        self._callbacks.append(then)
+        self._callbacks.append((then, saves))
 
     def poll(self) -> None:
         if self._process is None or self._process.inbox.empty():
             return
         if reply := self._process.inbox.get():
-            self._callbacks.popleft()(reply)
+            self._callbacks.popleft()[0](reply)
             return
         self._process.close()
         waiting, self._callbacks, self._process = self._callbacks, deque(), None
-        for callback in waiting:
+        for callback, _ in waiting:
             callback(Reply(problem="The analysis has ended early, maybe for lack of memory. Try again."))
 
     def close(self) -> None:
-        """What is being saved is finished first."""
         if self._process:
             self._process.close()
             with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.process.wait(LAST_JOBS_S if self.busy else 0)
+                self._process.process.wait(LAST_JOBS_S * any(saves for _, saves in self._callbacks))
             self._process.process.kill()
             self._process = None
             self._callbacks.clear()

@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QApplication
 
 from daq import interrupts
 from daq.errors import SafetyError
+from daq.live_jobs import prepare
 from daq.station_process import explained
 from gui.desk import Benches
 from gui.window import Window
@@ -53,6 +54,7 @@ def run_window(benches: Benches, begin: Callable[[Window], None]) -> None:
         try:
             window.show()
             begin(window)
+            window.desk.worker.submit(prepare)
             # A full collection over all that is loaded by now would stall the window.
             gc.freeze()
             watch.timeout.connect(look)

@@ -76,7 +76,7 @@ class Desk:
             else:
                 self.messages.remark(f"Saved {reply.value}")
 
-        self.worker.submit(job, tell)
+        self.worker.submit(job, tell, saves=True)
 
     def _dialog(self, title: str, kinds: str, then: Callable[[list[Path]], None]) -> QFileDialog:
         """Not modal, so that the bias can be turned off while it is open. Not every system's own allows that."""

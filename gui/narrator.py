@@ -38,7 +38,7 @@ class Narrator:
         match news:
             case Trouble() if MAY_BE_LIVE in news.text:
                 self.danger = news.text
-                messages.fault(news.text, {"Try again to turn it off": self._bias_off}, topic="danger")
+                messages.fault(news.text, {"Try again to turn it off": self._try_again}, topic="danger")
             case Trouble():
                 self._trouble = news.text
                 messages.fault(news.text)
@@ -68,6 +68,11 @@ class Narrator:
                 self._finished(news)
         if isinstance(news, Trouble | Prompt):
             QApplication.alert(self._desk.window)
+
+    def _try_again(self) -> None:
+        """The warning stays until the supply says that it is off."""
+        self._messages.banners["danger"].show()
+        self._bias_off()
 
     def _remember(self, unfinished: Path | None) -> None:
         self._desk.preferences.set("unfinished", str(unfinished.absolute()) if unfinished else "")

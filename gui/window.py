@@ -9,7 +9,6 @@ from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QDialog, QMainWindow, QSplitter, QStackedWidget
 
 from daq.events import Event, RunFinished
-from daq.live_jobs import prepare
 from daq.run import Run
 from gui import theme
 from gui.desk import Benches, Desk
@@ -78,7 +77,6 @@ class Window(QMainWindow):
         self.log_pane.setVisible(preferences.get("log_pane", False))
         self.go_to("Bench")
         self._stack.setFocus()
-        desk.worker.submit(prepare)
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)

@@ -17,9 +17,7 @@ def ranges_of(panel: Panel, log: bool) -> tuple[Range, Range]:
     """On a log scale, y is in decades."""
     if panel.image:
         return panel.image.x_range, panel.image.y_range
-    bars = [curve for curve in panel.curves if curve.style == "bars"]
-    x = np.concatenate([*(curve.x for curve in panel.curves), *(c.x + d for c in bars for d in (-0.5, 0.5))])
-    x = np.append(x, [place for place, _ in panel.marks])
+    x = np.concatenate([*map(_reach, panel.curves), [place for place, _ in panel.marks]])
     y = np.concatenate([part for curve in panel.curves for part in _extent(curve)])
     counts = any(curve.style in ("steps", "bars") and not (curve.y < 0).any() for curve in panel.curves)
     x_range = _padded(x, 0.01 if any(curve.style == "steps" for curve in panel.curves) else 0.05)
@@ -46,6 +44,15 @@ def steadied(wanted: Range, shown: Range | None, growing: bool) -> Range:
         return shown
     room = 0.12 * (high - low)
     return low - room / 4 * (low < shown[0]), high + room * (high > shown[1])
+
+
+def _reach(curve: Curve) -> np.ndarray:
+    """Bins reach past their centres."""
+    x = curve.x
+    if curve.style not in ("steps", "bars") or not len(x):
+        return x
+    half = abs(x[1] - x[0]) / 2 if len(x) > 1 else 0.5
+    return np.array([x.min() - half, x.max() + half])
 
 
 def _extent(curve: Curve) -> tuple[np.ndarray, ...]:

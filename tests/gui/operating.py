@@ -104,7 +104,8 @@ class Operator:
         menu = button.menu()
         menu.popup(button.mapToGlobal(QPoint()))
         action = next(one for one in menu.actions() if one.text().startswith(text))
-        QTest.mouseClick(menu, LEFT, pos=menu.actionGeometry(action).center())
+        menu.setActiveAction(action)
+        QTest.keyClick(menu, Qt.Key.Key_Return)
 
     def name_file(self, path):
         dialog = self.wait(lambda: self.shown(QFileDialog))[0]

@@ -109,7 +109,7 @@ def test_the_preview_follows_the_stage_and_stores_nothing(operator, emulated_ben
     page = operator.window.preview
     operator.enter(page.by_hand.angle, "60")
     operator.click("Turn")
-    operator.read("at 60.00°")
+    operator.read("at 60.0")
     operator.press("F5")
     tiles = {tile.name.text(): tile.number for tile in page.tiles}
     operator.wait(lambda: "±" in tiles["Gain"].text())

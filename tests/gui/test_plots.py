@@ -13,11 +13,11 @@ from gui.plot.view import FigureView
 @pytest.fixture
 def view(qtbot):
     made = FigureView(desk=None)
-    qtbot.addWidget(made)
     made.setBackground(theme.current().card)
     made.resize(500, 300)
     made.show()
-    return made
+    yield made
+    made.hide()
 
 
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=40), st.integers(1, 60))

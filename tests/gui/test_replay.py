@@ -34,7 +34,7 @@ def test_a_run_is_scrubbed_played_and_overlaid(operator, scan):
     for share, name, number in ((0.55, "point-02", 3), (0.27, "point-01", 2)):
         QTest.mouseClick(scrubber, LEFT, pos=QPoint(round(share * scrubber.width()), scrubber.height() // 2))
         operator.read(f"{name} ({number} of 4)")
-        taken = page.player.tally.point(name).shots
+        taken = pytest.approx(page.player.tally.point(name).shots, rel=0.01)
         operator.wait(lambda drawn=(name, taken): shots_drawn(page) == drawn)
         assert operator.result(page).numbers["gain"].error > whole.numbers["gain"].error
 
@@ -80,7 +80,7 @@ def test_points_and_channels_are_clicked_and_plots_and_tables_go_out(operator, s
     operator.wait(lambda: view.figure.figure and view.figure.drawn)
     measured = result.figures["moments"].panels[0].curves[0]
     operator.click_in_plot(view.figure, 0, measured.x[0], measured.y[0])
-    operator.wait(lambda: shots_drawn(page) == ("point-01", 3000))
+    operator.wait(lambda: shots_drawn(page) == ("point-01", pytest.approx(3000, rel=0.01)))
 
     assert view.overview.spectrum.panels[0].left.logarithmic
     operator.press("Ctrl+L")

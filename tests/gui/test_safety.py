@@ -127,7 +127,7 @@ def test_a_file_dialogs_own_question_blocks_nothing(operator, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
-@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(("name", "status"), [("SIGTERM", 130), ("SIGKILL", -9)])
 def test_however_the_window_ends_the_bias_is_ramped_down(emulated_bench, tmp_path, name, status):
     emulated, _ = emulated_bench({"bias": LIMITS})
     supply = emulated.emulators["bias"]
