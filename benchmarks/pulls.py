@@ -6,8 +6,9 @@ A pull is (result − truth)/error. An unbiased method with honest errors has pu
 Each method is run on a sensor that matches its assumptions, and then on the simulated bench's default.
 """
 
+import math
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -33,13 +34,15 @@ CASES = [
 
 def study(title: str, sensor: Sensor, methods: list[str], seeds: int) -> Table:
     found = defaultdict(list)
-    warned = 0
+    warned: Counter[str] = Counter()
+    # The gate closes 180 ns after the light, and cuts the rest of the pulse off.
+    truth = TRUTH | {"gain": TRUTH["gain"] * -math.expm1(-180 / sensor.fall_ns)}
     for light, (means, shots, modes) in SCANS.items():
         for seed in range(seeds):
             result = analyze_scan(
                 *draw_scan(seed, sensor, means, shots, modes=modes), FitOptions(light=light)
             )
-            warned += bool(result.warnings)
+            warned.update(result.warnings[:1])
             for name in methods:
                 method = result.methods[name]
                 for key, quantity in method.quantities().items() if method else ():
@@ -48,14 +51,18 @@ def study(title: str, sensor: Sensor, methods: list[str], seeds: int) -> Table:
     rows = []
     for (light, method, key), pairs in found.items():
         values, errors = np.transpose(pairs)
-        pulls = (values - TRUTH[key]) / errors
+        pulls = (values - truth[key]) / errors
         mean = f"{pulls.mean():+.2f} ± {pulls.std(ddof=1) / len(pulls) ** 0.5:.2f}"
         error = f"{np.median(errors):.2g}"
         rows.append(
             (light, method, key, len(pulls), float(values.mean()), error, mean, f"{pulls.std(ddof=1):.2f}")
         )
     header = ("light", "method", "of", "scans", "mean", "error", "mean pull", "width")
-    return Table(f"Sensor: {title}", header, tuple(rows), (f"Scans with a warning: {warned} of {2 * seeds}",))
+    notes = (
+        f"Scans with a warning: {warned.total()} of {2 * seeds}",
+        *(f"{n} × {text}" for text, n in warned.items()),
+    )
+    return Table(f"Sensor: {title}", header, tuple(rows), notes)
 
 
 def main() -> None:
