@@ -165,7 +165,7 @@ def minimise(
         elif not gained > 0.1 * hoped:
             # Just enough damping to halve a step in this direction.
             softness = step @ at.information @ step / (step**2 @ at.information.diagonal() + 1e-300)
-            damping = max(4 * damping, softness)
+            damping = max(4 * damping, float(softness))
     return Minimum(problem, free, at, False)
 
 

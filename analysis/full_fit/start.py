@@ -41,7 +41,7 @@ def _slopes(x: Array, y: Array, weights: Array, curved: bool) -> tuple[float, fl
         a, b = np.linalg.lstsq(np.column_stack([x, x * x]) * weights[:, None], y * weights)[0]
         if a > 0 and b > 0:
             return a, b
-    return (weights**2 * x) @ y / ((weights**2 * x) @ x + 1e-300), 0.0
+    return float((weights**2 * x) @ y / ((weights**2 * x) @ x + 1e-300)), 0.0
 
 
 def with_light(values: Array, windows: Sequence[Window], moments: Array) -> Array:

@@ -27,16 +27,18 @@ from analysis.full_fit.spacing import has_peaks_between
 from analysis.full_fit.terms import THRESHOLDS
 from analysis.full_fit.uncertainty import (
     covariance_of,
+    other_gains,
     own_shifts,
     profile_interval,
     quantity_of,
     uncertain,
-    without_faint_comb,
 )
 from analysis.quantity import Quantity
 
 VAGUEST_GAIN = 0.25
 """A gain with a larger relative error is no measurement."""
+FAINT = 0.03
+"""A comb that stands out of the counting noise by fewer standard deviations leaves no mark on the fit."""
 MOST_MODES = 100
 MOST_MODES_IF_POOR = 25
 """Light with more modes is called coherent, with a jitter. A strained fit may see one in any fault."""
@@ -133,8 +135,10 @@ def summarise(account: Account) -> FullFit:
     scan, minimum, rivals, has_pedestal = account
     values, options, is_open = minimum.values, scan.options, minimum.problem.constraints.open
     excess = minimum.goodness.excess
-    resolved = visibility(minimum) >= VISIBLE
-    covariance = covariance_of(minimum if resolved else without_faint_comb(minimum), excess, rivals)
+    comb = visibility(minimum)
+    resolved = comb >= VISIBLE
+    hidden = other_gains(minimum, excess) if FAINT < comb < VISIBLE else []
+    covariance = covariance_of(minimum, excess, [*rivals, *hidden])
 
     def quantity(name: str) -> Quantity:
         return quantity_of(name, values, covariance, is_open)

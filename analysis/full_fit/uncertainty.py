@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.full_fit.likelihood import Evaluation, evaluate
+from analysis.full_fit.likelihood import Evaluation
 from analysis.full_fit.parameters import NAMES, SHARED, Array, P
 from analysis.full_fit.scoring import Mask, Minimum, inverse, minimise
 from analysis.full_fit.terms import ALWAYS_THERE, THRESHOLDS, evidence
@@ -14,8 +14,8 @@ from analysis.quantity import Quantity
 IMPLAUSIBLE = 3.5
 DENIED = 2.5
 """Standard deviations from the given number of cells. Beyond them the crosstalk would be over 4 errors off."""
-WIDE_SPREAD = 0.07
-"""Of the gain."""
+RULED_OUT = 12.0
+"""A rise in the cost."""
 HINT = 0.45
 """A dropped term with this share of the evidence that it needs adds the shift that it would cause to the errors."""
 
@@ -44,17 +44,29 @@ def shift_by_wrong_cells(minimum: Minimum, excess: float) -> Array | None:
     return shift if abs(shift[P.inverse_cells]) > DENIED * error else None
 
 
-def without_faint_comb(minimum: Minimum) -> Minimum:
-    """With the information of a sensor whose gain spread soon blurs its peaks.
+def other_gains(minimum: Minimum, excess: float) -> list[tuple[float, Array]]:
+    """Weights and shifts of the gains that the likelihood allows beyond its parabola.
 
-    Where no peaks show, a fit with little spread can lock onto the noise of a hundred peaks, with a tiny error.
+    A faint comb, or noise that looks like one, makes a sharp dip in a wide valley.
     """
-    values = minimum.values.copy()
-    values[P.gain_variance] = (WIDE_SPREAD * values[P.gain]) ** 2
-    if not minimum.free[P.gain_variance] or minimum.values[P.gain_variance] >= values[P.gain_variance]:
-        return minimum
-    information = evaluate(minimum.problem, values, minimum.at.places).information
-    return replace(minimum, at=replace(minimum.at, information=information))
+    gain, limits = minimum.values[P.gain], minimum.problem.constraints
+    error = math.sqrt(excess * minimum.inner_covariance[P.gain, P.gain])
+    if not 0 < error < 0.1 * gain:
+        return []
+    step, found = max(2 * error, 0.02 * gain), []
+    for direction in (-1, 1):
+        values = minimum.values
+        for offset in direction * step * np.arange(1, 9):
+            if not max(limits.lower[P.gain], gain / 2) < gain + offset < limits.upper[P.gain]:
+                break
+            held = replace(minimum.problem, constraints=limits.holding(P.gain, gain + offset))
+            tried = minimise(held, values, minimum.free, close=0.3, most_steps=6)
+            values, rise = tried.values, max(tried.cost - minimum.cost, 0) / excess
+            if rise > RULED_OUT:
+                break
+            beyond = max(math.exp(-rise / 2) - math.exp(-((offset / error) ** 2) / 2), 0)
+            found.append((beyond * step / (error * math.sqrt(2 * math.pi)), values - minimum.values))
+    return found
 
 
 def _at_limits(minimum: Minimum, chosen: Mask, excess: float) -> Array:
