@@ -77,13 +77,13 @@ def main() -> None:
         many, few, tenth = folder / "many", folder / "few", max(sizes.runs // 10, 1)
         for place in range(sizes.runs):
             if place < DIFFERENT_RUNS:
-                take(many / f"{place}.h5", place, 1, 2, 5000)
+                take(many / f"{place}.h5", place, 1, 1, 5000)
             else:
                 shutil.copy(many / f"{place % DIFFERENT_RUNS}.h5", many / f"{place}.h5")
         few.mkdir()
         for place in range(tenth):
             shutil.copy(many / f"{place}.h5", few)
-        large = compare(f"{sizes.runs} runs of 2 × 5000 shots", many, sizes.runs)
+        large = compare(f"{sizes.runs} runs of one point and its dark run, 5000 shots each", many, sizes.runs)
         small = batch(few, folder / "few.csv", 2, tenth)
         print(
             f"Peak memory for {tenth} and {sizes.runs} runs: the command {small.main_mb:.0f} and "

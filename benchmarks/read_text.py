@@ -1,16 +1,20 @@
 """Lists of shots as text: ten million of them, and the cost of ten times the input."""
 
 import argparse
+import multiprocessing
+import resource
+import sys
 import tempfile
 import time
-import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import psutil
 
-from daq.inputs import load
-
-ROUNDS = 3
+ROUNDS = 2
 BLOCK = 100_000
 FORMS = {
     "channels, one column": ("", "{1:.0f}\n", "utf-8"),
@@ -32,23 +36,22 @@ def write(path: Path, shots: int, header: str, row: str, encoding: str) -> None:
             file.write(text.replace(".", ",") if ";" in row else text)
 
 
-def read(path: Path, shots: int) -> float:
-    """From the file to its histogram, as `analyze` does it. Returns the seconds."""
-    start = time.perf_counter()
+def read(path: Path, shots: int) -> tuple[float, float]:
+    """From the file to its histogram, as `analyze` does it: the seconds, and the MB that the process grew by."""
+    from daq.inputs import load
+
+    before, start = psutil.Process().memory_info().rss, time.perf_counter()
     (spectrum,) = load(path).spectra
     seconds = time.perf_counter() - start
     assert spectrum.shots == shots
-    return seconds
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return seconds, (peak - before) / 1e6
 
 
-def cost(path: Path, shots: int) -> tuple[float, float]:
-    """The least seconds of some rounds, and the peak of the memory taken, in MB."""
-    seconds = min(read(path, shots) for _ in range(ROUNDS))
-    tracemalloc.start()  # It slows the reading, so that round is not timed.
-    read(path, shots)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 1e6
+def in_a_new_process(work: Callable[..., Any], *arguments: object) -> Any:
+    """So that no peak of memory is left from earlier work."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(work, *arguments).result()
 
 
 def main() -> None:
@@ -62,8 +65,8 @@ def main() -> None:
         for name, form in FORMS.items():
             costs = []
             for size in (shots // 10, shots):
-                write(path, size, *form)
-                costs.append(cost(path, size))
+                in_a_new_process(write, path, size, *form)
+                costs.append(min(in_a_new_process(read, path, size) for _ in range(ROUNDS)))
             (small_s, small_mb), (seconds, megabytes) = costs
             print(
                 f"{name}, {path.stat().st_size / 1e6:.0f} MB: {seconds:.2f} s and {megabytes:.0f} MB of memory; "
