@@ -167,7 +167,8 @@ class BenchDescription(Section):
         for role in ("bias", "rotator", "wheel", "scope"):
             section = getattr(self, role)
             if section and not section.address and section.driver != MANUAL:
-                raise ValueError(f"[{role}] has no address. Give its port or VISA resource")
+                by_hand = "" if role == "scope" else f', or write driver = "{MANUAL}"'
+                raise ValueError(f"[{role}] has no address. Give its port or VISA resource{by_hand}")
         return self
 
     @property
@@ -206,12 +207,16 @@ def read_bench(path: str | Path) -> BenchDescription:
             f"Cannot read the bench file {path}: {error.strerror}. Check the path; `sipmlab init` writes one."
         ) from None
     try:
-        return describe_bench(tomllib.loads(text_of(raw)), str(path))
+        tables = tomllib.loads(text_of(raw))
     except tomllib.TOMLDecodeError as error:
         raise BenchError(
             f"{path} is not valid TOML: {error}. Put text in quotes (a Windows path in single ones), and "
             "write numbers with a decimal point and no unit." + " Save it as UTF-8." * (not raw.isascii())
         ) from None
+    # The code page of a word with no Latin letter is a guess, and a sensor's name goes into every run.
+    if b"\0" not in raw and re.search("(?m)^[^#\n]*[\udc80-\udcff]{3}", raw.decode(errors="surrogateescape")):
+        raise BenchError(f"{path} has a name in an old code page, which could be misread. Save it as UTF-8.")
+    return describe_bench(tables, str(path))
 
 
 def text_of(raw: bytes) -> str:

@@ -25,6 +25,19 @@ def test_reads_the_file_however_an_editor_saved_it(tmp_path, encoding, line_end)
     assert (bench.name, bench.bias.volts, bench.bias.limit_volts) == ("Prüfstand", 70.0, 72.0)
 
 
+@pytest.mark.parametrize(("name", "code_page"), [("Стенд", "cp1251"), ("暗箱二号", "gbk")])
+def test_a_name_is_never_read_in_a_guessed_code_page(tmp_path, name, code_page):
+    path = tmp_path / "bench.toml"
+    for encoding in ("utf-8", "utf-16"):
+        path.write_text(TEXT.replace("Prüfstand", name), encoding)
+        assert read_bench(path).name == name
+    path.write_text(TEXT.replace('"Prüfstand"', f'"two"  # {name}'), code_page)
+    assert read_bench(path).name == "two"
+    path.write_text(TEXT.replace("Prüfstand", name), code_page)
+    with pytest.raises(BenchError, match="Save it as UTF-8"):
+        read_bench(path)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
