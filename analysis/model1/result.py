@@ -26,6 +26,7 @@ class CellDistribution:
     without_crosstalk: Floats
     method: str
     """The form of Model I that gave the gain and the theory."""
+    crosstalk: Quantity
 
     @property
     def fidelities(self) -> tuple[float, float]:
@@ -107,10 +108,9 @@ class ModelOne(MethodResult):
         crosstalk = max(self.root.crosstalk.value, 0)
         with_it = theory(photons, dark_counts=dark, crosstalk=crosstalk, law=self.root.law)
         without = theory(photons * plain, dark_counts=dark * plain)
+        source = self.method, self.root.crosstalk
         return {
-            name: CellDistribution(
-                shares, with_it[row, : len(shares)], without[row, : len(shares)], self.method
-            )
+            name: CellDistribution(shares, with_it[row, : len(shares)], without[row, : len(shares)], *source)
             for row, (name, shares) in enumerate(measured.items())
         }
 

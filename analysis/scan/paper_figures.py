@@ -85,6 +85,8 @@ def distributions(scan: "ScanResult") -> Figure:
     empty = Panel("fired cells k", "P(k)", hint=_why_empty(scan, "model1"))
     model = METHOD_TITLES[drawn[0][1].method if drawn else "model1"]
     caption = f"The spectra in bins of one cell, against {model}, with the fidelities f, {_as_in(5, 8)}"
+    if drawn:
+        caption += f" It rests on that method's own crosstalk, {drawn[0][1].crosstalk}."
     return Figure(
         "Fired cells",
         tuple(panels) or (empty,),
