@@ -42,7 +42,9 @@ class Watch(QObject):
         super().__init__(window)
         self._window, self._live = window, window.measure.view.live
         self.frames = self.fits = 0
-        self.taking_s = self.cpu_s = 0.0
+        self.taking_s = 0.0
+        self.work_s: list[float] = []
+        """The processor's time in each beat, which other programs do not lengthen."""
         self.beats_s: list[float] = []
         self.megabytes: list[tuple[float, ...]] = []
         """Each second: of the window, the bench and the fits."""
@@ -75,7 +77,7 @@ class Watch(QObject):
         if self._beat_at:
             self.beats_s.append(now - self._beat_at)
             self.taking_s += (now - self._beat_at) * self._taking
-            self.cpu_s += cpu - self._cpu_at
+            self.work_s.append(cpu - self._cpu_at)
         self._beat_at, self._cpu_at = now, cpu
         self.fits += self._live.analysis is not self._fitted
         self._fitted = self._live.analysis
@@ -108,7 +110,10 @@ def measure(minutes: float) -> None:
     print(
         f"longest stall: {stalls_ms.max():.0f} ms, and {np.count_nonzero(stalls_ms > 100)} above 100 ms (goal: none)"
     )
-    print(f"the window takes {watch.cpu_s / seconds:.0%} of a core")
+    print(
+        f"the window's own work: {sum(watch.work_s) / seconds:.0%} of a core, "
+        f"{1e3 * sum(watch.work_s) / watch.frames:.0f} ms a frame, at most {1e3 * max(watch.work_s):.0f} ms at once"
+    )
     for name, megabytes in zip(("window", "bench", "fits"), np.transpose(watch.megabytes), strict=True):
         fifths = ", ".join(f"{np.median(part):.0f}" for part in np.array_split(megabytes, 5))
         print(f"memory of the {name}, by fifths of the run: {fifths} MB (goal: flat)")

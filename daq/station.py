@@ -49,6 +49,8 @@ class Station:
         """Volts and amperes as read back, if the supply answers."""
         self.position: tuple[float | None, int | None] = (None, None)
         self.prompt: Prompt | None = None
+        self.retakes: list[str] = []
+        """The points that are asked for again, and have not begun."""
         self.jobs: deque[str] = deque()
         """The one under way comes first."""
         self.previewing = self.paused = self.stopping = self.closing = False
@@ -138,7 +140,8 @@ class Station:
         self._send("steer", "skip")
 
     def retake(self, name: str) -> None:
-        self._send("steer", "retake", name)
+        if name not in self.retakes and self._send("steer", "retake", name):
+            self.retakes.append(name)
 
     def proceed(self) -> None:
         self._send("steer", "proceed")
@@ -194,6 +197,7 @@ class Station:
             case Paused():
                 self.paused = event.paused
             case PointStarted():
+                self.retakes = [name for name in self.retakes if name != event.point.name]
                 angle, slot = self.position
                 self.position = (angle if event.angle_deg is None else event.angle_deg, event.slot or slot)
         if self.previewing and self.recent:
@@ -202,7 +206,7 @@ class Station:
             self.tally.add(event)
             self._time(event, self.tally)
         if isinstance(event, RunFinished):
-            self.previewing, self.paused, self.prompt = False, False, None
+            self.previewing, self.paused, self.prompt, self.retakes = False, False, None, []
 
     def _time(self, event: Event, tally: Tally) -> None:
         if isinstance(event, RunStarted | RunResumed | Paused | Prompt):

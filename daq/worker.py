@@ -28,6 +28,10 @@ class Worker:
         self._process: SideProcess | None = None
         self._callbacks: deque[tuple[Callable[[Reply], None], bool]] = deque()
 
+    @property
+    def idle(self) -> bool:
+        return not self._callbacks
+
     def submit(
         self, job: Callable[[], Any], then: Callable[[Reply], None] = lambda reply: None, saves: bool = False
     ) -> None:

@@ -76,6 +76,7 @@ class RunBar(QFrame):
         tally = station.tally if station.tally and not station.tally.finish else None
         ending = station.stopping or station.closing
         text = place_in(tally) if tally else "Setting up"
+        text += f". Then again: {', '.join(station.retakes)}" if station.retakes else ""
         prefix = "Waiting for you: " if station.prompt else "Paused: " if station.paused else ""
         self.state.setText("Ending the run…" if ending else prefix + text)
         seconds = station.seconds_left if tally and not ending else None

@@ -1,4 +1,5 @@
 from contextlib import ExitStack
+from functools import partial
 
 import platformdirs
 import pytest
@@ -7,18 +8,29 @@ from PyQt6.QtWidgets import QApplication
 
 import sipmlab
 from daq.bench_file import describe_bench
-from gui.desk import Benches
+from daq.worker import Worker
+from gui.desk import Benches, Desk
 from gui.window import Window
 from sipmlab._simulation import bench_of
 from tests.benches import changed, emulate
 from tests.gui.operating import Operator
 
 
+@pytest.fixture(scope="session")
+def worker(own_home):
+    """It takes seconds to start, so the windows share it."""
+    shared = Worker()
+    close, shared.close = shared.close, lambda: None
+    yield shared
+    close()
+
+
 @pytest.fixture
-def open_window(qtbot, tmp_path, monkeypatch):
+def open_window(qtbot, worker, tmp_path, monkeypatch):
     """Each window is in the test's folder, and shares its settings only with that test's other windows."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(platformdirs, "user_config_path", lambda _: tmp_path / "settings")
+    monkeypatch.setattr("gui.window.Desk", partial(Desk, worker=worker))
     operators = []
 
     def open_one():
@@ -31,6 +43,7 @@ def open_window(qtbot, tmp_path, monkeypatch):
     for one in operators:
         one.window.leave(forced=True)
         one.wait(one.window.isHidden)
+        one.wait(lambda: worker.poll() or worker.idle)
         one.window.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 

@@ -24,14 +24,16 @@ class Operator:
         self.window, self.station = window, window.station
 
     def wait(self, condition):
-        """Returns what the condition gives. It sleeps between looks, so a slow machine costs no more work."""
-        deadline = time.monotonic() + PATIENCE_S
+        """Returns what the condition gives. It looks ever less often, so that a slow machine draws no more."""
+        began = time.monotonic()
         while True:
             QApplication.processEvents()
             if found := condition():
                 return found
-            assert time.monotonic() < deadline, f"It did not happen. The window says: {self.texts()}"
-            time.sleep(0.04)
+            assert time.monotonic() < began + PATIENCE_S, (
+                f"It did not happen. The window says: {self.texts()}"
+            )
+            time.sleep(min(0.02 + (time.monotonic() - began) / 8, 0.3))
 
     def shown(self, kind, within=None):
         return [one for one in (within or self.window).findChildren(kind) if one.isVisible()]

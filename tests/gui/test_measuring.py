@@ -58,6 +58,8 @@ def test_pause_resume_skip_retake_and_stop(operator, emulated_bench):
     operator.read("point-01 (2 of 3)")
     operator.enter(operator.window.measure.view.points, "dark (skipped)")
     operator.choose_in_menu(operator.window.run_bar.retake, "dark")
+    operator.read("Then again: dark")
+    operator.click("Skip point")
     operator.read("dark (1 of 3)")
     operator.wait_for_shots("dark")
     operator.click("Stop")

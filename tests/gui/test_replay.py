@@ -8,6 +8,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QLabel
 
 import sipmlab
+from gui.analysis_view import TABS
 from tests.gui.operating import LEFT
 
 
@@ -96,11 +97,9 @@ def test_points_and_channels_are_clicked_and_plots_and_tables_go_out(operator, s
         pytest.approx(float(cell)) for cell in gain.split("\t")[1:] if cell
     ]
 
-    for place in range(view.tabs.count()):
-        operator.tab(view.tabs.tabText(place))
-        operator.wait(
-            lambda: view._keys.get("figure", ("",))[0] == view.tab or view.tab in ("overview", "tables")
-        )
+    for name in result.figures:
+        operator.tab(TABS.get(name, result.figures[name].title))
+        operator.wait(lambda name=name: view.figure.figure.title == result.figures[name].title)
     operator.tab("Channels")
     operator.wait(lambda: view.figure.figure.panels[-1].title == "channel 5" and view.figure.drawn)
     operator.click_in_plot(view.figure, 1, 300, 1)
