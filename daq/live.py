@@ -45,6 +45,8 @@ class LiveAnalysis:
         self, source: Source | None, choices: dict[str, Any] | None = None, path: Path | None = None
     ) -> None:
         """`path` is the run's. Its results are saved beside it by `save`, and after a change of the choices."""
+        if self.generation:
+            self.flush()
         self.source, self.path = source, path
         self.choices = choices or {}
         """Fields of `FitOptions`."""
@@ -73,6 +75,11 @@ class LiveAnalysis:
         self.whole = self._unsaved = True
         self.grew()
         self._ask()
+
+    def flush(self) -> None:
+        """Before the view is left: choices that still wait for their fit are saved with it."""
+        if self._unsaved and self.whole and self._wanted[0] != self._asked[0]:
+            self._ask()
 
     def update(self) -> None:
         if (

@@ -52,6 +52,8 @@ def run_window(benches: Benches, begin: Callable[[Window], None]) -> None:
                 window.leave(forced=True)
 
         try:
+            if screen := window.screen():  # On a smaller one, Bias off would lie past the edge.
+                window.resize(window.size().boundedTo(screen.availableSize()))
             window.show()
             begin(window)
             window.desk.worker.submit(prepare)

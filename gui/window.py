@@ -201,6 +201,8 @@ class Window(QMainWindow):
         for dialog in reversed(self.findChildren(QDialog)):
             dialog.reject()
         self.hide()
+        for page in (self.measure, self.replay):
+            page.view.live.flush()
         self.desk.worker.close()
 
 
