@@ -133,7 +133,10 @@ class BatchResult(Result):
 
     def tables(self) -> tuple[Table, ...]:
         main, rows = self._main_names(), self.rows
-        verdicts = {"sensor": [row.sensor_id for row in rows], "verdict": [row.verdict for row in rows]}
+        verdicts: dict[str, Sequence[Cell]] = {
+            "sensor": [row.sensor_id for row in rows],
+            "verdict": [row.verdict for row in rows],
+        }
         methods: dict[str, Sequence[Cell]] = {
             "method": [METHOD_TITLES.get(row.method, row.method) for row in rows],
             "χ²/ndf": [row.chi2_ndf and round(row.chi2_ndf, 2) for row in rows],
@@ -148,7 +151,7 @@ class BatchResult(Result):
             Table("Warnings by row", ("input", "warning"), warnings),
         )
         return (
-            self._about(f"Batch: {self._counts()}", {**verdicts, **self._columns(main)}, notes),
+            self._about(f"Batch: {self._counts()}", verdicts | self._columns(main), notes),
             *(table for table in details if table.rows and len(table.header) > 1),
         )
 

@@ -20,7 +20,7 @@ from daq.foreign.names import scale_of
 from daq.foreign.options import ReadOptions
 from daq.foreign.reading import read_scan
 from daq.foreign.shapes import is_whole
-from daq.inputs import kind_of_sources, lit_and_dark, load
+from daq.inputs import HISTOGRAMS_ONLY, kind_of_sources, lit_and_dark, load
 from daq.point import Point
 from daq.run import Run
 from daq.runfile.recorder import refuse_existing, store
@@ -108,7 +108,7 @@ def _top_channel(spectra: Sequence[Spectrum], shots: dict[str, Shots], notices: 
         for spectrum, item in lists
     ):
         return top
-    notices.append("The shots are not a converter's channels, so the run keeps only their histograms.")
+    notices.append(HISTOGRAMS_ONLY)
     return 0
 
 

@@ -65,8 +65,8 @@ def latex_tables(tables: Sequence[Table], warnings: Sequence[str]) -> str:
         notes = [*table.notes, *(f"Warning: {text}" for text in warnings if not place)]
         lines += [
             r"\begin{table}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{escaped(table.title)}}}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.25}",
+            rf"\caption{{{escaped(table.title)}}}\smallskip",
             rf"\makebox[\linewidth]{{\begin{{tabular}}{{@{{}}{'l' * len(table.header)}@{{}}}}",
             *(r"\hline", header, r"\hline", *rows, r"\hline"),
             r"\end{tabular}}",

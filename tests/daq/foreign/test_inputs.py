@@ -78,6 +78,13 @@ def test_imported_histograms_analyse_as_their_files_do(tmp_path):
         sipmlab.import_files(lit, run.path)
 
 
+def test_an_imported_run_still_says_what_was_assumed(tmp_path):
+    path = saved(tmp_path, rows("{:.3f}", -SHOTS / 7.3))
+    notes = load(sipmlab.import_files(path, tmp_path / "a.h5")).notes
+    assert notes == load(path).notes
+    assert "its sign was turned" in notes[0]
+
+
 def test_imported_shots_keep_their_order(tmp_path):
     run = sipmlab.import_files(saved(tmp_path, rows("{}", SHOTS)), tmp_path / "a.h5")
     assert np.array_equal(run.shots("data"), SHOTS)
