@@ -81,7 +81,7 @@ def start(window: Window, kind: str, **settings: object) -> None:
 def hold_at(window: Window, name: str, shots: int) -> None:
     """Pause the run there until the fit has caught up, and let it go on."""
     station = window.station
-    wait(lambda: station.tally and station.tally.point(name).shots > shots)
+    wait(lambda: station.tally and not station.tally.finish and station.tally.point(name).shots > shots)
     station.pause(True)
     wait(lambda: station.paused and window.measure.view.live.settled)
     station.pause(False)

@@ -87,7 +87,7 @@ class Curves:
                 self._errors(curve, curve.errors)
         if ringed := [(x, y) for x, y, name in self.markers if name == chosen]:
             pen = pg.mkPen(theme.current().accent_text, width=1.4)
-            self._item("ring", pg.ScatterPlotItem, 6).setData(pos=ringed, size=16, pen=pen, brush=None)
+            self._item("ring", pg.ScatterPlotItem, 6).setData(pos=ringed[:1], size=16, pen=pen, brush=None)
         for number, (place, text) in enumerate(panel.marks):
             self._mark(place, text, number)
         for kind, items in self._pool.items():
