@@ -92,10 +92,9 @@ def readme_picture(window: Window) -> None:
     theme.apply("light", window)
     connect(window)
     start(window, "attenuation", light="coherent", sensor_id="MPPC-1", notes="A first scan")
-    hold_at(window, "point-12", 10_000)
+    wait(lambda: "point-08" in window.measure.view.live.names)
     window.measure.view.show_point("point-08")
-    analysis = window.measure.view.live
-    wait(lambda: analysis.analysis.spectrum.title == "point-08")
+    hold_at(window, "point-11", 5000)
     picture(window, PICTURE)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from analysis.figure import Figure
@@ -46,10 +47,15 @@ class Overview(QWidget):
                 grid.addWidget(part, line, place)
         verdict = column(self._heading, grid, self.warnings, self.notes, None, gap=6, margin=(12, 5, 4, 0))
         self._lower = box(
-            row((scrolled(column(self.table, None)), 62), (scrolled(verdict), 38), margin=(6, 0, 0, 0))
+            row((scrolled(column(self.table, None)), 68), (scrolled(verdict), 32), margin=(6, 0, 0, 0))
         )
-        self._lower.setFixedHeight(LOWER_LINES * (self.fontMetrics().height() + 1))
         self.setLayout(column((row((self.spectrum, 62), (self.main, 38)), 1), self._lower))
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        """Beside a banner and the log, the numbers give way to the plots."""
+        self._lower.setFixedHeight(
+            min(LOWER_LINES * (self.fontMetrics().height() + 1), round(0.43 * self.height()))
+        )
 
     def show_main(self, figure: Figure, beside_spectrum: bool, chosen: str | None, growing: bool) -> None:
         self.spectrum.setVisible(beside_spectrum)

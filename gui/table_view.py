@@ -93,7 +93,7 @@ class TableView(QWidget):
         width_of = self.fontMetrics().horizontalAdvance
         widths = [max(map(width_of, heapq.nlargest(8, texts, key=len))) + CELL_MARGINS for texts in columns]
         # Columns that followed every digit would never hold still.
-        same = len(widths) == len(self._widths)
+        same = len(widths) == len(self._widths) and sum(self._widths) <= self.width()
         if not (same and all(0 <= old - new < 24 for old, new in zip(self._widths, widths, strict=True))):
             self._widths = widths
         self._fit()

@@ -29,6 +29,9 @@ TILES = {
 }
 
 
+TILE_SHARES = (5, 9, 8, 7, 7)
+
+
 class PreviewPage(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
@@ -59,7 +62,11 @@ class PreviewPage(QWidget):
         self.figure = FigureView(desk)
         self._save = button("Save", self.save_plot, "Save the plot as PNG or SVG", "quiet")
         numbers = row(
-            *((tile, 1) for tile in self.tiles), self.channels, self.log, self._save, margin=(10, 4, 0, 6)
+            *zip(self.tiles, TILE_SHARES, strict=True),
+            self.channels,
+            self.log,
+            self._save,
+            margin=(10, 4, 0, 6),
         )
         self.setLayout(row(sidebar, (box(column(numbers, (self.figure, 1), margin=8), "card"), 1)))
 

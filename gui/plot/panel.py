@@ -98,7 +98,8 @@ class PanelItem(pg.GraphicsWidget):
         if self.hint:
             painter.setPen(QColor(theme.current().muted))
             flags = Qt.AlignmentFlag.AlignCenter.value | Qt.TextFlag.TextWordWrap.value
-            painter.drawText(self.rect().adjusted(20, 0, -20, 0), flags, self.hint)
+            room = self.view.geometry() if self.bottom.opacity() else self.rect().adjusted(20, 0, -20, 0)
+            painter.drawText(room, flags | Qt.TextFlag.TextDontClip.value, self.hint)
 
     def _hold(self) -> None:
         self.zoomed = True

@@ -138,13 +138,13 @@ class FigureView(pg.GraphicsView):
         if item.view.linkedView(0) is not above:
             item.view.setXLink(above)
         self._place(item, place)
+        item.show()  # First, as pyqtgraph does not update the label of a hidden line.
         x_axis = not (residuals and place == 0)
         item.show_panel(
             panels[place], self._chosen, self._growing, x_axis, not repeats, count > MOST_LABELLED
         )
         if above:  # The spectrum's axis stays where it is while the residuals are awaited.
             item.bottom.setOpacity(float(bool(panels[0].curves)))
-        item.show()
 
     def _place(self, item: PanelItem, place: int) -> None:
         assert self.figure
