@@ -115,7 +115,9 @@ def test_a_file_of_another_kind_says_which(tmp_path):
         read(tmp_path, IV["V, I"], kind="attenuation")
 
 
-@pytest.mark.parametrize("header", ["Time,Ampl\n", "time (s),voltage (V),error\n", ""])
+@pytest.mark.parametrize(
+    "header", ["Time,Ampl\n", "time (s),voltage (V),error\n", "x-axis,1\nsecond,Volt\n", ""]
+)
 def test_a_trace(tmp_path, header):
     times = (np.arange(500) - 100) * 2e-9
     volts = np.where(times >= 0, -0.02 * np.exp(-times / 2e-8), 0).round(6)
@@ -123,3 +125,11 @@ def test_a_trace(tmp_path, header):
     trace = read(tmp_path, header + rows(form, times, volts)).waveforms
     assert (trace.start_ns, trace.interval_ns) == pytest.approx((-200, 2))
     np.testing.assert_allclose(trace.volts, [volts], atol=1e-8)
+
+
+def test_a_rigol_trace_takes_its_times_from_the_header(tmp_path):
+    volts = -0.02 * np.exp(-np.arange(300) / 40)
+    header = "X,CH1,Start,Increment,\nSequence,Volt,-6.000000e-08,2.000000e-09\n"
+    trace = read(tmp_path, header + rows("{},{:.4e},", range(300), volts)).waveforms
+    assert (trace.start_ns, trace.interval_ns) == pytest.approx((-60, 2))
+    np.testing.assert_allclose(trace.volts[0], volts, rtol=1e-4)
