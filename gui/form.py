@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from PyQt6.QtCore import Qt, pyqtSignal
@@ -19,8 +20,7 @@ LONGEST_RANGE = 1000
 
 def field(name: str, kind: type, text: str, choices: Sequence[str] = (), **more: Any) -> Setting:
     """A setting that may be left empty."""
-    values = {"default": None, "many": False, "low": -math.inf, "high": math.inf, "rare": False} | more
-    return Setting(name, kind, choices=tuple(choices), text=text, **values)
+    return replace(Setting(name, kind, None, False, tuple(choices), text, -math.inf, math.inf, False), **more)
 
 
 class Entry(QLineEdit):

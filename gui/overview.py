@@ -16,7 +16,7 @@ from gui.wording import measured
 HEADLINES = {
     "gain": ("Gain", None),
     "crosstalk": ("Crosstalk", ""),
-    "dark_counts": ("Dark counts", "per gate"),
+    "dark_counts": ("Dark per gate", ""),
     "modes": ("Modes", ""),
     "breakdown": ("Breakdown", "V"),
     "dark_rate": ("Dark rate", "Hz"),

@@ -92,16 +92,16 @@ def icon(name: str) -> QIcon:
 def apply(name: str, window: QWidget) -> None:
     """light or dark. Any other name follows the system."""
     global _current
-    application, hints = QApplication.instance(), QApplication.styleHints()
-    assert isinstance(application, QApplication) and hints
+    hints = QApplication.styleHints()
+    assert hints
     dark = name == "dark" or (name != "light" and hints.colorScheme() == Qt.ColorScheme.Dark)
     theme = _current = DARK if dark else LIGHT
     values = asdict(theme) | {"icons": (FOLDER / "icons").as_posix()}
     sheet = Template((FOLDER / "style.qss").read_text(encoding="utf-8")).substitute(values)
     if sheet == window.styleSheet():
         return
-    if (style := application.style()) is None or style.name() != "fusion":
-        application.setStyle("Fusion")
+    if (style := QApplication.style()) is None or style.name() != "fusion":
+        QApplication.setStyle("Fusion")
     palette, role = QPalette(QColor(theme.card), QColor(theme.ground)), QPalette.ColorRole
     for colour, roles in (
         (theme.text, (role.WindowText, role.Text, role.ButtonText, role.HighlightedText)),
@@ -111,6 +111,6 @@ def apply(name: str, window: QWidget) -> None:
     ):
         for one in roles:
             palette.setColor(one, QColor(colour))
-    application.setPalette(palette)
+    QApplication.setPalette(palette)
     # The application's own sheet would take seconds to change.
     window.setStyleSheet(sheet)
