@@ -32,6 +32,7 @@ from analysis.full_fit.uncertainty import (
     profile_interval,
     quantity_of,
     uncertain,
+    with_few_dark_counts,
 )
 from analysis.quantity import Quantity
 
@@ -139,6 +140,8 @@ def summarise(account: Account) -> FullFit:
     resolved = comb >= VISIBLE
     hidden = other_gains(minimum, excess) if FAINT < comb < VISIBLE else []
     covariance = covariance_of(minimum, excess, [*rivals, *hidden])
+    if scan.has_dark:
+        covariance = with_few_dark_counts(minimum, covariance, excess)
 
     def quantity(name: str) -> Quantity:
         return quantity_of(name, values, covariance, is_open)

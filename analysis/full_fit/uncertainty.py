@@ -167,6 +167,17 @@ def profile_interval(minimum: Minimum, name: str, covariance: Array, excess: flo
     return min(ends), max(ends)
 
 
+def with_few_dark_counts(minimum: Minimum, covariance: Array, excess: float) -> Array:
+    """Near none, their error comes from the profile: the information counts on an empty tail, and is too high."""
+    value, variance = minimum.values[P.dark_counts], covariance[P.dark_counts, P.dark_counts]
+    if value**2 >= variance:
+        return covariance
+    _, most = profile_interval(minimum, "dark_counts", covariance, excess)
+    covariance = covariance.copy()
+    covariance[P.dark_counts, P.dark_counts] = max(variance, (most - value) ** 2)
+    return covariance
+
+
 def own_shifts(minimum: Minimum, place: int | None, excess: float) -> list[Quantity | None]:
     """By how much each spectrum would move a shared parameter, if it had its own: one scoring step.
 

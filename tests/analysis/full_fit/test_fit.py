@@ -108,6 +108,13 @@ def test_a_comb_too_faint_to_show_does_not_shrink_the_error_of_the_gain(seed):
     assert_agrees(fit.gain, 28, 8)
 
 
+def test_no_dark_counts_seen_is_an_upper_limit_that_the_shots_can_bear():
+    scan = draw_scan(12, Sensor(dark_rate_hz=0), (0.5, 2), 1000)
+    dark_counts = fit_full(*scan, KNOWN_CELLS).dark_counts
+    # With no count in n gates, −2 ln L = 2 n m. The gate's edges add some pulses, and the noise hides some.
+    assert dark_counts.value < 1e-5 and dark_counts.error == pytest.approx(0.5 / 1000, rel=0.4)
+
+
 def test_afterpulses_enter_only_where_there_are_any(fit):
     assert fit.afterpulse is None or fit.afterpulse.value < 0.003
     assert not {"modes", "compression", "undershoot", "dark_shift"} & set(fit.terms)
