@@ -58,9 +58,9 @@ def _reach(curve: Curve) -> np.ndarray:
 def _extent(curve: Curve) -> tuple[np.ndarray, ...]:
     if curve.errors is None:
         return (curve.y,)
-    # One wild error bar must not flatten all the other points.
+    # One wild error bar must not flatten all the other points. The first np.median would stall on an import.
     errors = np.nan_to_num(curve.errors)
-    errors = np.minimum(errors, 4 * np.median(errors)) if len(errors) else errors
+    errors = np.minimum(errors, 4 * np.sort(errors)[len(errors) // 2]) if len(errors) else errors
     return curve.y - errors, curve.y + errors
 
 
