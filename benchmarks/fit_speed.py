@@ -103,7 +103,14 @@ def main() -> None:
         ("update after new shots", "all four methods", 5),
     ]
     rows = tuple(
-        (work, f"{seconds[work]:.3f}", other, f"{seconds[other]:.3f}", f"{seconds[other] / seconds[work]:.1f}", goal)
+        (
+            work,
+            f"{seconds[work]:.3f}",
+            other,
+            f"{seconds[other]:.3f}",
+            f"{seconds[other] / seconds[work]:.1f}",
+            goal,
+        )
         for work, other, goal in goals
     )
     print(Table("CPU time", ("work", "s", "beside", "s", "times faster", "goal"), rows))
