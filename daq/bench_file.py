@@ -184,7 +184,9 @@ class BenchDescription(Section):
         return self.model_dump(exclude_none=True)
 
     def to_toml(self) -> str:
-        return tomli_w.dumps(self.to_dict())
+        """As a person would write it: no default, and the base address as its switches show it."""
+        text = tomli_w.dumps({"format_version": self.format_version} | self.model_dump(exclude_defaults=True))
+        return re.sub(r"(?m)^(base_address = )(\d+)$", lambda line: f"{line[1]}0x{int(line[2]):08X}", text)
 
 
 def describe_bench(tables: Mapping[str, Any], source: str = "the bench") -> BenchDescription:

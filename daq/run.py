@@ -41,10 +41,12 @@ class Run(Tally):
 
     @property
     def caveats(self) -> tuple[str, ...]:
+        taken, asked = self.progress
         partial = (
-            [] if self.complete else ["The run is not complete: {} of {} are taken.".format(*self.progress)]
+            f"The run is not complete: it has {100 * taken // max(asked, 1)} % of its data. "
+            "`sipmlab resume` finishes one that has stopped."
         )
-        return (*partial, *self.damage, *super().caveats)
+        return (*[partial] * (not self.complete), *self.damage, *super().caveats)
 
     def events(self) -> Iterator[Event]:
         """The events that the engine gave, again."""

@@ -50,9 +50,8 @@ class Simulation:
     scope: str | None = "keysight"
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "channels", (self.channels,) if isinstance(self.channels, int) else tuple(self.channels)
-        )
+        channels = [self.channels] if isinstance(self.channels, int) else self.channels
+        object.__setattr__(self, "channels", tuple(dict.fromkeys(channels)))
         for role, emulators in EMULATORS.items():
             known = [*emulators, *([MANUAL] if role in ("bias", "rotator", "wheel") else [])]
             if getattr(self, role) not in (*known, None):

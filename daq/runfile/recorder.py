@@ -26,7 +26,10 @@ AHEAD_EVENTS = 8
 def refuse_existing(path: Path) -> None:
     for taken in (path, journal_path(path)):
         if os.path.lexists(taken):
-            raise FileError(f"{taken} exists, and a run is never overwritten. Choose another name.")
+            raise FileError(
+                f"{taken} exists, and a run is never overwritten. Choose another name; "
+                "or if that run is unfinished, `sipmlab resume` goes on with it."
+            )
 
 
 def free_name(folder: Path, stem: str) -> Path:

@@ -143,6 +143,15 @@ def test_a_scan_plans_itself_when_the_extinction_is_unknown_and_the_laser_too_br
     assert np.flatnonzero(brightest.counts)[-1] > 2400
 
 
+def test_an_input_that_is_named_twice_is_one_sensor(tmp_path):
+    def shots(channels, name):
+        with sipmlab.simulated_bench(seed=1, channels=channels) as bench:
+            plan = AttenuationScan(points=1, shots=200, channels=channels)
+            return bench.run(plan, tmp_path / name).shots("point-01")
+
+    assert np.array_equal(shots((0, 0), "twice.h5"), shots((0,), "once.h5"))
+
+
 def test_a_scan_goes_on_until_it_has_the_precision(tmp_path):
     with opened() as (bench, _):
         run = bench.run(AttenuationScan(points=4, shots=1000, crosstalk_error=0.003), tmp_path / "run.h5")
