@@ -65,7 +65,7 @@ class Axis(pg.AxisItem):
             return [(1, [math.log10(value) for value in values])]
         if self.logarithmic and high - low < 2:
             places = (d + math.log10(f) for d in range(math.floor(low), math.ceil(high)) for f in (1, 2, 5))
-            return [(1, [place for place in places if low <= place <= high])]
+            return [(1, [place for place in places if low + 1e-6 < place <= high])]
         step = math.ceil(0.7 * least) if self.logarithmic else _round_step(max(least, self.whole_numbers))
         # One tick alone gives no scale.
         while len(_multiples(low, high, step)) < 2 and not (self.logarithmic or self.whole_numbers):
