@@ -22,7 +22,7 @@ PICTURES = "PNG picture (*.png);;SVG drawing (*.svg);;PDF (*.pdf)"
 MOST_LABELLED = 6
 MOST_PANELS = 64
 PANELS_AT_ONCE = 2
-BUDGET_S = 0.012
+BUDGET_S = 0.006
 """A figure of many panels is drawn a few at a time, so that the window never stalls."""
 RESIDUALS_SHARE = 0.3
 
@@ -119,7 +119,7 @@ class FigureView(pg.GraphicsView):
 
     def _draw_due(self) -> None:
         deadline = time.monotonic() + BUDGET_S
-        least = 2 if self.figure and len(self.figure.panels) == 2 else 1
+        least = 2 if self.figure and _shape(self.figure)[2] else 1
         for number in range(min(PANELS_AT_ONCE, len(self._due)) if self.isVisible() else 0):
             if number < least or time.monotonic() < deadline:
                 self._draw(self._due.pop(0))
