@@ -1,5 +1,6 @@
 """From inputs to results: the one path that scripts, commands and the live view take."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
@@ -9,10 +10,14 @@ from analysis.options import FitOptions
 from analysis.result import Result
 from daq.dataset import Dataset
 from daq.foreign import ReadOptions, bias_from_name
+from daq.foreign.names import listed
 from daq.inputs import load, sources_of
 
 if TYPE_CHECKING:
     from analysis.scan import SpectrumResult
+
+_SHORTEST_GATE_NS = 0.1
+"""Anything shorter was given in seconds."""
 
 
 def analyze(
@@ -41,10 +46,16 @@ def fit(inputs: Any, *, staircase: Any = None, **options: Any) -> "list[Spectrum
     from analysis.scan import fit_spectrum
 
     choices, reading = split_options(options)
+    datasets = [load([source], kind="attenuation", options=reading) for source in sources_of(inputs)]
+    spectra = [(one, dataset) for dataset in datasets for one in dataset.spectra or dataset.darks]
+    names, left_out = [one.name for one, _ in spectra], set(choices.pop("leave_out", ()))
+    if unknown := left_out.difference(names):
+        raise AnalysisError(f"There is no {min(unknown)} to leave out. Choose from {listed(names)}.")
+    if left_out.issuperset(names):
+        raise AnalysisError("There is no spectrum to fit. Give some, and leave fewer out.")
     results = []
-    for source in sources_of(inputs):
-        dataset = load([source], kind="attenuation", options=reading)
-        for spectrum in dataset.spectra or dataset.darks:
+    for spectrum, dataset in spectra:
+        if spectrum.name not in left_out:
             alone = replace(dataset, spectra=(spectrum,))
             chosen = FitOptions(**dataset.known | _with_staircase(choices, staircase, alone))
             results.append(_with_notes(fit_spectrum(spectrum, chosen), dataset))
@@ -57,9 +68,21 @@ def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], ReadOptions]
     if unknown := set(options) - fitting - reading:
         raise TypeError(f"Unknown option {min(unknown)!r}. Use {', '.join(sorted(fitting | reading))}.")
     given = {name: value for name, value in options.items() if value is not None}
-    return {k: given[k] for k in fitting & set(given)}, ReadOptions(
-        **{k: given[k] for k in reading & set(given)}
-    )
+    choices = {name: given.pop(name) for name in fitting & set(given)}
+    return _checked(choices), ReadOptions(**given)
+
+
+def _checked(choices: dict[str, Any]) -> dict[str, Any]:
+    """One name may stand for a list of names, and a `Quantity` for its value."""
+    for name in {"leave_out", "profile"} & set(choices):
+        choices[name] = (choices[name],) if isinstance(choices[name], str) else tuple(map(str, choices[name]))
+    if "fixed" in choices:
+        choices["fixed"] = {name: float(value) for name, value in choices["fixed"].items()}
+    if not _SHORTEST_GATE_NS <= choices.get("gate_ns", 1) < math.inf:
+        raise AnalysisError(f"--gate-ns cannot be {choices['gate_ns']:g}. Give the gate's length in ns.")
+    if not 0 < (electrons := choices.get("electrons_per_unit", 1)) < math.inf:
+        raise AnalysisError(f"--electrons-per-unit cannot be {electrons:g}. Give a positive number.")
+    return choices
 
 
 def evaluate(dataset: Dataset, choices: dict[str, Any] | None = None, previous: Any = None) -> Result:

@@ -1,9 +1,8 @@
 """Whatever the user hands in, as one dataset: runs, other programs' files, or histograms in memory."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
@@ -56,6 +55,18 @@ def lit_and_dark(inputs: Any, dark: Any) -> tuple[list[Any], list[Any]]:
     return lit or sources, darks
 
 
+def read_spectra(inputs: Any, **options: Any) -> list[Spectrum]:
+    """The spectra of runs, files or histograms, unanalysed. What a reader had to assume comes as a warning.
+
+    `options` are those of `analyze` that say how to read, such as `column` or `channel`.
+    """
+    sources, reading = sources_of(inputs), ReadOptions(**options)
+    runs = [dataset_of(one, reading.channel) for one in sources if isinstance(one, Tally)]
+    files = [one for one in sources if not isinstance(one, Tally)]
+    of_runs = [spectrum for run in runs for spectrum in (*run.darks, *run.spectra)]
+    return [*of_runs, *foreign.read_scan(files, options=reading).lit]
+
+
 def load(
     inputs: Any,
     dark: Any = None,
@@ -68,6 +79,7 @@ def load(
         raise FileError(f"--kind cannot be {kind!r}. Give one of: {', '.join(get_args(Kind))}.")
     sources, darks = lit_and_dark(inputs, dark)
     notes: list[str] = []
+    biases = None if biases is None else [float(volts) for volts in biases]
     kind = kind or ("bias" if biases else kind_of_sources(sources, options, notes))
     parts = [_from_run(one, kind, options, len(sources) > 1) for one in sources if isinstance(one, Tally)]
     files = [one for one in sources if not isinstance(one, Tally)]
@@ -80,6 +92,9 @@ def load(
     parts += [Dataset(kind, darks=run.darks) for run in dark_runs]
     if files or darks:
         parts.append(_from_files(files, darks, kind, options, notes))
+    elif idle := [name for name, value in asdict(options).items() if value is not None and name != "channel"]:
+        text = f"--{idle[0].replace('_', '-')} is for other programs' files, and changes nothing in a run."
+        parts[0] = replace(parts[0], notes=(text, *parts[0].notes))
     dataset = _joined(parts)
     return _with_biases(dataset, biases) if kind == "bias" else dataset
 
@@ -131,9 +146,7 @@ def _from_files(
                 f"The files give biases from {min(volts):g} to {max(volts):g} V, but are analysed as one "
                 "scan of the light. For a bias scan, give --kind bias."
             )
-        paths = [one.resolve() for one in files if isinstance(one, Path)]
-        if twice := [path for path, times in Counter(paths).items() if times > 1]:
-            notes.append(f"{twice[0].name} is given more than once, so the errors come out too small.")
+        notes += _copies((*dark, *lit))[:1]
         if not darks and len(lit) > 1 and (named := [one.name for one in lit if "dark" in one.name.lower()]):
             notes.append(f"{named[0]} is taken as a lit point. If it is the dark run, give it with --dark.")
         return Dataset(kind, lit, dark, notes=tuple(notes))
@@ -152,6 +165,15 @@ def _from_files(
         raise FileError(f"--kind {kind} takes one file at a time, and got {len(found)}. Use `sipmlab batch`.")
     iv, waveforms = (found[0], None) if kind == "iv" else (None, found[0])
     return Dataset(kind, iv=iv, waveforms=waveforms, notes=tuple(notes))
+
+
+def _copies(spectra: Sequence[Spectrum]) -> list[str]:
+    first_with: dict[bytes, Spectrum] = {}
+    return [
+        f"{one.name} has the very counts of {first.name}, so the errors come out too small. Give it once."
+        for one in spectra
+        if one.counts.any() and (first := first_with.setdefault(one.counts.tobytes(), one)) is not one
+    ]
 
 
 def _joined(parts: list[Dataset]) -> Dataset:

@@ -25,7 +25,8 @@ def replay(
 ) -> Any:
     """Give every event to `on_event`, and return the analysis of what they add up to.
 
-    `speed` is against the time that the run took; with None there is no wait. The `options` are those of `analyze`.
+    `speed` is against the time that the run took; with None there is no wait.
+    The `options` are `channel`, and the fields of `FitOptions`.
     """
     if speed is not None and not 0 < speed <= math.inf:
         raise PlanError(f"A speed of {speed} is not possible. Give a positive number.")

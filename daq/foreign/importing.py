@@ -64,6 +64,7 @@ def import_files(
     if any(isinstance(source, Tally) for source in (*sources, *darks)):
         raise FileError("One of the inputs is a run already. Give only other programs' files.")
     notices: list[str] = []
+    biases = None if biases is None else list(biases)
     kind = kind or ("bias" if biases else kind_of_sources(sources, reading, notices))
     shots: dict[str, Shots] = {}
     if kind in ("attenuation", "bias"):

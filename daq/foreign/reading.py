@@ -97,8 +97,11 @@ def _read_charges(sources: Sequence[object], options: ReadOptions, notes: list[s
             "Convert them to one."
         )
     given = [source for source in sources if isinstance(source, Spectrum)]
+    # One in another unit says nothing of where the others lie.
+    usual = max((item.unit for item in items), key=[item.unit for item in items].count, default=None)
+    alike = [item for item in items if usual is None or item.unit in (usual, None)]
     if options.polarity == "negative" or (
-        not options.polarity and not given and items and is_negative(items, notes)
+        not options.polarity and not given and items and is_negative(alike, notes)
     ):
         groups = [[turned(item) for item in group] for group in groups]
     for item in (item for group in groups for item in group):
@@ -191,9 +194,7 @@ def read_spectra(
     source: object, options: ReadOptions | None = None, notes: list[str] | None = None
 ) -> list[Spectrum]:
     """From a path, a hist or boost-histogram object, an array, or a pair (counts, edges)."""
-    options = options or ReadOptions()
-    with _noting(notes) as found:
-        return _spectra_of(_read_charges([source], options, found), options, found)[0]
+    return list(read_scan([source], (), options, notes).lit)
 
 
 def _sheets(path: FilePath, items: list[Item], wanted: Kind, options: ReadOptions) -> list[Sheet]:

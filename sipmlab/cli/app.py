@@ -58,10 +58,10 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=1, allow_nan=False))
 
 
-def show(result: Any, as_json: bool, details: bool = False, **more: object) -> None:
+def show(result: Any, as_json: bool, details: bool = False) -> None:
     """The result on standard output, and its warnings on standard error."""
     if as_json:
-        print_json(result.to_json() | more)
+        print_json(result.to_json())
     else:
         print("\n\n".join(map(str, result.tables()[: None if details else 1])), flush=True)
     for warning in result.warnings:

@@ -91,10 +91,11 @@ def flag_of(setting: Setting) -> Flag:
         )
     if setting.type is bool and setting.default:
         spellings = (f"{setting.flag}/--no-{setting.flag[2:]}",)
+    default = None if setting.default == "" else setting.default
+    if setting.type is int:  # People write 1e6. The plan refuses what is not whole.
+        return Flag(setting.name, float, text, default, spellings=spellings, metavar="N")
     kind = Literal[setting.choices] if setting.choices else setting.type
-    return Flag(
-        setting.name, kind, text, None if setting.default == "" else setting.default, spellings=spellings
-    )
+    return Flag(setting.name, kind, text, default, spellings=spellings)
 
 
 CHANNEL = Flag("channel", int, "The QDC input, where several are recorded. By default the first.")

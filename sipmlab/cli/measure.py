@@ -9,6 +9,7 @@ import sipmlab
 from daq.errors import PlanError
 from daq.plans import PLANS, Plan
 from daq.plans.settings import settings_of
+from sipmlab.cli.analyse import opened
 from sipmlab.cli.app import Json, app, examples, show, tell
 from sipmlab.cli.flags import SIMULATION_FLAGS, flag_of, with_flags
 
@@ -21,7 +22,21 @@ Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated be
 Realtime = Annotated[
     bool, typer.Option("--realtime", help="Simulate at the laser's rate, not as fast as possible.")
 ]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="The run file. By default a new name.")]
+RESULT_SUFFIXES = (".csv", ".txt", ".json", ".tex", ".root", ".html", ".pdf", ".png", ".svg")
+
+
+def _run_name(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() in RESULT_SUFFIXES:
+        raise typer.BadParameter(
+            "a run is an HDF5 file. End its name in .h5; `export` and `report` then give other formats."
+        )
+    return path
+
+
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", callback=_run_name, help="The run file. By default a new name."),
+]
 
 EXAMPLES = {
     "scan": ("--light coherent --points 15 --shots 20000", "--shots 5000 --crosstalk-error 0.001"),
@@ -35,7 +50,11 @@ EXAMPLES = {
 
 def simulation_settings(values: dict[str, Any]) -> dict[str, Any]:
     """Takes the simulation's flags out of a command's."""
-    return {name: values.pop(name) for name in ("seed", "modes") if name in values} | values.pop("sim", {})
+    settings = {name: values.pop(name) for name in ("seed", "modes") if name in values}
+    settings |= values.pop("sim", {})
+    if "modes" in settings and settings.get("light", values.get("light")) == "coherent":
+        raise typer.BadParameter("only thermal light has modes.", param_hint="--modes")
+    return settings
 
 
 def chosen_bench(path: Path | None, simulate: bool, settings: dict[str, Any], **implied: Any) -> "Bench":
@@ -45,7 +64,8 @@ def chosen_bench(path: Path | None, simulate: bool, settings: dict[str, Any], **
     if path is None:
         return sipmlab.simulated_bench(**{name: value for name, value in implied.items() if value} | settings)
     if settings:
-        raise typer.BadParameter("it works only with --simulate.", param_hint=f"--{min(settings)}")
+        flag = min({"seed", "modes"} & set(settings), default="sim")
+        raise typer.BadParameter("it works only with --simulate.", param_hint=f"--{flag}")
     return sipmlab.open_bench(path)
 
 
@@ -53,9 +73,7 @@ def show_run(run: "Run", as_json: bool) -> None:
     tell(f"Saved {run.path}")
     if run.plan.get("keep_bias") and "bias" in run.bench:
         tell("The bias is left ON, as asked. `sipmlab bias-off` ramps it down.")
-    if len(run.channels) > 1:
-        tell(f"Channel {run.channels[0]} follows. `sipmlab batch` analyses all {len(run.channels)}.")
-    show(sipmlab.analyze(run), as_json)
+    show(sipmlab.analyze(opened([run], {})), as_json)
 
 
 def take(plan: Plan, bench: "Bench", output: Path | None, as_json: bool) -> None:

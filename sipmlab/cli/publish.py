@@ -7,7 +7,7 @@ import typer
 
 import sipmlab
 from daq.errors import FileError
-from sipmlab.cli.analyse import Details, Inputs
+from sipmlab.cli.analyse import Details, Inputs, opened
 from sipmlab.cli.app import Json, app, examples, print_json, show, tell
 from sipmlab.cli.flags import (
     ANALYZE_FLAGS,
@@ -35,7 +35,8 @@ def _analysed(
     if each and (clash := {flag.name for flag in SCAN_FLAGS} & set(options)):
         raise typer.BadParameter(f"it does not go with --{min(clash)}.", param_hint="--each")
     check_output(output, suffixes)
-    result: Any = sipmlab.fit(inputs, **options) if each else sipmlab.analyze(inputs, **options)
+    sources = opened(inputs, options)
+    result: Any = sipmlab.fit(sources, **options) if each else sipmlab.analyze(sources, **options)
     for warning in warnings_of(result if each else [result]):
         tell(f"Warning: {warning}")
     return result, [*inputs, *(options[name] for name in ("dark", "staircase") if name in options)]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sipmlab
-from sipmlab.cli.app import Json, app, examples, print_json
+from sipmlab.cli.app import Json, app, examples, print_json, show, tell
 from sipmlab.cli.measure import show_run
 
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run's HDF5 file.")]
@@ -26,9 +26,14 @@ def resume(
     """Finish a run that was stopped, or left by a crash."""
     from sipmlab.cli.progress import progress_bars
 
-    with progress_bars(sipmlab.open_run(run)) as on_event:
+    before = sipmlab.open_run(run)
+    with progress_bars(before) as on_event:
         finished = sipmlab.resume(run, bench, on_event, force)
-    show_run(finished, as_json)
+    if before.complete:
+        tell(f"{run} was complete already.")
+        show(sipmlab.analyze(finished), as_json)
+    else:
+        show_run(finished, as_json)
 
 
 @app.command(epilog=examples("info run.h5", "info run.h5 --verify --json"))

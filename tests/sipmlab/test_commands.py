@@ -65,6 +65,31 @@ def test_fit_gives_one_result_for_each_spectrum(scanned):
     assert all({"model2", "full_fit", "recommended", "warnings"} <= set(one) for one in results)
 
 
+def test_fit_skips_the_spectra_that_are_left_out(scanned):
+    results = sipmlab("fit --json", scanned[0], *(f"--leave-out=point-0{n}" for n in (1, 3, 4, 5, 6))).json
+    assert [one["name"] for one in results] == ["point-02"]
+    assert not any("leave out" in warning for warning in results[0]["warnings"])
+    assert "no point-2 to leave out" in sipmlab("fit --leave-out point-2", scanned[0]).err
+
+
+def test_resuming_a_complete_run_says_so(scanned):
+    assert sipmlab("resume", scanned[0]).err.startswith(f"{scanned[0]} was complete already")
+
+
+def test_a_flag_for_other_files_is_not_ignored_in_silence_on_a_run(scanned):
+    assert (
+        "--bin-width is for other" in sipmlab("analyze --json --bin-width 4", scanned[0]).json["warnings"][0]
+    )
+
+
+def test_shots_may_have_an_exponent_and_the_analysed_channel_is_named():
+    taken = sipmlab("scan --simulate --points 1 --shots 5e2 --channels 3,1 --seed 1 --json -o two.h5")
+    assert taken.json["points"][0]["shots"] == 500
+    for outcome in (taken, sipmlab("analyze two.h5"), sipmlab("export two.h5 -o two.csv")):
+        assert "2 channels, and this is channel 3" in outcome.err
+    assert "channels" not in sipmlab("fit two.h5 --channel 1").err
+
+
 def test_the_fit_can_be_steered(scanned):
     result = sipmlab("analyze --json --fix crosstalk=0.05 --leave-out point-02", scanned[0]).json
     assert result["full_fit"]["crosstalk"]["value"] == 0.05
@@ -93,6 +118,13 @@ def test_the_demo_without_a_display_leaves_a_run_and_prints_the_table(tmp_path, 
         ("scan --bench absent.toml", 1, "absent.toml"),
         ("scan --bench old.h5", 1, "old.h5 is not valid TOML"),
         ("scan --bench old.h5 --seed 1", 2, "only with --simulate"),
+        ("scan --bench old.h5 --sim cells=400", 2, "--sim: it works only with --simulate"),
+        ("scan --simulate --shots 10.5", 2, "whole number"),
+        ("scan --simulate --light coherent --modes 3", 2, "only thermal light"),
+        ("scan --simulate -o results.csv", 2, "a run is an HDF5 file"),
+        ("analyze old.h5 --gate-ns 200e-9", 1, "length in ns"),
+        ("analyze old.h5 --gate-ns -200", 1, "length in ns"),
+        ("analyze old.h5 --electrons-per-unit nan", 1, "positive"),
         ("analyze absent.txt", 1, "absent.txt"),
         ("analyze old.h5", 1, "old.h5"),
         ("fit .", 1, "."),

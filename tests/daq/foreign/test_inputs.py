@@ -7,7 +7,7 @@ import sipmlab
 from daq.bench_file import read_bench
 from daq.errors import FileError
 from daq.foreign import ReadOptions, bias_from_name, expand
-from daq.inputs import load
+from daq.inputs import load, read_spectra
 from tests.daq.foreign import test_curves_as_text as curves
 from tests.daq.foreign.samples import CHANNELS, COUNTS, DARK, SHOTS, assert_holds, draw, rows, saved
 
@@ -45,6 +45,39 @@ def test_a_dark_run_among_the_inputs_counts_once_and_shares_their_sign_and_bins(
     assert len({(one.first, one.width) for one in (dark, a, b)}) == 1
     assert np.average(dark.centres, weights=dark.counts) == pytest.approx(180e-12, abs=0.5e-12)
     assert "give it with --dark" in load(tmp_path / "*.txt").notes[-1]
+
+
+def test_a_dark_run_in_another_unit_does_not_hide_that_the_signal_is_negative(tmp_path):
+    rng = np.random.default_rng(2)
+    for name, photons in (("a", 1), ("b", 2)):
+        counts = np.bincount(draw(5000, photons, rng).round().astype(int))
+        saved(
+            tmp_path, "charge (pC),counts\n" + rows("{:.1f},{}", -0.1 * np.arange(len(counts)), counts), name
+        )
+    dataset = load([tmp_path / "a", tmp_path / "b"], dark=DARK)
+    assert [one.first >= 0 for one in dataset.spectra] == [True, True]
+
+
+def test_a_copy_of_a_spectrum_is_noticed(tmp_path):
+    paths = [saved(tmp_path, rows("{}", COUNTS), name) for name in ("a.txt", "b.txt")]
+    assert "b has the very counts of a" in load(paths).notes[0]
+    assert not load(paths[0], dark=DARK).notes
+
+
+def test_a_script_may_give_one_name_a_quantity_and_an_array():
+    lit = [sipmlab.Spectrum(COUNTS, name="lit"), sipmlab.Spectrum(DARK, name="dim")]
+    result = sipmlab.analyze(lit, leave_out="dim", fixed={"crosstalk": sipmlab.Quantity(0.05, 0.01)})
+    assert [point.used for point in result.points] == [True, False]
+    assert result.full_fit.crosstalk.value == 0.05
+    assert [one.bias_volts for one in load(lit, biases=np.array([54, 55])).spectra] == [54, 55]
+
+
+def test_read_spectra_takes_the_inputs_and_keywords_of_analyze(tmp_path):
+    path = saved(tmp_path, "off,on\n" + rows("{},{}", DARK, COUNTS), "both.csv")
+    (spectrum,) = read_spectra(tmp_path / "*.csv", column="on")
+    assert spectrum.shots == COUNTS.sum()
+    run = sipmlab.import_files(path, tmp_path / "both.h5", dark="off", column="all")
+    assert [one.shots for one in read_spectra(run.path)] == [DARK.sum(), COUNTS.sum()]
 
 
 def test_the_dark_run_may_be_a_column(tmp_path):
