@@ -31,6 +31,12 @@ class Quantity:
             return {"refused": self.note or "it has no finite value"}
         return {"value": self.value, "error": self.error} | ({"note": self.note} if self.note else {})
 
+    def __format__(self, spec: str) -> str:
+        """With a precision or a type, as in `.2f`, value and error both take it."""
+        if "." not in spec and not spec.endswith(tuple("eEfFgG%")):
+            return format(repr(self), spec)
+        return " ± ".join(format(number, spec) for number in (self.value, self.error) if number is not None)
+
     def __repr__(self) -> str:
         """Rounded to two digits of the error."""
         note = f" ({self.note})" if self.note else ""

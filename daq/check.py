@@ -35,7 +35,10 @@ def check_instruments(instruments: Instruments) -> list[Finding]:
     for role in ROLES:
         if getattr(instruments.description, role) is None:
             continue
-        if not instruments.description.driven(role):
+        if role == "bias" and (bias := instruments.description.bias) and bias.driver == "manual":
+            text = f"Set it to {bias.volts:g} V before a run. The operator is asked only for other biases."
+            findings.append(Finding(role, "ok", "manual", text))
+        elif not instruments.description.driven(role):
             findings.append(Finding(role, "ok", "manual", "The operator sets it when asked."))
         elif role == "qdc" and findings[-1].state == "fault":
             findings.append(Finding(role, "fault", "", "It cannot be reached until the bridge works."))

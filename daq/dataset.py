@@ -13,6 +13,7 @@ Kind = Literal["attenuation", "bias", "staircase", "iv", "scope", "survey"]
 
 ELECTRON_PICOCOULOMBS = 1.602176634e-7
 PERIOD_DEG = {"polarizer": 180.0, "half-wave-plate": 90.0}
+HISTOGRAMS_ONLY = "The shots are not a converter's channels, so the run keeps only their histograms."
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
     recorded = next((one for one in points if one.records), None)
     swept = [one for one in points if one.point.record in ("rate", "current") and one.steps]
     period_deg = PERIOD_DEG.get(run.bench.get("rotator", {}).get("optic")) if run.kind == "survey" else None
+    notes = run.caveats if notes is None else notes
+    if run.plan.get("imported"):  # What the readers assumed still holds.
+        notes = tuple(text for text in dict.fromkeys((*run.notices, *notes)) if text != HISTOGRAMS_ONLY)
     return Dataset(
         run.kind,
         spectra=tuple(run.spectrum(one, channel) for one in lit),
@@ -54,7 +58,7 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
         settings=tuple((one.point.angle_deg if period_deg else one.point.transmission) or 0.0 for one in lit),
         period_deg=period_deg,
         known=_known(run),
-        notes=run.caveats if notes is None else notes,
+        notes=notes,
     )
 
 

@@ -19,7 +19,6 @@ from daq.run import Run, is_run
 from daq.tally import Tally
 
 MEASUREMENTS = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
-HISTOGRAMS_ONLY = "The shots are not a converter's channels, so the run keeps only their histograms."
 _LEAST_BIAS_VOLTS = 20
 """A lower voltage in a file's name may be the drive of a light source."""
 
@@ -121,9 +120,6 @@ def _from_run(run: Tally, kind: str, options: ReadOptions, named: bool) -> Datas
     if run.kind != kind and not {run.kind, kind} <= {"attenuation", "bias"}:
         raise FileError(f"{name} is a run of the kind {run.kind}, not {kind}. Leave out --kind, or that run.")
     dataset = replace(dataset_of(run, options.channel), kind=kind)
-    if run.plan.get("imported"):  # What the readers assumed still holds.
-        assumed = (text for text in run.notices if text != HISTOGRAMS_ONLY)
-        dataset = replace(dataset, notes=tuple(dict.fromkeys((*assumed, *dataset.notes))))
     if not named:
         return dataset
     return replace(

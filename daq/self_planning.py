@@ -10,6 +10,9 @@ from daq.plans import AttenuationScan, BiasScan, LightSurvey, Plan, ScopeCapture
 from daq.plans.light import Attenuator
 from daq.tally import Tally
 
+SETTINGS_BY_HAND = 8
+"""Of a survey in which the operator turns the rotator."""
+
 
 def survey_before(plan: Plan, bench: BenchDescription) -> LightSurvey | None:
     """The survey that a plan needs first, if any. It keeps the bias, for the plan to go on from."""
@@ -24,6 +27,7 @@ def survey_before(plan: Plan, bench: BenchDescription) -> LightSurvey | None:
         bias_volts=getattr(plan, "bias_volts", None),
         channels=getattr(plan, "channels", ())[:1],
         use_scope=getattr(plan, "use_scope", False),
+        points=LightSurvey.points if bench.driven("rotator") else SETTINGS_BY_HAND,
         sensor_id=plan.sensor_id,
         keep_bias=True,
     )

@@ -140,6 +140,7 @@ def summarise(account: Account) -> FullFit:
     resolved = comb >= VISIBLE
     hidden = other_gains(minimum, excess) if FAINT < comb < VISIBLE else []
     covariance = covariance_of(minimum, excess, [*rivals, *hidden])
+    _check(account, quantity_of("gain", values, covariance, is_open), resolved)
     if scan.has_dark:
         covariance = with_few_dark_counts(minimum, covariance, excess)
 
@@ -150,7 +151,6 @@ def summarise(account: Account) -> FullFit:
         place = NAMES[name].place
         return quantity(name) if values[place] or name in options.fixed else None
 
-    _check(account, quantity("gain"), resolved)
     bunching = values[P.inverse_modes]
     fewest_cells = "cells" not in options.bounds and values[P.inverse_cells] == 1 / FEWEST_CELLS
     fewest_cells = fewest_cells and bool(is_open[P.inverse_cells])

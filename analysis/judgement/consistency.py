@@ -89,6 +89,22 @@ def bright_dark(lit: Sequence[Inspection], dark: Inspection | None) -> list[Find
     return [Finding(f"{text} {RETAKE}", dark.name, True)]
 
 
+def no_light(lit: Sequence[Inspection], dark: Inspection | None) -> list[Finding]:
+    """Judged by the variance too, since an old dark run's pedestal may lie elsewhere."""
+    if not dark or not lit:
+        return []
+    for point in lit:
+        error = math.sqrt(abs(dark.moments.covariance[1, 1] + point.moments.covariance[1, 1]))
+        if abs(point.moments.cumulants[1] - dark.moments.cumulants[1]) > 3 * error:
+            return []
+    return [
+        Finding(
+            "The lit points look like the dark run. Check that the bias is on, that the light reaches the "
+            "sensor, and that the gate covers its pulse."
+        )
+    ]
+
+
 def _from_median(shifts: Sequence[Quantity | None]) -> list[Quantity | None]:
     """One odd point pulls the fit, and so makes all the others seem shifted the other way."""
     known = [shift for shift in shifts if shift and shift.error]

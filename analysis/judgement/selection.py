@@ -49,6 +49,7 @@ class Selection:
         settle(consistency.odd_gains(self.lit, self.dark))
         settle(consistency.odd_pedestals(self.lit))
         settle(consistency.bright_dark(self.lit, self.dark))
+        settle(consistency.no_light(self.lit, self.dark))
         settle(tails.missing_tails([point for point in self.all if point.whole]))
 
     def _fit(self, options: FitOptions, start: FullFit | None, without: Collection[str]) -> FullFit | Refusal:

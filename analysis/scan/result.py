@@ -81,7 +81,9 @@ class ScanResult(Result):
     def tables(self) -> tuple[Table, ...]:
         used = sum(point.used for point in self.points)
         count = f"{used} of {len(self.points)}" if used < len(self.points) else used
-        title = f"{self.light.capitalize()} light, {count} point{'s' * (len(self.points) != 1)}"
+        judged = used and any(method and method.crosstalk for method in self.methods.values())
+        light = self.light.capitalize() if self.options.light or judged else "Unknown"
+        title = f"{light} light, {count} point{'s' * (len(self.points) != 1)}"
         roots = [tables.roots(self)] if self.model1 or self.model1_corrected else []
         return (
             tables.summary(title, self, METHOD_TITLES),

@@ -87,6 +87,13 @@ def descent_of(curve: Staircase) -> Descent:
     return Descent(x[start:], rate[start:], None if curve.seconds is None else time[start:], sign, baseline)
 
 
+def _has_peaks(rates: Floats, monotone: Floats) -> bool:
+    """Chance and bursts of noise leave the monotone curve too, but not several readings in a row, many times."""
+    above = np.convolve(rates > 1.3 * monotone, np.ones(3), "valid") == 3
+    peaks = np.count_nonzero(np.diff(above.astype(int)) == 1)
+    return bool(peaks >= 3 and np.abs(rates - monotone).sum() > 0.3 * rates.sum())
+
+
 class _Fall:
     """The staircase made monotone, so that each rate is passed at one threshold."""
 
@@ -95,6 +102,11 @@ class _Fall:
 
         self.x = descent.heights
         rates = isotonic_regression(descent.rates_hz, increasing=False).x
+        if _has_peaks(descent.rates_hz, rates):
+            raise NotApplicable(
+                "the rate rises again and again, as in a spectrum. Give rates above each threshold, "
+                "or leave out --kind."
+            )
         self.floor = np.log(rates[rates > 0].min() / 3)
         self.y = np.log(np.maximum(rates, np.exp(self.floor))) - 1e-9 * np.arange(len(rates))
 

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from analysis.spectrum import Spectrum
 from daq import events
-from daq.dataset import Dataset
+from daq.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.errors import FileError
 from daq.foreign.charges import Shots
 from daq.foreign.names import scale_of
 from daq.foreign.options import ReadOptions
 from daq.foreign.reading import read_scan
 from daq.foreign.shapes import is_whole
-from daq.inputs import HISTOGRAMS_ONLY, kind_of_sources, lit_and_dark, load
+from daq.inputs import kind_of_sources, lit_and_dark, load
 from daq.point import Point
 from daq.run import Run
 from daq.runfile.recorder import refuse_existing, store

@@ -35,7 +35,10 @@ class Flag:
             return self.convert(typed) if self.convert else typed
         except ValueError:
             flag = self.spellings[0] if self.spellings else "--" + self.name.replace("_", "-")
-            raise typer.BadParameter(f"{typed!r}. Write it as {self.metavar}.", param_hint=flag) from None
+            shown = " ".join(typed) if isinstance(typed, list) else typed
+            raise typer.BadParameter(
+                f"{shown!r} is not of the form {self.metavar}", param_hint=flag
+            ) from None
 
 
 def with_flags(*flags: Flag) -> Callable[[Callable[..., None]], Callable[..., None]]:

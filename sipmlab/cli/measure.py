@@ -50,7 +50,7 @@ EXAMPLES = {
 
 def simulation_settings(values: dict[str, Any]) -> dict[str, Any]:
     """Takes the simulation's flags out of a command's."""
-    settings = {name: values.pop(name) for name in ("seed", "modes") if name in values}
+    settings: dict[str, Any] = {name: values.pop(name) for name in ("seed", "modes") if name in values}
     settings |= values.pop("sim", {})
     if "modes" in settings and settings.get("light", values.get("light")) == "coherent":
         raise typer.BadParameter("only thermal light has modes.", param_hint="--modes")

@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from daq.bench import OnEvent
 from daq.events import (
     Event,
+    Histogram,
     Notice,
     PointFinished,
     PointStarted,
@@ -48,6 +49,8 @@ class _Bars:
                     {index: point.count for index, point in enumerate(event.points)},
                 )
                 self._say(f"{'SIMULATED ' if 'simulation' in event.bench else ''}{event.plan['kind']} run")
+                if event.plan["kind"] == "survey":
+                    self._say("It finds the extinction angle, and the light that fits the QDC.")
                 self._progress.reset(self._whole)
             case PointStarted():
                 self._current, self._asked[event.index] = event, event.point.count
@@ -55,6 +58,8 @@ class _Bars:
                 self._progress.reset(self._point, total=event.point.count, description=event.point.name)
             case Shots():
                 self._advance(event.index, len(event.values))
+            case Histogram():
+                self._advance(event.index, int(event.counts.sum()) + (event.overflows or 0))
             case Records():
                 self._advance(event.index, len(event.volts))
             case Reading() if event.rate_hz is not None or event.amps_error is not None:

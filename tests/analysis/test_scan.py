@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from analysis.errors import AnalysisError
 from analysis.options import FitOptions
+from analysis.quantity import Quantity
 from analysis.scan import analyze_scan, fit_spectrum
 from analysis.spectrum import Spectrum
 from simulators.sensor import Sensor
@@ -215,6 +216,22 @@ def test_a_hopeless_scan_gets_reasons_and_no_values(name):
     found = analyze_scan(*HOPELESS[name]())
     assert_presentable(found)
     assert all(method.reason for method in (*found.methods.values(), found.recommended))
+
+
+@pytest.mark.parametrize(("means", "warns"), [([0, 0], True), ([0, 0.2], False)])
+def test_a_scan_that_saw_no_light_says_what_to_check(means, warns):
+    found = analyze_scan(*draw(means, shots=3000))
+    assert any("Check that the bias is on" in warning for warning in found.warnings) == warns
+
+
+def test_the_light_is_not_named_where_nothing_told_it():
+    assert analyze_scan([], draw([1], shots=3000)[1]).tables()[0].title == "Unknown light, 0 points"
+
+
+def test_a_quantity_takes_a_format():
+    gain = Quantity(75.558, 0.04)
+    assert f"{gain:.2f}|{gain}|{gain:>15}" == "75.56 ± 0.04|75.558 ± 0.040| 75.558 ± 0.040"
+    assert f"{Quantity(0.04, None, 'fixed'):.1%}" == "4.0%"
 
 
 @settings(max_examples=25)

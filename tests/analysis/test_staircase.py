@@ -41,6 +41,13 @@ def test_a_counter_gives_back_table_1_past_the_noise(counted):
     assert curve.cell_height == pytest.approx(50, rel=0.05)
 
 
+def test_a_spectrum_is_not_taken_for_a_staircase():
+    rng = np.random.default_rng(1)
+    counts = np.bincount((60 + 60 * rng.poisson(7, 100_000) + rng.normal(0, 9, 100_000)).astype(int))
+    curve = analyzed(Staircase(np.arange(len(counts), dtype=float), counts.astype(float)))
+    assert "as in a spectrum" in curve.dark_rate.reason
+
+
 def test_known_times_make_the_errors_smaller(counted):
     curve = analyzed(counted, fall_ns=20, dead_time_ns=0)
     assert_agrees(curve.dark_rate, 540e3, 4e3)

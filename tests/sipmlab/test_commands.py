@@ -13,9 +13,11 @@ import pytest
 import typer
 
 from daq.plans import PLANS
+from sipmlab import simulated_bench
 from sipmlab.cli import main
 from sipmlab.cli.app import app
 from tests.benches import wait_for
+from tests.daq.foreign.samples import CHANNELS, COUNTS, rows, saved
 from tests.sipmlab.command import sipmlab
 
 METHODS = ("model1", "model1_corrected", "model2", "full_fit", "recommended")
@@ -50,6 +52,30 @@ def test_a_scan_prints_the_designed_json_with_the_simulated_truth(scanned):
 @pytest.mark.parametrize("line", ["analyze --json", "replay --headless --json", "resume --json"])
 def test_a_stored_run_gives_the_scans_own_result(scanned, line):
     assert sipmlab(line, scanned[0]).json == scanned[1].json
+
+
+def test_an_imported_run_replays_with_its_shots_and_the_readers_warnings(tmp_path):
+    saved(tmp_path, rows("{},{}", -CHANNELS, COUNTS), "negative.csv")
+    assert sipmlab("import negative.csv -o old.h5").status == 0
+    replayed = sipmlab("replay old.h5 --json")
+    assert replayed.json == sipmlab("analyze old.h5 --json").json
+    assert "sign was turned" in replayed.json["warnings"][0]
+    assert f"{COUNTS.sum()} taken" in replayed.err
+
+
+def test_a_survey_by_hand_is_short_and_finds_the_extinction_angle():
+    line = (
+        "scan --simulate --points 1 --shots 300 --auto --seed 1 --sim rotator=manual --sim extinction_deg=37"
+    )
+    assert sipmlab(line, "-o", "run.h5").status == 0
+    survey = sipmlab("analyze run-survey.h5 --json").json
+    assert survey["extinction_deg"]["value"] == pytest.approx(37, abs=1)
+    assert len(sipmlab("info run-survey.h5 --json").json["points"]) == 8
+
+
+def test_check_says_that_a_manual_bias_is_not_asked_for():
+    with simulated_bench(bias="manual") as bench:
+        assert any("69.45 V before a run" in finding.text for finding in bench.check())
 
 
 def test_info(scanned):
