@@ -78,6 +78,7 @@ class Engine:
         if self._tally.current:
             with contextlib.suppress(*ERRORS):
                 self._sampler.account(self._tally.current.index)
+        self._setter.leave()
         self._emit(RunFinished(outcome, _reason(error)))
         return error
 

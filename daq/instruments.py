@@ -26,6 +26,8 @@ class Instruments:
 
     def __init__(self, description: BenchDescription) -> None:
         self.description = description
+        self.bias_by_hand = description.bias.volts if description.bias else None
+        """Where the operator last set a manual bias. At first it is taken to stand at the working bias."""
         self._open: dict[str, Any] = {}
         self._guard: BiasGuard | None = None
         self._lock = threading.RLock()

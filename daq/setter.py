@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from daq.control import Control
-from daq.events import Event, Prompt
+from daq.events import Event, Notice, Prompt
 from daq.instruments import Instruments
 from daq.point import Point
 
@@ -18,7 +18,7 @@ class Setter:
     ) -> None:
         self._instruments, self._bench = instruments, instruments.description
         self._control, self._emit, self._hands = control, emit, hands
-        self._by_hand: dict[str, float] = {"bias": self._bench.bias.volts} if self._bench.bias else {}
+        self._by_hand: dict[str, float] = {}
         self.blocked: bool | None = False
         """Whether the operator has blocked the light. None if that is unknown."""
 
@@ -57,11 +57,21 @@ class Setter:
         if volts is None or self._bench.bias is None:
             return
         if not self._bench.driven("bias"):
-            self._ask_once(Prompt(f"Set the bias to {volts:g} V.", "bias", volts))
+            if self._instruments.bias_by_hand != volts:
+                self._instruments.bias_by_hand = None  # A run may end before the answer comes.
+                self._ask(Prompt(f"Set the bias to {volts:g} V.", "bias", volts))
+                self._instruments.bias_by_hand = volts
         elif not self._instruments.bias.holds(volts):
             if not self._instruments.bias.ramp_to(volts, lambda: self._control.ending):
                 self._control.stopping = True
             self._control.sleep(self._bench.bias.settle_s)
+
+    def leave(self) -> None:
+        """The next program cannot know where a manual bias stands."""
+        if self._bench.bias and self._instruments.bias_by_hand != (volts := self._bench.bias.volts):
+            self._emit(
+                Notice(f"Set the bias back to {volts:g} V by hand: a new start takes it to stand there.")
+            )
 
     def _ask_once(self, prompt: Prompt) -> None:
         if self._by_hand.get(prompt.action) != prompt.value:

@@ -143,6 +143,15 @@ def test_a_scan_plans_itself_when_the_extinction_is_unknown_and_the_laser_too_br
     assert np.flatnonzero(brightest.counts)[-1] > 2400
 
 
+def test_a_manual_bias_is_not_forgotten_between_runs(tmp_path):
+    with opened(bias="manual") as (bench, emulated):
+        raised = bench.run(AttenuationScan(points=1, shots=100, bias_volts=70.0), tmp_path / "a.h5")
+        assert emulated.world.bias_volts == 70.0
+        usual = bench.run(AttenuationScan(points=1, shots=100), tmp_path / "b.h5")
+        assert emulated.world.bias_volts == 69.45
+    assert ("back to 69.45 V" in raised.notices[-1], usual.notices) == (True, [])
+
+
 def test_an_input_that_is_named_twice_is_one_sensor(tmp_path):
     def shots(channels, name):
         with sipmlab.simulated_bench(seed=1, channels=channels) as bench:
