@@ -45,9 +45,8 @@ from daq.events import RunFinished as RunFinished
 from daq.events import RunResumed as RunResumed
 from daq.events import RunStarted as RunStarted
 from daq.events import Shots as Shots
-from daq.foreign import ReadOptions as ReadOptions
-from daq.foreign import read_spectra as read_spectra
 from daq.foreign.importing import import_files as import_files
+from daq.inputs import read_spectra as read_spectra
 from daq.plans import AttenuationScan as AttenuationScan
 from daq.plans import BiasScan as BiasScan
 from daq.plans import IvScan as IvScan

@@ -103,7 +103,10 @@ def _write(result: BatchResult, path: Path, options: Mapping[str, object]) -> No
 
 def _checked(limits: Mapping[str, tuple[float | None, float | None]]) -> Limits:
     bounds = {}
-    for name, (low, high) in limits.items():
+    for name, limit in limits.items():
+        if not isinstance(limit, tuple | list) or len(limit) != 2:
+            raise AnalysisError(f"The limit of {name} is {limit!r}. Give (low, high), with None for no end.")
+        low, high = limit
         if name not in (*QUANTITIES, "chi2_ndf"):
             raise AnalysisError(
                 f"There is no quantity {name!r} to limit. Use {', '.join(QUANTITIES)} or chi2_ndf."

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from analysis.figure import Figure
 from analysis.result import Result
+from daq.analyze import analyze
 from daq.errors import FileError
 from daq.foreign.names import listed
 from daq.publish.contents import contents_of
 from daq.publish.output import check_ours, check_output, drafting
-from daq.publish.subject import Subject, figures_of, results_of, spectra_in
+from daq.publish.subject import FilePath, Subject, figures_of, results_of, spectra_in
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -61,10 +62,12 @@ def report(
     return [path]
 
 
-def draw(subject: Result | Figure, name: str | None = None) -> "matplotlib.figure.Figure":
+def draw(subject: Result | Figure | FilePath, name: str | None = None) -> "matplotlib.figure.Figure":
     """One of a result's `figures()`, or a point's spectrum, as a matplotlib figure. By default the first."""
     from daq.publish.drawing import draw_figure
 
+    if not isinstance(subject, Result | Figure):
+        subject = analyze(subject)
     return draw_figure(subject if isinstance(subject, Figure) else _named([subject], name))
 
 

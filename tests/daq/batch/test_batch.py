@@ -164,6 +164,7 @@ def test_every_format(sweeps, tmp_path, suffix):
         ({"dark": "absent.txt"}, "no such file"),
         ({"output": "a.xlsx"}, "suffix picks"),
         ({"output": "a.txt.csv"}, "does not look like"),
+        ({"limits": {"gain": 70}}, "low, high"),
     ],
 )
 def test_a_wrong_call_is_refused_before_any_work(sweeps, tmp_path, monkeypatch, options, cause):

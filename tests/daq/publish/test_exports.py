@@ -42,7 +42,7 @@ def test_one_table_keeps_its_shape(result, tmp_path):
 
 def test_exported_spectra_are_read_again(result, tmp_path):
     path = sipmlab.export(result, tmp_path / "a.csv", table="spectra")
-    again = sipmlab.read_spectra(path, sipmlab.ReadOptions(column="all"))
+    again = sipmlab.read_spectra(path, column="all")
     for old, new in zip((result.dark, *result.spectra), again, strict=True):
         assert np.array_equal(old.counts, new.counts)
         assert np.array_equal(old.centres, new.centres)

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib
@@ -115,6 +116,11 @@ def test_residuals_stand_under_their_bins(result):
         "",
         "charge (ch)",
     )
+
+
+def test_a_stored_run_is_analysed_to_be_drawn():
+    run = sipmlab.open_run(Path(__file__).parents[2] / "formats/1/iv.h5")
+    assert "V" in sipmlab.draw(run).axes[-1].get_xlabel()
 
 
 def test_an_unknown_figure_lists_the_known(result):
