@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 # Before numpy and Qt load. The suite runs in several processes, which must not each take every core.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 import pytest
