@@ -5,14 +5,13 @@ BIN := .venv/bin
 # The tests start many programs, each of which would compile all of the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench qt
 
 demo: .venv/.product
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/qt-libraries.sh window || true; fi
 	$(BIN)/sipmlab demo
 
-test: .venv/.dev
-	@sh scripts/qt-libraries.sh tests
+test: .venv/.dev qt
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.dev
@@ -21,9 +20,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev
-	@sh scripts/qt-libraries.sh tests
+bench: .venv/.dev qt
 	$(BIN)/python -m benchmarks $(ONLY)
+
+qt:
+	@sh scripts/qt-libraries.sh tests
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -34,6 +35,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check -e .
 	@touch $@
 
+# Most modules of the test packages are never imported, and compiling them takes a minute.
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]'
 	@touch $@ .venv/.product
