@@ -146,12 +146,8 @@ class Window(QMainWindow):
 
     def _tick(self) -> None:
         # First, so that no fault in the drawing can keep the window from closing.
-        if self._leaving and not self.station.attached:
-            self._leaving = False
-            if self._forced or not self.narrator.danger:
-                self.narrator.danger = self.narrator.danger or self._known_danger
-                self.close()
-                return
+        if self._finish_leaving():
+            return
         previewed = self.station.previewing
         for news in self.station.poll():
             previewed |= self.station.previewing
@@ -164,8 +160,22 @@ class Window(QMainWindow):
                     self.replay.list_recent()
                     self.run_finished.emit(self.station.path)
             previewed = self.station.previewing
+        # And at once, before a click can connect the bench again.
+        if self._finish_leaving():
+            return
         self.desk.worker.poll()
         self._refresh()
+
+    def _finish_leaving(self) -> bool:
+        """Whether the window has closed."""
+        if not self._leaving or self.station.attached:
+            return False
+        self._leaving = False
+        if self.narrator.danger and not self._forced:
+            return False
+        self.narrator.danger = self.narrator.danger or self._known_danger
+        self.close()
+        return True
 
     def _refresh(self) -> None:
         shown = self.station.tally if self.page is self.measure else None

@@ -8,7 +8,8 @@ command -v dpkg-query >/dev/null 2>&1 || exit 0
 
 wanted="libgl1 libegl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon0 fonts-dejavu-core
 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-image0 libxcb-render-util0 libxcb-shape0"
-[ "$1" = window ] || wanted="$wanted xvfb xauth"
+# The tests also need a virtual screen, and read the PDF reports back.
+[ "$1" = window ] || wanted="$wanted xvfb xauth poppler-utils"
 
 missing=""
 for package in $wanted; do
