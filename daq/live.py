@@ -16,7 +16,8 @@ from daq.worker import Reply, Worker
 
 Source = Tally | Dataset | RecentData
 
-INTERVAL_S = 0.2
+INTERVAL_S = 0.15
+"""With the wait for the next frame, that leaves more than five fits a second."""
 FEWEST_SHOTS = 400
 """A point that has just begun waits for these, or each point would begin with a warning."""
 
