@@ -2,6 +2,7 @@
 
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ class Job:
     part: int = 0
     parts: int = 1
     """A few files with many channels are shared out, so that every worker has some."""
+    stamp: str = ""
+    """Changes when the file does."""
 
     def failed(self, error: BaseException, **about: Any) -> Record:
         if isinstance(error, ERRORS):
@@ -38,7 +41,7 @@ class Job:
 def work(job: Job) -> list[Record]:
     """It never raises: a fault, even one of ours, spoils only the rows that it touches."""
     try:
-        run = Run(job.path) if is_run(job.path) else None
+        run = _shared_run(job.path, job.stamp) if job.parts > 1 else _run_at(job.path)
     except Exception as error:
         return [] if job.part else [job.failed(error)]
     channels: tuple[int | None, ...] = job.channels or (run.channels if run else (None,))
@@ -58,6 +61,16 @@ def work(job: Job) -> list[Record]:
         except Exception as error:
             records.append(job.failed(error, **about))
     return records
+
+
+def _run_at(path: Path) -> Run | None:
+    return Run(path) if is_run(path) else None
+
+
+@lru_cache(maxsize=1)
+def _shared_run(path: Path, stamp: str) -> Run | None:
+    """Opening 32 channels takes longer than analysing one, so a worker keeps the run for its next part."""
+    return _run_at(path)
 
 
 def _analysed(job: Job, run: Run | None, channel: int | None) -> Any:

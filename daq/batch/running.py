@@ -73,7 +73,9 @@ def analyze_batch(
     if todo := [path for path in paths if path not in records]:
         with workers_for(executor, workers) as pool:
             parts = min(math.ceil(_JOBS_PER_WORKER * pool.count / len(todo)), len(chosen or range(32)))
-            jobs = (Job(path, chosen, options, part, parts) for path in todo for part in range(parts))
+            jobs = (
+                Job(path, chosen, options, part, parts, keys[path]) for path in todo for part in range(parts)
+            )
             pieces: dict[Path, list[list[Record]]] = defaultdict(list)
             with contextlib.closing(finished(jobs, pool)) as results:
                 for job, found in results:

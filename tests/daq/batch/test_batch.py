@@ -80,6 +80,18 @@ def test_a_folder_gives_a_row_for_each_channel_and_a_bad_file_stops_nothing(runs
     assert (progress[0], progress[-1], sorted(progress)) == (0, 1, progress)
 
 
+def test_a_worker_opens_a_run_once_for_all_its_channels_and_again_when_it_has_changed(
+    runs, tmp_path, monkeypatch
+):
+    opened = []
+    monkeypatch.setattr("daq.batch.job.Run", lambda path: opened.append(path) or sipmlab.open_run(path))
+    path = shutil.copy(runs / "run-2.h5", tmp_path / "run.h5")
+    assert [row.channel for row in batch(path).rows] == [0, 5]
+    assert opened == [path]
+    shutil.copy(runs / "run-10.h5", path)
+    assert [next(iter(row.values)) for row in batch(path).rows] == ["breakdown"]
+
+
 def test_a_channel_that_was_not_recorded_spoils_only_its_row(runs):
     rows = batch(runs / "run-2.h5", channels=[5, 9], limits={"dark_rate": (1e5, 1e6)}).rows
     assert [(row.channel, row.verdict) for row in rows] == [(5, "pass"), (9, "error")]
