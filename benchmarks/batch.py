@@ -40,6 +40,9 @@ def batch(inputs: Path, table: Path, workers: int, rows: int) -> Cost:
     main_mb = worker_mb = 0.0
     start = time.perf_counter()
     command = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    # Unbound, the command would do its own share on a second core. macOS cannot bind it.
+    if hasattr(command, "cpu_affinity"):
+        command.cpu_affinity(command.cpu_affinity()[:workers])
     while command.poll() is None:
         with contextlib.suppress(psutil.Error):
             main_mb = max(main_mb, command.memory_info().rss / 1e6)
