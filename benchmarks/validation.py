@@ -1,6 +1,6 @@
 """Bias, pull width and coverage of every method, on simulated scans of all sorts of sensors and light.
 
-    python -m benchmarks.validation [--scans 500] [--first-seed 10000] [--processes 1]
+    python -m benchmarks.validation [--scans 2000] [--first-seed 20000] [--processes 1]
 
 Each seed draws a sensor, a light and a scan, shot by shot, and hands the spectra to `analyze_scan`. The
 analysis is never told the light, and is told the number of cells in half of the scans.
@@ -234,8 +234,8 @@ def report(outcomes: list[Outcome]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=int, default=500)
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--scans", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=20_000)
     parser.add_argument("--processes", type=int, default=1)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.scans)
