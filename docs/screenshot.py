@@ -68,6 +68,7 @@ def connect(window: Window, **simulator: object) -> None:
 
 def picture(window: Window, path: Path) -> None:
     wait(lambda: all(view.drawn for view in window.findChildren(FigureView)))
+    QTest.qWait(100)  # Tables that were just filled are laid out a few turns of the event loop later.
     ImageQt.fromqpixmap(window.grab()).convert("RGB").save(path, optimize=True)
 
 
