@@ -35,6 +35,7 @@ class Link:
         self._greeting_unanswered = False
         self._in_step = False
         self._in_exchange = False
+        self._one_way = False
 
     def connect(self, greet: Callable[[], T]) -> T:
         """Open the link for the first time, and return what `greet` does."""
@@ -66,8 +67,21 @@ class Link:
 
         return self.retry(exchange)
 
+    def one_way(self, write: Callable[[], None], afresh: bool = False) -> None:
+        """Write with no greeting and no reply, to an instrument that may obey though it does not answer."""
+        was_open, self._one_way, self._in_step = self._one_way, False, False
+        try:
+            self._in_exchange = True
+            if afresh or not was_open:
+                self._close()
+                self._open()
+            write()
+            self._one_way = self._greeting_unanswered = True
+        finally:
+            self._in_exchange = False
+
     def close(self) -> None:
-        self._in_step = False
+        self._in_step = self._one_way = False
         self._close()
 
     def refusal(self, cause: str, remedy: str) -> InstrumentError:
@@ -116,6 +130,7 @@ class Link:
             self._in_exchange = False
 
     def _reopen(self) -> None:
+        self._one_way = False
         self._close()
         self._open()
         in_doubt, self._greeting_unanswered = self._greeting_unanswered, True

@@ -28,6 +28,10 @@ class Simulation:
     modes: float = 1.0
     seed: int | None = None
     realtime: bool = False
+    timed: bool = False
+    """Links and measurements take the time that they take on the instruments."""
+    used: bool = False
+    """Each instrument starts in a random state that an earlier user has left."""
     rate_hz: float = 500.0
     pace_hz: float | None = None
     """Outside real time, the most gates a second. None is missed, as they wait to be read."""
@@ -94,6 +98,8 @@ class SimulatedBench:
                     continue
                 crate = [Crate([self.emulators["qdc"]])] if role == "bridge" else []
                 self.emulators[role] = resolve_name(EMULATORS[role][name])(self.world, *crate)
+                if simulation.used:
+                    self.emulators[role].leave_used(self.world.generator(f"last user of the {role}"))
                 if role != "qdc":
                     self.emulators[role].start()
                     stack.callback(self.emulators[role].close)
@@ -177,6 +183,7 @@ def _world_of(simulation: Simulation) -> World:
     return World(
         seed=simulation.seed,
         realtime=simulation.realtime,
+        timed=simulation.timed,
         rate_hz=simulation.rate_hz,
         pace_hz=simulation.pace_hz,
         photons=World.photons * simulation.brightness * (THERMAL_SHARE if thermal else 1),

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from simulators.scpi_syntax import ScpiError, between, boolean, choice, header_pattern, number, whole
 from simulators.server import VisaEmulator
 from simulators.world import World
@@ -99,6 +101,13 @@ class ScpiEmulator(VisaEmulator):
     def ignores(self, *headers: str) -> None:
         for header in headers:
             self.on(header, lambda *_: None)
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        for _ in range(rng.choice([0, 1, 2 * ERROR_QUEUE_DEPTH])):
+            self._queue(-113, "Undefined header")
+        if reply := rng.choice(["", "0", "1", "+1.234000E+01", self.identity]):
+            self.unread = reply.encode() + self.terminator
 
     def hold_until(self, condition: Callable[[], bool]) -> None:
         """For a command that blocks: its reply and all later commands wait."""

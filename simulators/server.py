@@ -7,14 +7,17 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Literal
+
+import numpy as np
 
 from simulators.world import World
 
 Fault = Literal["lose-command", "lose-reply", "garble", "cut", "pieces", "late", "disconnect"]
 
 LATE_S = 0.3
+BITS_PER_BYTE = 10
 
 
 class LoopbackEmulator:
@@ -25,6 +28,8 @@ class LoopbackEmulator:
     """
 
     address_form = "socket://127.0.0.1:{port}"
+    baud_rate: int | None = None
+    """Of its serial line, which only a timed world feels."""
 
     def __init__(self, world: World) -> None:
         self.world = world
@@ -32,6 +37,13 @@ class LoopbackEmulator:
         """Each spoils one exchange, in order."""
         self.silent = False
         """As if the cable were pulled: nothing gets through, either way."""
+        self.unanswered: set[bytes] = set()
+        """It obeys a message that holds one of these, and gives no reply. An empty one mutes it."""
+        self.unread = b""
+        """A reply that the last user did not wait for. The next client gets it."""
+        self._heard = b""
+        self._work_s = 0.0
+        self._replies: list[bytes] | None = None
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port: int = self._listener.getsockname()[1]
         self._client: socket.socket | None = None
@@ -54,9 +66,19 @@ class LoopbackEmulator:
     def connected(self) -> None:
         """Called for each new client, for an instrument that speaks first."""
 
+    def leave_used(self, rng: np.random.Generator) -> None:
+        """Put it in a random state in which its last user might have left it."""
+
+    def spend(self, seconds: float) -> None:
+        """In a timed world, the command under way takes this much longer."""
+        self._work_s += seconds
+
     def send(self, reply: bytes) -> None:
         client = self._client
-        if client is None or self.silent or not reply:
+        if client is None or self.silent or not reply or any(part in self._heard for part in self.unanswered):
+            return
+        if self._replies is not None:
+            self._replies.append(reply)
             return
         if client in self._held_back:
             self._held_back[client] += reply
@@ -125,6 +147,8 @@ class LoopbackEmulator:
             if not self._closed:
                 self._client = client
                 self.connected()
+                unread, self.unread = self.unread, b""
+                self.send(unread)
         return client
 
     def _serve_client(self, client: socket.socket, pending: bytearray) -> bool:
@@ -133,12 +157,12 @@ class LoopbackEmulator:
             data = client.recv(65536)
             if not data or self.silent or self._closed:
                 return bool(data)
-            with self.world.lock:
+            with self._taking_its_time(len(data)), self.world.lock:
                 if self.faults and self.faults[0] == "lose-command":
                     self.faults.popleft()
                 else:
                     pending += data
-                    self._client = client
+                    self._client, self._heard = client, bytes(pending)
                     self.receive(pending)
         except OSError:
             return False
@@ -146,6 +170,24 @@ class LoopbackEmulator:
             traceback.print_exc()
             return False
         return True
+
+    @contextlib.contextmanager
+    def _taking_its_time(self, received_bytes: int) -> Iterator[None]:
+        """It waits outside the world's lock, so that a slow instrument holds up no other."""
+        if not self.world.timed:
+            yield
+            return
+        byte_s = BITS_PER_BYTE / self.baud_rate if self.baud_rate else 0.0
+        time.sleep(received_bytes * byte_s)
+        self._work_s, self._replies = 0.0, []
+        try:
+            yield
+            time.sleep(self._work_s + sum(map(len, self._replies)) * byte_s)
+        finally:
+            with self.world.lock:
+                replies, self._replies = self._replies, None
+                for reply in replies:
+                    LoopbackEmulator.send(self, reply)
 
 
 class VisaEmulator(LoopbackEmulator):

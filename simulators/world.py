@@ -31,6 +31,8 @@ class World:
     seed: int | None = None
     realtime: bool = False
     """If not, gates come as fast as they are read and stages move at once."""
+    timed: bool = False
+    """Whether links and measurements take the time that they take on the instruments."""
     rate_hz: float = 500.0
     pace_hz: float | None = None
     """Outside real time, the QDC gives at most so many gates a second, so that a person can watch."""
