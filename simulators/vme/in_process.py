@@ -4,6 +4,8 @@ from collections import deque
 from itertools import count
 from typing import ClassVar
 
+import numpy as np
+
 from simulators.server import Fault
 from simulators.vme.crate import Crate
 from simulators.world import World
@@ -32,6 +34,9 @@ class InProcessBridge:
 
     def description(self) -> dict[str, object]:
         return {"address": self.address}
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        """Put it in a random state in which its last user might have left it."""
 
     def start(self) -> None:
         if not self.plugged_in:

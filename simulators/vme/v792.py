@@ -83,6 +83,19 @@ class V792Board:
             self._thresholds = self._rng.integers(0x200, size=self.inputs)
             self._reset()
 
+    def leave_used(self, rng: np.random.Generator) -> None:
+        """Any settings, with old events in the buffer. Some leave it offline, in a test or held in reset."""
+        with self.world.lock:
+            self._thresholds = rng.integers(0x200, size=self.inputs)
+            for offset in (0x100C, 0x102E, CRATE, IPED, 0x106A):
+                self._registers[offset] = int(rng.integers(256))
+            self._registers[CONTROL] = int(rng.integers(256)) & 0x74
+            self._registers[BIT_SET_2] = int(rng.integers(0x8000)) & 0x7998
+            self._counter = int(rng.integers(2**24))
+            self.fire(int(rng.choice([0, 5, 100])))
+            self.write(BIT_SET_2, int(rng.choice([0, 0x01, 0x02, 0x04, 0x40])))
+            self.write(BIT_SET_1, int(rng.choice([0, 0, 0x08, 0x80])))
+
     def fire(self, gates: int) -> None:
         """Gates arrive now. Those that find the buffer full are missed."""
         with self.world.lock:
