@@ -20,6 +20,7 @@ DRIVERS: dict[str, dict[str, str]] = {
     "qdc": {
         "v792": "drivers.qdc.v792:V792",
         "v792n": "drivers.qdc.v792:V792",
+        "v862": "drivers.qdc.v792:V792",
     },
     "bias": {
         "keithley2400": "drivers.bias.keithley2400:Keithley2400",

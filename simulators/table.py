@@ -15,6 +15,7 @@ EMULATORS: dict[str, dict[str, str]] = {
     "qdc": {
         "v792": "simulators.vme.v792:V792Board",
         "v792n": "simulators.vme.v792:V792NBoard",
+        "v862": "simulators.vme.v792:V862Board",
     },
     "bias": {
         "keithley2400": "simulators.bias.keithley2400:Keithley2400Emulator",

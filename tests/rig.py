@@ -115,11 +115,17 @@ def _hang_up(line):
 class VmeRig(Rig):
     """A crate with one board. No gates come but those that a test fires."""
 
-    def __init__(self, bridge="socket", qdc="v792", **world):
+    def __init__(self, bridge="socket", qdc="v792", used=None, **world):
+        """`used` is the seed of the state in which the board and the bridge were left."""
+
         def build(world):
             self.board = resolve_name(EMULATORS["qdc"][qdc])(world)
             self.board.record = True
-            return resolve_name(EMULATORS["bridge"][bridge])(world, Crate([self.board]))
+            emulator = resolve_name(EMULATORS["bridge"][bridge])(world, Crate([self.board]))
+            if used is not None:
+                for part in (self.board, emulator):
+                    part.leave_used(world.generator(f"{type(part).__name__} {used}"))
+            return emulator
 
         super().__init__("bridge", bridge, build, **{"laser_on": False} | world)
         self.base = self.board.base_address

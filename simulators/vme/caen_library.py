@@ -3,6 +3,7 @@
 import contextlib
 import ctypes as ct
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from importlib import util
@@ -10,6 +11,8 @@ from itertools import count
 from types import ModuleType
 from typing import Any, ClassVar
 from unittest import mock
+
+import numpy as np
 
 from simulators.vme.crate import NoAnswer
 from simulators.vme.in_process import InProcessBridge
@@ -31,6 +34,11 @@ class CaenEmulator(InProcessBridge):
     board_type: int
     firmware: bytes
     _displaced: ClassVar[ModuleType | None] = None
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        """A program that was killed in a call leaves a reply, which spoils the next exchange."""
+        if rng.random() < 0.5:
+            self.faults.append("garble")
 
     def _put_in_place(self) -> None:
         CaenEmulator._displaced = sys.modules.pop(MODULE, None)
@@ -167,9 +175,10 @@ class Library:
             if len(block) < size:
                 raise NoAnswer
 
-        return self._exchange(handle, read) if width == 4 and size % 4 == 0 else INVALID_PARAM
+        return self._exchange(handle, read, got) if width == 4 and size % 4 == 0 else INVALID_PARAM
 
-    def _exchange(self, handle: int, action: Callable[[CaenEmulator], None]) -> int:
+    def _exchange(self, handle: int, action: Callable[[CaenEmulator], None], got: Any = (0,)) -> int:
+        began = time.perf_counter()
         bridge = self._open.get(handle)
         if bridge is None or handle in self._dropped or (fault := bridge.next_fault()) == "lose-command":
             return COMM_ERROR
@@ -179,6 +188,7 @@ class Library:
                 action(bridge)
         except NoAnswer:
             status = BUS_ERROR
+        bridge.finish_call(began, got[0])
         if fault == "disconnect":
             self._dropped.add(handle)
         # The link has checksums of its own, so a spoilt reply comes out as a lost one.

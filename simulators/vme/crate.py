@@ -11,6 +11,11 @@ DATA = (0x09, 0x0D, 0x39, 0x3D)
 BLOCK = (0x0B, 0x0F, 0x3B, 0x3F, 0x08, 0x0C, 0x38, 0x3C)
 A24 = 0x30
 
+CALL_S = 320e-6
+"""One exchange with a bridge on USB. Every emulated bridge takes it, in a timed world."""
+BYTE_S = 1 / 15e6
+"""Of a block. The V1718's manual gives 30 MB/s for MBLT64, and a cycle of BLT32 carries half as much."""
+
 
 class NoAnswer(Exception):
     """A cycle ended in a bus error."""

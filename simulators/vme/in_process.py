@@ -1,5 +1,6 @@
 """A bridge that is no server: it stands in for a native library, within this process."""
 
+import time
 from collections import deque
 from itertools import count
 from typing import ClassVar
@@ -7,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from simulators.server import Fault
-from simulators.vme.crate import Crate
+from simulators.vme.crate import BYTE_S, CALL_S, Crate
 from simulators.world import World
 
 _numbers = count(101)
@@ -27,6 +28,9 @@ class InProcessBridge:
         self.silent = False
         """As if the cable were pulled."""
         self.permitted = True
+        self.call_s = CALL_S
+        self.calls = 0
+        """The exchanges so far."""
 
     @property
     def address(self) -> str:
@@ -53,6 +57,12 @@ class InProcessBridge:
         if self.silent or self not in self.plugged_in:
             return "lose-command"
         return self.faults.popleft() if self.faults else None
+
+    def finish_call(self, began: float, data_bytes: int) -> None:
+        """The emulator's own work since `began` counts as part of the call's time."""
+        self.calls += 1
+        if self.world.timed:
+            time.sleep(max(began + self.call_s + data_bytes * BYTE_S - time.perf_counter(), 0.0))
 
     def _put_in_place(self) -> None:
         raise NotImplementedError

@@ -3,8 +3,10 @@
 import struct
 from binascii import crc32
 
+import numpy as np
+
 from simulators.server import LoopbackEmulator
-from simulators.vme.crate import Crate, NoAnswer
+from simulators.vme.crate import BYTE_S, CALL_S, Crate, NoAnswer
 from simulators.world import World
 
 REQUEST_BYTES = 21
@@ -22,6 +24,12 @@ class SocketBridgeEmulator(LoopbackEmulator):
         self._last: dict[int, tuple[int, bytes]] = {}
         """Each session's newest sequence number, and the reply to it."""
 
+    def leave_used(self, rng: np.random.Generator) -> None:
+        if rng.random() < 0.5:
+            self.unread = _sealed(struct.pack("<I?I", rng.integers(2, 2**32), False, 1)) + _sealed(
+                rng.bytes(4)
+            )
+
     def receive(self, pending: bytearray) -> None:
         while len(pending) >= REQUEST_BYTES:
             request = bytes(pending[:REQUEST_BYTES])
@@ -36,6 +44,7 @@ class SocketBridgeEmulator(LoopbackEmulator):
                 continue  # From a connection that the client has given up.
             if ahead:
                 words, bus_error = self._carry_out(cycle, address, value)
+                self.spend(CALL_S + len(words) * BYTE_S)
                 reply = _sealed(struct.pack("<I?I", sequence, bus_error, len(words) // 4)) + _sealed(words)
                 self._last[session] = (sequence, reply)
             self.send(reply)

@@ -1,8 +1,8 @@
-"""The CAEN V792 and V792N as the VME bus sees them: registers, ROM and the buffer of 32 events."""
+"""The CAEN V792, V792N and V862 as the VME bus sees them: registers, ROM and the buffer of 32 events."""
 
 import time
 from collections import deque
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,10 @@ from simulators.world import World
 
 Corruption = Literal["type", "geo", "channel", "drop", "repeat", "header", "end", "counter"]
 
+FRAME_FAULTS = tuple(how for how in get_args(Corruption) if how != "counter")
 BUFFER_EVENTS = 32
 BUFFER_WINDOW = 0x800
+TEST_VALUE = 0x555
 GEO_BITS = 31 << 27
 AFTER_RESET = {0x100A: 0, 0x100C: 0, 0x1010: 0, 0x1020: 0, 0x102E: 0, 0x1032: 0x4880, 0x103C: 0, 0x1060: 180}
 AFTER_POWER_UP = {
@@ -44,6 +46,7 @@ class Given(NamedTuple):
 
 
 class V792Board:
+    board_id = 792
     inputs = 32
     version = 0x13
     channel_shift = 16
@@ -57,20 +60,30 @@ class V792Board:
     def __init__(self, world: World, base_address: int = 0xEE000000) -> None:
         self.world = world
         self.base_address = base_address
-        self.board_id = 792
         self.record = False
         self.given: list[Given] = []
         """Kept while `record` is set."""
         self.corruptions: deque[Corruption] = deque()
         """Each spoils the words of one of the next events."""
+        self.corrupt_share = 0.0
+        """Of all further events."""
+        self.vetoed = False
+        """With VETO held it counts the gates, and converts none."""
+        self.block_reads_fail = False
+        """Each ends in a bus error before its first word, while single cycles work."""
+        self.stuck_bits: dict[int, int] = {}
+        """For a register's offset, the bits that no write clears."""
+        self.writes_lost_after_reset = 0
+        """The manual does not say how soon a software reset is over."""
         self.counter_after_reset = 0
         self.gates = 0
         """All that came since the last reset, stored or not."""
-        self._converter = Converter(world, self.inputs)
+        self.converter = Converter(world, self.inputs)
         self._rng = world.generator("v792 faults")
         self._order = np.arange(self.inputs).reshape(2, -1).T.ravel()
         self._seen_s = self._due_s = world.now()
         self._gate_phase = 0.0
+        self._writes_to_lose = 0
         self.power_up()
         world.before_change(self._catch_up)
 
@@ -103,7 +116,7 @@ class V792Board:
 
     def read(self, offset: int) -> int:
         self._catch_up()
-        held = len(self._ends) if self.world.realtime or not self._gates_come() else BUFFER_EVENTS
+        held = BUFFER_EVENTS if self._gates_wait() and self._converts() else len(self._ends)
         full = held >= BUFFER_EVENTS
         live = {
             0x100E: 0x50 | 0x03 * (held > 0) | 0x0C * full,
@@ -124,6 +137,12 @@ class V792Board:
 
     def write(self, offset: int, value: int) -> None:
         self._catch_up()
+        if self._writes_to_lose:
+            self._writes_to_lose -= 1
+            return
+        if offset == BIT_SET_1 + 2 and value & self._registers[BIT_SET_1] & 0x80:
+            self._writes_to_lose = self.writes_lost_after_reset
+        value |= self.stuck_bits.get(offset, 0)
         if offset in (BIT_SET_1, BIT_SET_2):
             self._registers[offset] |= value
         elif offset - 2 in (BIT_SET_1, BIT_SET_2):
@@ -151,13 +170,17 @@ class V792Board:
         if not fixed_address:
             words = min(words, (BUFFER_WINDOW - offset) // 4)
         self._catch_up()
-        if not self.world.realtime and self._gates_come() and words > len(self._words):
+        if self._gates_wait() and (self.block_reads_fail or not self._converts()):
+            self.fire(1)
+        elif self._gates_wait() and words > len(self._words):
             # Gates come as fast as the buffer is emptied.
             gates = -((len(self._words) - words) // (self.inputs + 2 + self._fillers()))
             self._take(gates, room=gates)
             if self.world.pace_hz:
                 self._due_s = max(self._due_s, self._seen_s - 0.1) + gates / self.world.pace_hz
                 time.sleep(max(self._due_s - self.world.now(), 0.0))
+        if self.block_reads_fail:
+            raise NoAnswer
 
         control = self._registers[CONTROL]
         count = min(words, len(self._words))
@@ -199,11 +222,12 @@ class V792Board:
         self._words, self._ends = np.empty(0, np.uint32), np.empty(0, np.int64)
         self._held: deque[Given] = deque()
 
-    def _gates_come(self) -> bool:
-        return self.world.laser_on and self._converts()
+    def _gates_wait(self) -> bool:
+        """Outside real time, gates come when the board is read."""
+        return self.world.laser_on and not self.world.realtime
 
     def _converts(self) -> bool:
-        return not (self._registers[BIT_SET_1] & 0x80 or self._registers[BIT_SET_2] & 0x07)
+        return not (self.vetoed or self._registers[BIT_SET_1] & 0x80 or self._registers[BIT_SET_2] & 0x07)
 
     def _catch_up(self) -> None:
         now = self.world.now()
@@ -215,19 +239,25 @@ class V792Board:
     def _take(self, gates: int, room: int) -> None:
         accepted = max(min(gates, room), 0) if self._converts() else 0
         if accepted:
-            counts = self._converter.convert(accepted, self._registers[IPED], sliding_scale=self._bit(7))
+            counts = self.converter.convert(accepted, self._registers[IPED], sliding_scale=self._bit(7))
+            if self._bit(6):  # The acquisition test stores its own event for each gate.
+                counts = np.full_like(counts, TEST_VALUE)
             self._store(counts, (self._counter + np.arange(accepted)) % 2**24)
         self.gates += gates
         self._counter = (self._counter + (gates if self._bit(14) else accepted)) % 2**24
 
     def _store(self, counts: NDArray[np.int16], counters: NDArray[np.int64]) -> None:
         rows, kept = self._events(counts, counters)
-        spoilt = min(len(self.corruptions), len(rows))
+        spoilt = {k: self.corruptions.popleft() for k in range(min(len(self.corruptions), len(rows)))}
+        if self.corrupt_share:
+            struck = np.flatnonzero(self._rng.random(len(rows)) < self.corrupt_share).tolist()
+            spoilt |= {k: FRAME_FAULTS[self._rng.integers(len(FRAME_FAULTS))] for k in struck}
         if kept is None and not spoilt:
             words, sizes = rows.ravel(), np.full(len(rows), rows.shape[1])
         else:
             events = list(rows) if kept is None else [row[keep] for row, keep in zip(rows, kept, strict=True)]
-            events[:spoilt] = [self._spoil(event, self.corruptions.popleft()) for event in events[:spoilt]]
+            for k, how in spoilt.items():
+                events[k] = self._spoil(events[k], how)
             words, sizes = np.concatenate(events), np.array([len(event) for event in events])
         self._ends = np.concatenate([self._ends, len(self._words) + sizes.cumsum()[sizes > 0]])
         self._words = np.concatenate([self._words, words])
@@ -235,7 +265,7 @@ class V792Board:
             world, values = self.world, np.minimum(counts, 4095).astype(np.uint16)
             state = (world.bias_volts, world.angle_deg, world.slot, world.blocked)
             self._held.extend(
-                Given(int(counters[k]), values[k], *state, corrupt=k < spoilt)
+                Given(int(counters[k]), values[k], *state, corrupt=k in spoilt)
                 for k in np.flatnonzero(sizes).tolist()
             )
 
@@ -294,3 +324,9 @@ class V792NBoard(V792Board):
     channel_shift = 17
     datum_bits = 1 << 14
     fillers = 2
+
+
+class V862Board(V792Board):
+    """Each input has a gate of its own. Here all of them are open for the whole of the common gate."""
+
+    board_id = 862

@@ -2,11 +2,13 @@
 
 import errno
 import struct
+import time
 from array import array
 from collections import deque
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
+import numpy as np
 import usb.backend
 import usb.backend.libusb1
 from usb.core import USBError, USBTimeoutError
@@ -18,6 +20,7 @@ from simulators.world import World
 FIRMWARE = 0x26000A00
 EVENT_FIFO_BYTES = 4096
 LIST_BUFFER = struct.pack("<5H", 1, 1, 0xDEAD, 0xFFFF, 0xFFFF)
+LAST_LIST_BUFFER = struct.pack("<5H", 0x8001, 1, 0xDEAD, 0xFFFF, 0xFFFF)
 _get_libusb = usb.backend.libusb1.get_backend
 
 
@@ -32,27 +35,52 @@ class VmUsbEmulator(InProcessBridge):
         self.bus_error_marks = 1
         self.unanswered_read: bytes | None = b"\xff\xff"
         self.pads_to_32_bits = False
+        self.drain_s = 0.0
+        """From the end of list mode to its last buffer. It takes no command meanwhile."""
+        self.windows_driver: Literal["winusb", "libusb-win32"] | None = "winusb"
+        """With WinUSB, pyusb's errors are as on Linux."""
         self.configuration = 0
         self.claimed_by: object = None
         self._list_mode = True
+        self._last_buffer_in_s: float | None = None
         self._replies: deque[bytes | USBError] = deque([LIST_BUFFER] * 2)
 
     @property
     def address(self) -> str:
         return f"VM{self.number:04d}"
 
+    def leave_used(self, rng: np.random.Generator) -> None:
+        self.pads_to_32_bits = bool(rng.integers(2))
+        self.configuration = int(rng.integers(2))
+        self.drain_s = rng.uniform(0.25, 2.0)
+        self._list_mode = bool(rng.integers(2))
+        unread = LIST_BUFFER if self._list_mode else rng.bytes(int(rng.choice([2, 4, 136])))
+        self._replies = deque([unread] * int(rng.integers(3)))
+
+    def error(self, text: str, libusb_code: int, number: int) -> USBError:
+        """As pyusb raises it. libusb-win32 gives no errno, bytes for a text, and 116 for a time-out."""
+        if self.windows_driver == "libusb-win32":
+            code = 116 if number == errno.ETIMEDOUT else number
+            return USBError(f"libusb0-dll:err {text}\n".encode(), -code)
+        return (USBTimeoutError if number == errno.ETIMEDOUT else USBError)(text, libusb_code, number)
+
     def take(self, packet: bytes) -> None:
+        began = time.perf_counter()
         fault = self.next_fault()
         if fault == "lose-command":
             return
         if packet[:4] == b"\x05\x00\x0a\x00":
+            if self._list_mode and not packet[4] & 1:
+                self._last_buffer_in_s = self.drain_s
             self._list_mode = bool(packet[4] & 1)
             return
         target, length = struct.unpack_from("<HI", packet)
-        if target != 0x0C or length != (len(packet) - 4) // 2 or self._list_mode:
+        listing = self._list_mode or self._last_buffer_in_s is not None
+        if target != 0x0C or length != (len(packet) - 4) // 2 or listing:
             return
         with self.world.lock:
             reply = self._execute(*struct.unpack_from(f"<{length // 2}I", packet, 6))
+        self.finish_call(began, len(reply or b""))
         if reply is None:
             return
         if self.pads_to_32_bits and len(reply) == 2:
@@ -63,21 +91,37 @@ class VmUsbEmulator(InProcessBridge):
             case "pieces":
                 self._replies.extend([b"", reply])
             case "late":
-                self._replies.extend([_timeout(), reply])
+                self._replies.extend([self._timeout(), reply])
             case "disconnect":
-                self._replies.append(USBError("No such device", -4, errno.ENODEV))
+                self._replies.append(self.error("No such device", -4, errno.ENODEV))
             case "garble" | "cut":  # USB has checksums of its own.
-                self._replies.append(USBError("Input/Output Error", -1, errno.EIO))
+                self._replies.append(self.error("Input/Output Error", -1, errno.EIO))
 
-    def give(self, size: int) -> bytes:
+    def give(self, size: int, timeout_s: float) -> bytes:
         if self.silent or not (self._replies or self._list_mode):
-            raise _timeout()
+            self._wait_for_last_buffer(timeout_s)
         reply = self._replies.popleft() if self._replies else LIST_BUFFER
         if isinstance(reply, USBError):
             raise reply
         if len(reply) > size:
-            raise USBError("Overflow", -8, errno.EOVERFLOW)
+            raise self.error("Overflow", -8, errno.EOVERFLOW)
         return reply
+
+    def _wait_for_last_buffer(self, timeout_s: float) -> None:
+        """Only the host's waits count as time, so that a world which is not timed need not sit them out."""
+        due_s = None if self.silent else self._last_buffer_in_s
+        if self.world.timed:
+            time.sleep(timeout_s if due_s is None else min(due_s, timeout_s))
+        if due_s is None:
+            raise self._timeout()
+        if due_s > timeout_s:
+            self._last_buffer_in_s = due_s - timeout_s
+            raise self._timeout()
+        self._last_buffer_in_s = None
+        self._replies.append(LAST_LIST_BUFFER)
+
+    def _timeout(self) -> USBError:
+        return self.error("Operation timed out", -7, errno.ETIMEDOUT)
 
     def _execute(self, command: int, *rest: int) -> bytes | None:
         modifier, reads, transfers = command & 0x3F, command >> 8 & 1, command >> 24
@@ -104,10 +148,6 @@ class VmUsbEmulator(InProcessBridge):
 
     def _take_away(self) -> None:
         usb.backend.libusb1.get_backend = _get_libusb
-
-
-def _timeout() -> USBError:
-    return USBTimeoutError("Operation timed out", -7, errno.ETIMEDOUT)
 
 
 class _Descriptor(SimpleNamespace):
@@ -138,8 +178,10 @@ class Backend(usb.backend.IBackend):
         return _Descriptor(bEndpointAddress=(0x02, 0x86)[endpoint], bmAttributes=2, wMaxPacketSize=512)
 
     def open_device(self, unit: VmUsbEmulator) -> SimpleNamespace:
+        if unit.windows_driver is None:
+            raise NotImplementedError("Operation not supported or unimplemented on this platform")
         if not unit.permitted:
-            raise USBError("Access denied (insufficient permissions)", -3, errno.EACCES)
+            raise unit.error("Access denied (insufficient permissions)", -3, errno.EACCES)
         return SimpleNamespace(unit=unit)
 
     def close_device(self, handle: Any) -> None:
@@ -153,7 +195,7 @@ class Backend(usb.backend.IBackend):
 
     def claim_interface(self, handle: Any, interface: int) -> None:
         if handle.unit.claimed_by is not None:
-            raise USBError("Resource busy", -6, errno.EBUSY)
+            raise handle.unit.error("Resource busy", -6, errno.EBUSY)
         handle.unit.claimed_by = handle
 
     def release_interface(self, handle: Any, interface: int) -> None:
@@ -172,7 +214,7 @@ class Backend(usb.backend.IBackend):
         return len(data)
 
     def bulk_read(self, handle: Any, endpoint: int, interface: int, buffer: array, timeout: int) -> int:
-        return _fill(buffer, handle.unit.give(len(buffer)))
+        return _fill(buffer, handle.unit.give(len(buffer), timeout / 1000))
 
 
 def _fill(buffer: array, data: bytes) -> int:
