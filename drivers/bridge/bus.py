@@ -48,4 +48,8 @@ def retried_block(read: Callable[[], NDArray[np.uint32]]) -> NDArray[np.uint32]:
     try:
         return read()
     except LinkError:
+        pass
+    try:
         return np.concatenate([GAP, retried(read)])
+    except LinkError as error:
+        raise type(error)(error.instrument, f"in a block read, {error.cause}", error.remedy) from error

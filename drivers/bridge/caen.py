@@ -1,6 +1,8 @@
 """CAEN's VME bridges, through the package caen-libs and CAEN's own library CAENVMELib."""
 
 import contextlib
+import ctypes.util
+import re
 import time
 from collections.abc import Callable
 from importlib import import_module, metadata
@@ -18,6 +20,7 @@ Reply = TypeVar("Reply")
 OLDEST_PACKAGE = (3, 2)
 """Before it, the bus error that ends a block read threw the data away."""
 INSTALL_PACKAGE = "Run: pip install 'caen-libs>=3.2'"
+INSTALL_LIBRARY = "Install the newest CAENVMELib from www.caen.it."
 REOPEN_PAUSE_S = 0.02
 
 
@@ -178,8 +181,25 @@ def _import_caenvme(name: str) -> Any:
         raise InstrumentError(
             name, "the Python package caen-libs is not installed", INSTALL_PACKAGE
         ) from error
-    except (RuntimeError, OSError, AttributeError) as error:  # The library loads with the import.
-        state = "too old" if isinstance(error, AttributeError) else "not installed"
-        raise InstrumentError(
-            name, f"CAEN's library CAENVMELib is {state}", "Install the newest CAENVMELib from www.caen.it."
-        ) from error
+    except AttributeError as error:  # The library loads with the import.
+        raise InstrumentError(name, "CAEN's library CAENVMELib is too old", INSTALL_LIBRARY) from error
+    except (RuntimeError, OSError) as error:
+        cause, remedy = _why_not_loaded(error.__cause__ or error)
+        raise InstrumentError(name, f"CAEN's library CAENVMELib {cause}", remedy) from error
+
+
+def _why_not_loaded(error: BaseException) -> tuple[str, str]:
+    """caen-libs says "not found" whatever went wrong. The system's own error knows more."""
+    absent = re.match(r"(\S+): cannot open shared object file", str(error))
+    if absent and "CAENVME" not in absent[1]:
+        package = "libusb 1.0 (on Debian and Ubuntu, libusb-1.0-0)" if "libusb-1" in absent[1] else "it"
+        return f"needs {absent[1]}, which is missing", f"Install {package}."
+    # Windows does not say which file it lacks.
+    if isinstance(error, FileNotFoundError) and (path := ctypes.util.find_library("CAENVMElib")):
+        return (
+            f"is at {path}, but it or a DLL that it needs did not load",
+            "Install CAEN's driver for the bridge, and the Visual C++ runtime.",
+        )
+    if absent or isinstance(error, FileNotFoundError):
+        return "is not installed", INSTALL_LIBRARY
+    return f"did not load ({error})", "Install the CAENVMELib for this system, with as many bits as Python."

@@ -31,6 +31,14 @@ MOST_WORDS = 1000
 """Keeps a reply within the event FIFO of 4 kB."""
 BUFFER_BYTES = 27 * 1024
 BRIEF_MS = 10
+DRAIN_MS = 2000
+"""So long a silence shows that list mode has sent its last buffer. No source times that: other programs
+wait for 0.1 to 2 s."""
+MOST_DRAIN_S = 10.0
+WIN32_TIMED_OUT = 116
+"""libusb-win32's own number, which pyusb does not know."""
+USB_ERRORS = (usb.core.USBError, NotImplementedError)
+"""pyusb raises the second for a device that has no driver on Windows."""
 
 
 class VmUsb:
@@ -41,6 +49,7 @@ class VmUsb:
         self._serial = str(address).strip().upper()
         self._timeout_s = checked_timeout(self._name, timeout_s)
         self._device: Any = None
+        self._drained = False
         firmware = self._firmware()
         self.identity = f"Wiener VM-USB, serial {self._serial}, firmware {firmware}"
 
@@ -50,7 +59,7 @@ class VmUsb:
     def close(self) -> None:
         device, self._device = self._device, None
         if device is not None:
-            with contextlib.suppress(usb.core.USBError):
+            with contextlib.suppress(*USB_ERRORS):
                 usb.util.dispose_resources(device)
 
     def read16(self, address: int) -> int:
@@ -102,7 +111,7 @@ class VmUsb:
             if reply := self._device.read(IN, BUFFER_BYTES, timeout_ms).tobytes():
                 return reply
             return self._leftover(BRIEF_MS if may_be_empty else timeout_ms) or b""
-        except usb.core.USBError as error:
+        except USB_ERRORS as error:
             self.close()
             raise self._failure(error) from error
         except BaseException:
@@ -125,10 +134,11 @@ class VmUsb:
             self._device.set_configuration(1)
         usb.util.claim_interface(self._device, 0)
         self._device.write(OUT, STOP_LIST_MODE, timeout_ms)
-        deadline = time.monotonic() + max(self._timeout_s, 1.0)
-        while self._leftover() is not None:
+        deadline = time.monotonic() + MOST_DRAIN_S
+        while self._leftover(BRIEF_MS if self._drained else DRAIN_MS) is not None:
             if time.monotonic() > deadline:
                 raise LinkError(self._name, "it does not stop sending data", "Switch the crate off and on.")
+        self._drained = True
 
     def _find(self) -> tuple[str, Any]:
         try:
@@ -145,10 +155,10 @@ class VmUsb:
                 # Not `serial_number`, which hides a lack of permission behind another error.
                 language = usb.util.get_langids(device)[0]
                 found[(usb.util.get_string(device, device.iSerialNumber, language) or "").upper()] = device
-            except (usb.core.USBError, NotImplementedError, LookupError, ValueError) as error:
+            except (*USB_ERRORS, LookupError, ValueError) as error:
                 if self._serial == "USB" and len(devices) == 1:  # The only one needs no name.
                     return self._serial, device
-                unreadable = error if isinstance(error, usb.core.USBError) else unreadable
+                unreadable = error if isinstance(error, USB_ERRORS) else unreadable
             finally:
                 usb.util.dispose_resources(device)
         if self._serial in found:
@@ -165,20 +175,34 @@ class VmUsb:
             f"Give its serial number: {' or '.join(found)}.",
         )
 
-    def _failure(self, error: usb.core.USBError) -> LinkError:
-        if error.errno == errno.EBUSY:
+    def _failure(self, error: Exception) -> LinkError:
+        if not isinstance(error, usb.core.USBError):
+            return LinkError(
+                self._name,
+                "it has no driver that libusb can use",
+                "On Windows, give it the WinUSB driver, for example with Zadig.",
+            )
+        if _number(error) == errno.EBUSY:
             return LinkError(self._name, "it is in use", "Close the other program that has it open.")
-        if error.errno == errno.EACCES:
+        if _number(error) == errno.EACCES:
             return LinkError(
                 self._name,
                 "you have no permission to open it",
                 "On Linux, add a udev rule for USB id 16dc:000b. On Windows, close what else uses it.",
             )
-        return (SilenceError if _timed_out(error) else LinkError)(
-            self._name, f"the link failed ({error.strerror})", "Check its cable and the crate's power."
+        text = (
+            error.strerror.decode(errors="replace") if isinstance(error.strerror, bytes) else error.strerror
         )
+        return (SilenceError if _timed_out(error) else LinkError)(
+            self._name, f"the link failed ({str(text).strip()})", "Check its cable and the crate's power."
+        )
+
+
+def _number(error: usb.core.USBError) -> int:
+    """The backend for libusb 0.1 and libusb-win32 sets no errno, and gives its negative as the code."""
+    return error.errno or -(error.backend_error_code or 0)
 
 
 def _timed_out(error: usb.core.USBError) -> bool:
     """Not every backend has the class."""
-    return isinstance(error, usb.core.USBTimeoutError) or error.errno == errno.ETIMEDOUT
+    return isinstance(error, usb.core.USBTimeoutError) or _number(error) in (errno.ETIMEDOUT, WIN32_TIMED_OUT)

@@ -68,6 +68,35 @@ def test_an_absent_or_old_library_says_what_to_install(monkeypatch, library, com
         caen.V1718(0)
 
 
+@pytest.mark.parametrize(
+    ("error", "on_path", "complaint"),
+    [
+        (
+            OSError("libusb-1.0.so.0: cannot open shared object file"),
+            None,
+            "needs libusb-1.0.so.0.*Install libusb",
+        ),
+        (OSError("libCAENVME.so: wrong ELF class: ELFCLASS32"), None, "did not load.*ELFCLASS32"),
+        (
+            FileNotFoundError("Could not find module (or one of its dependencies)"),
+            "x.dll",
+            "a DLL that it needs",
+        ),
+        (FileNotFoundError("Could not find module (or one of its dependencies)"), None, "is not installed"),
+    ],
+    ids=["libusb", "32 bits", "another DLL", "no DLL"],
+)
+def test_a_library_that_does_not_load_is_told_from_an_absent_one(monkeypatch, error, on_path, complaint):
+    def load(*_):
+        raise error
+
+    monkeypatch.delitem(sys.modules, "caen_libs.caenvme", raising=False)
+    monkeypatch.setattr(ctypes.LibraryLoader, "LoadLibrary", load)
+    monkeypatch.setattr(ctypes.util, "find_library", lambda _: on_path)
+    with pytest.raises(InstrumentError, match=complaint):
+        caen.V1718(0)
+
+
 def test_an_absent_or_old_package_says_what_to_install(monkeypatch):
     def absent(name):
         raise caen.metadata.PackageNotFoundError(name)

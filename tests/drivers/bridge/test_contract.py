@@ -6,13 +6,13 @@ import pytest
 from drivers.errors import InstrumentError, LinkError
 from tests.rig import BRISK_S, FAULTS, VmeRig, distinct
 
-FIRMWARE, IPED = 0x1000, 0x1060
+FIRMWARE, BIT_CLEAR_1, IPED = 0x1000, 0x1008, 0x1060
 EVENT_WORDS = 34
 
 
 @pytest.fixture(params=distinct("bridge"))
 def rig(request):
-    with VmeRig(request.param) as rig:
+    with VmeRig(request.param, used=request.node.name) as rig:
         yield rig
 
 
@@ -25,8 +25,25 @@ def test_it_identifies_itself_and_touches_no_board(rig):
     bridge.close()
 
 
+@pytest.mark.parametrize("name", distinct("bridge"))
+def test_in_a_timed_world_a_call_takes_its_time_and_a_block_longer(name, monkeypatch):
+    with VmeRig(name) as rig:
+        rig.set_up_qdc()
+        rig.board.fire(32)
+        slept = []
+        monkeypatch.setattr("time.perf_counter", lambda: 0.0)
+        monkeypatch.setattr("time.sleep", slept.append)
+        rig.world.timed = True
+        rig.bridge.read16(rig.base + FIRMWARE)
+        single_s = sum(slept)
+        rig.bridge.read_block(rig.base, 900)
+    assert single_s == pytest.approx(320e-6, rel=0.01)
+    assert sum(slept) - single_s == pytest.approx(320e-6 + 240e-6, rel=0.01)
+
+
 def test_registers_are_written_and_read(rig):
     bridge = rig.connect()
+    bridge.write16(rig.base + BIT_CLEAR_1, 0x80)
     bridge.write16(rig.base + IPED, 0x64)
     assert rig.board.read(IPED) == bridge.read16(rig.base + IPED) == 0x64
     assert bridge.read16(rig.base + FIRMWARE) == 0x0904
@@ -66,6 +83,7 @@ def test_a_block_is_no_longer_than_asked_and_the_rest_follows(rig):
 
 def test_single_cycles_ride_out_each_fault(rig):
     bridge = rig.connect(timeout_s=BRISK_S)
+    bridge.write16(rig.base + BIT_CLEAR_1, 0x80)
     for value, fault in enumerate(FAULTS, start=100):
         rig.emulator.faults.append(fault)
         bridge.write16(rig.base + IPED, value)
@@ -83,6 +101,15 @@ def test_a_fault_in_a_block_costs_shots_at_most_and_they_are_counted(rig):
     shots = np.concatenate([readout.values for readout in readouts]).tolist()
     assert len(shots) + sum(readout.missed for readout in readouts) == rig.board.gates
     assert shots == [shot for shot in rig.sound_shots() if shot in shots]
+
+
+@pytest.mark.parametrize("name", ["v1718", "vmusb"])
+def test_a_link_that_fails_in_a_block_read_says_so(name):
+    with VmeRig(name) as rig:
+        qdc = rig.set_up_qdc(BRISK_S)
+        rig.emulator.faults.extend(["disconnect"] * 10)
+        with pytest.raises(LinkError, match="in a block read"):
+            qdc.read()
 
 
 def test_a_pulled_cable_is_reported_and_then_forgotten(rig):

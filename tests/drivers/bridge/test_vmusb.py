@@ -79,6 +79,34 @@ def test_one_in_use_or_forbidden_names_the_remedy(rig, address):
         rig.connect(address)
 
 
+def test_it_works_under_libusb_win32_whose_errors_have_no_errno(rig):
+    rig.emulator.windows_driver = "libusb-win32"
+    rig.emulator.unanswered_read = None
+    qdc = rig.set_up_qdc()
+    rig.board.fire(3)
+    assert len(qdc.read().values) == 3
+    with pytest.raises(InstrumentError, match="no board answers"):
+        rig.bridge.read16(0x12340000)
+    with pytest.raises(InstrumentError, match="in use"):
+        rig.connect()
+    rig.emulator.faults.extend(["garble"] * 10)
+    with pytest.raises(InstrumentError, match=r"failed \(libusb0-dll:err Input/Output Error\)"):
+        rig.bridge.read16(rig.base + 0x1000)
+
+
+@pytest.mark.parametrize("address", [None, "usb"])
+def test_with_no_windows_driver_it_says_which_to_install(rig, address):
+    rig.emulator.windows_driver = None
+    with pytest.raises(InstrumentError, match=r"no driver.*WinUSB"):
+        rig.connect(address)
+
+
+@pytest.mark.parametrize("drain_s", [0.25, 2.0])
+def test_a_late_last_buffer_of_list_mode_is_not_taken_for_a_reply(rig, drain_s):
+    rig.emulator.drain_s = drain_s
+    assert rig.connect(timeout_s=1.0).identity.endswith("firmware 26000a00")
+
+
 def test_without_libusb_it_says_what_to_install(monkeypatch):
     for backend in (usb.backend.libusb1, usb.backend.libusb0, usb.backend.openusb):
         monkeypatch.setattr(backend, "get_backend", lambda: None)
