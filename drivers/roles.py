@@ -9,10 +9,12 @@ Every driver keeps these rules:
 """
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from drivers.errors import InstrumentError
 
 Setting = str | int | float | bool
 
@@ -48,6 +50,8 @@ class Readout:
     missed: int = 0
     """Gates since the last readout that left no shot, because the QDC was busy or the event was corrupt."""
     corrupt_words: int = 0
+    remark: str = ""
+    """What the operator should know, though the run can go on."""
 
 
 class Qdc(Instrument, Protocol):
@@ -66,6 +70,19 @@ class Qdc(Instrument, Protocol):
 
     def read(self) -> Readout:
         """What has come since the last call, maybe nothing. It does not wait long for a gate."""
+
+
+@runtime_checkable
+class DiagnosingQdc(Protocol):
+    """What a QDC may offer as well, so that `check` and a run can say more."""
+
+    buffer_events: int
+
+    def why_no_shots(self) -> InstrumentError | None:
+        """After reads that gave nothing: the cause, or None if no gate came."""
+
+    def measure_speed(self) -> tuple[float, float]:
+        """The seconds that one call to the bridge takes, and the highest rate of gates that this allows."""
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,32 @@
-"""CAEN V792 and V792N charge-to-digital converters (manual revision 18)."""
+"""CAEN V792, V792N and V862 charge-to-digital converters (manual revision 18)."""
 
+import statistics
 import time
-from bisect import bisect_left
 from enum import IntEnum, IntFlag
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.bridge.bus import BusError
+from drivers.bridge.bus import GAP, BusError
 from drivers.errors import InstrumentError, LinkError
-from drivers.qdc.v792_words import COUNTER_MODULUS, NO_WORDS, OVERFLOW, Events, decode
+from drivers.qdc.v792_gates import BUFFER_EVENTS, GateLedger
+from drivers.qdc.v792_words import ABSENT, COUNTER_MODULUS, NO_WORDS, OVERFLOW, TYPE, Word, decode
 from drivers.roles import Bridge, Readout, Setting
 
 CAEN_OUI = 0x0040E6
+MODELS = (792, 862)
 SLIDING_SCALE_TOP = 3840
 LEAST_IPED = 60
 EVENTS_PER_READ = 512
 """The board holds 32, but goes on converting while it is read."""
 RESET_S = 0.1
+LOOK_S = 0.1
+"""While no shot comes, the registers are looked at this often: an empty board reads like an absent one."""
+LOW_HALF_S = 0.05
+"""In less time, even gates of 1 MHz do not take the counter's low half round."""
+WORD_S = 4 / 15e6
+"""In BLT32, taken as half of the 30 MB/s that the V1718's manual gives for MBLT64."""
+TIMED_CALLS = 25
 
 
 class Register(IntEnum):
@@ -25,9 +34,12 @@ class Register(IntEnum):
     FIRMWARE = 0x1000
     BIT_SET_1 = 0x1006
     BIT_CLEAR_1 = 0x1008
+    INTERRUPT_LEVEL = 0x100A
+    STATUS_1 = 0x100E
     CONTROL_1 = 0x1010
     EVENT_COUNTER_LOW = 0x1024
     EVENT_COUNTER_HIGH = 0x1026
+    FAST_CLEAR_WINDOW = 0x102E
     BIT_SET_2 = 0x1032
     BIT_CLEAR_2 = 0x1034
     IPED = 0x1060
@@ -40,7 +52,9 @@ class Register(IntEnum):
 
 
 SOFT_RESET = 0x80
-BERR_ENABLE, ALIGN64 = 0x20, 0x40
+BLKEND, PROG_RESET, BERR_ENABLE, ALIGN64 = 0x04, 0x10, 0x20, 0x40
+DREADY = 0x01
+KILL = 0x100
 
 
 class Bits2(IntFlag):
@@ -66,6 +80,7 @@ class V792:
     """`iped` is the setting of the pedestal current, 60 to 255."""
 
     picocoulombs_per_channel = 0.1
+    buffer_events = BUFFER_EVENTS
 
     def __init__(
         self, bridge: Bridge, base_address: int, *, iped: int = 180, sliding_scale: bool = True
@@ -93,9 +108,12 @@ class V792:
         self._bits_2 = int(KEEP_ALL | Bits2.SLIDE_ENABLE if sliding_scale else KEEP_ALL)
         self.top_channel = SLIDING_SCALE_TOP if sliding_scale else OVERFLOW - 1
         self.inputs, self.identity = self._identify()
-        self._next_gate = 0
-        self._just_discarded = False
+        self._thresholds = range(Register.THRESHOLDS, Register.THRESHOLDS + 64, 64 // self.inputs)
+        self._gates = GateLedger()
         self._unread = NO_WORDS
+        self._next_look = 0.0
+        self._count_in_silence: int | None = None
+        """The counter, at the first look after the last shot."""
 
     def settings(self) -> dict[str, Setting]:
         return {
@@ -111,93 +129,154 @@ class V792:
         self._write(Register.BIT_SET_1, SOFT_RESET)
         self._write(Register.BIT_CLEAR_1, SOFT_RESET)
         # The manual gives no time for the reset to end, so wait only if the settings do not hold.
-        if not self._configure():
+        if self._configure():
             time.sleep(RESET_S)
-            if not self._configure():
+            if wrong := self._configure():
                 raise InstrumentError(
-                    self._name, "its settings do not read back", "Switch the crate off, and reseat the board."
+                    self._name,
+                    f"its settings do not read back: {wrong}",
+                    "Switch the crate off, and reseat the board.",
                 )
+        self._gates = GateLedger(self._counter())
         self.discard()
 
     def discard(self) -> int:
+        # The buffer fills from the end of the data reset on, so only one call comes after that.
+        self._check_settings()
+        began, before = time.monotonic(), self._counter()
+        self._unread, self._next_look = NO_WORDS, 0.0
         self._write(Register.BIT_SET_2, Bits2.CLEAR_DATA)
         self._write(Register.BIT_CLEAR_2, Bits2.CLEAR_DATA)
-        self._unread = NO_WORDS
-        self._check_settings()
-        gates = self._gates_ahead()
-        self._next_gate = (self._next_gate + gates) % COUNTER_MODULUS
-        self._just_discarded = True
-        return gates
+        after = (before + (self._read(Register.EVENT_COUNTER_LOW) - before) % (1 << 16)) % COUNTER_MODULUS
+        if time.monotonic() - began > LOW_HALF_S:
+            after = self._counter()
+        self._next_look, self._count_in_silence = time.monotonic() + LOOK_S, after
+        return self._gates.skip(before, after)
 
     def read(self) -> Readout:
+        """One call to the bridge, also after missed gates. Only what is in doubt costs more."""
+        block = self._fetch()
+        events = decode(self._unread, self.inputs)
+        if not len(events.values) and (len(block) or time.monotonic() >= self._next_look):
+            self._look(events.corrupt_words > 0)
+        # The words stay until they are accounted for, which can need the link again.
+        kept, missed, wrong = self._gates.account(events.counters, self._counter, self._check_settings)
+        values, remark = events.values[kept], ""
+        if len(values):
+            self._next_look, self._count_in_silence = time.monotonic() + LOOK_S, None
+        if self._gates.was_reset:
+            self._gates.was_reset = False
+            remark = (
+                f"{self._name}: its event counter was reset, so some missed or discarded gates may be "
+                "uncounted. The shots are sound. Close other programs that use the crate."
+            )
+        elif events.corrupt_words and GAP[0] in self._unread:
+            remark = f"{self._name}: a block read failed, and its shots were lost. Check the bridge's cable."
+        self._unread = events.rest
+        return Readout(values, missed, events.corrupt_words + wrong * (self.inputs + 2), remark)
+
+    def why_no_shots(self) -> InstrumentError | None:
+        self._check_settings()
+        before, self._count_in_silence = self._count_in_silence, self._counter()
+        if self._read(Register.STATUS_1) & DREADY:
+            if (self._fetch() & TYPE != Word.NOT_VALID.value).any():
+                return None  # They have just come back.
+            return InstrumentError(
+                self._name,
+                "it takes gates and holds events, but block reads give none",
+                "Switch the crate off, and reseat the board and the bridge. Check that the bridge is in "
+                "slot 1, and that its firmware is recent.",
+            )
+        if before in (None, self._count_in_silence):
+            return None
+        return InstrumentError(
+            self._name,
+            "it counts gates but converts none, so VETO or FCLR is held",
+            "Check those inputs, and any board that holds BUSY on its control bus.",
+        )
+
+    def measure_speed(self) -> tuple[float, float]:
+        """The buffer must last for its own transfer and two calls, as at the start of a point."""
+        times = []
+        for _ in range(TIMED_CALLS):
+            began = time.perf_counter()
+            self._read(Register.FIRMWARE)
+            times.append(time.perf_counter() - began)
+        call_s = statistics.median(times)
+        return call_s, BUFFER_EVENTS / (2 * call_s + BUFFER_EVENTS * (self.inputs + 2) * WORD_S)
+
+    def _fetch(self) -> NDArray[np.uint32]:
         try:
             block = self._bridge.read_block(self._base, EVENTS_PER_READ * (self.inputs + 2))
         except LinkError:
             # What comes next may not be the rest of the event that was begun.
             self._unread = self._unread[: len(self._unread) - len(decode(self._unread, self.inputs).rest)]
             raise
-        # The words stay until they are accounted for, which can need the link again.
         self._unread = np.concatenate([self._unread, block]) if len(self._unread) else block
-        events = decode(self._unread, self.inputs)
-        readout = self._account(events)
-        self._unread = events.rest
-        return readout
+        return block
 
-    def _account(self, events: Events) -> Readout:
-        """Gaps between the events' counters are the gates that left no shot."""
-        values, corrupt_words = events.values, events.corrupt_words
-        gates = (events.counters - self._next_gate) & (COUNTER_MODULUS - 1)
-        if not len(gates) or gates.tobytes() != np.arange(len(gates), dtype=np.int64).tobytes():
-            # An empty buffer looks like a board that is gone, and a jump like one that was reset.
-            self._check_settings()
-            limit = min(self._gates_ahead(), COUNTER_MODULUS // 2) if len(gates) else 0
-            if len(gates) and (gates[-1] >= limit or np.count_nonzero(gates[1:] <= gates[:-1])):
-                # Gates between the data reset and the look at the counter went to `discard`.
-                early = np.logical_and.accumulate(gates >= COUNTER_MODULUS // 2) & self._just_discarded
-                kept = _longest_rise(gates, limit)
-                corrupt_words += (len(gates) - len(kept) - int(early.sum())) * (self.inputs + 2)
-                values, gates = values[kept], gates[kept]
-        if not len(gates):
-            return Readout(values, 0, corrupt_words)
-        passed = int(gates[-1]) + 1
-        self._next_gate = (self._next_gate + passed) % COUNTER_MODULUS
-        self._just_discarded = False
-        return Readout(values, passed - len(values), corrupt_words)
+    def _look(self, corrupt: bool) -> None:
+        """For a cause in the board itself, when a read gave no event."""
+        self._check_settings()
+        if corrupt:
+            lacking = decode(self._unread, self.inputs, suppressed=True).values == ABSENT
+            for channel in np.flatnonzero(lacking.any(axis=0)).tolist():
+                if self._read(self._thresholds[channel]) & KILL:
+                    raise self._changed(f"channel {channel} is killed, so every event lacks it")
+        if self._count_in_silence is None:
+            self._count_in_silence = self._counter()
+        self._next_look = time.monotonic() + LOOK_S
 
-    def _gates_ahead(self) -> int:
-        """By the board's counter, the gates that are not accounted for."""
+    def _counter(self) -> int:
         high = self._read(Register.EVENT_COUNTER_HIGH) & 0xFF
         low = self._read(Register.EVENT_COUNTER_LOW)
         high_again = self._read(Register.EVENT_COUNTER_HIGH) & 0xFF
         if high_again != high:  # The halves are not latched, and a carry came between them.
             low = self._read(Register.EVENT_COUNTER_LOW)
-        return ((high_again << 16 | low) - self._next_gate) % COUNTER_MODULUS
+        return high_again << 16 | low
 
-    def _configure(self) -> bool:
-        self._write(Register.IPED, self._iped)
-        self._write(Register.SLIDE_CONSTANT, 0)
-        self._write(Register.CONTROL_1, BERR_ENABLE | ALIGN64)
-        # Thresholds and KILL bits are undefined at power-on, and a reset leaves them.
-        for offset in range(0, 64, 64 // self.inputs):
-            self._write(Register.THRESHOLDS + offset, 0)
+    def _wanted(self) -> dict[Register, tuple[int, int]]:
+        """Each register's value, and the bits of it that must read back. Old firmware lacks ALIGN64."""
+        return {
+            Register.IPED: (self._iped, 0xFF),
+            Register.SLIDE_CONSTANT: (0, 0xFF),
+            Register.CONTROL_1: (BERR_ENABLE | ALIGN64, BLKEND | PROG_RESET | BERR_ENABLE),
+            Register.FAST_CLEAR_WINDOW: (0, 0x3FF),
+            Register.INTERRUPT_LEVEL: (0, 0x7),
+            Register.BIT_SET_2: (self._bits_2, DEFINED_BITS_2 & ~Bits2.CLEAR_DATA.value),
+        }
+
+    def _configure(self) -> str:
+        """Returns what does not read back, if anything."""
         self._write(Register.BIT_CLEAR_2, DEFINED_BITS_2 & ~self._bits_2)
-        self._write(Register.BIT_SET_2, self._bits_2)
-        return (
-            self._read(Register.BIT_SET_2) & DEFINED_BITS_2 == self._bits_2
-            and self._read(Register.IPED) & 0xFF == self._iped
-        )
+        for register, (value, _) in self._wanted().items():
+            self._write(register, value)
+        # Thresholds and KILL bits are undefined at power-on, and a reset leaves them.
+        for offset in self._thresholds:
+            self._write(offset, 0)
+        for channel, offset in enumerate(self._thresholds):
+            if threshold := self._read(offset) & (KILL | 0xFF):
+                return f"channel {channel} " + ("stays killed" if threshold & KILL else "keeps a threshold")
+        return self._wrong_setting()
+
+    def _wrong_setting(self) -> str:
+        for register, (value, bits) in self._wanted().items():
+            found = self._read(register)
+            if (found ^ value) & bits:
+                return f"{register.name} is {found & bits:#x} and not {value & bits:#x}"
+            if register is Register.BIT_SET_2 and found & Bits2.CLEAR_DATA:
+                self._write(Register.BIT_CLEAR_2, Bits2.CLEAR_DATA)  # A `discard` was cut short.
+        return ""
 
     def _check_settings(self) -> None:
-        bits = self._read(Register.BIT_SET_2) & DEFINED_BITS_2
-        if bits == self._bits_2 | Bits2.CLEAR_DATA:  # The link failed half-way through `discard`.
-            self._write(Register.BIT_CLEAR_2, Bits2.CLEAR_DATA)
-        elif bits != self._bits_2:
-            self._unread = NO_WORDS
-            raise InstrumentError(
-                self._name,
-                "it is not set up, or was reset by a power cut or another program",
-                "Check the crate's power, close other programs that use it, and connect again.",
-            )
+        if wrong := self._wrong_setting():
+            raise self._changed(f"it is not set up, or was reset by a power cut or another program ({wrong})")
+
+    def _changed(self, cause: str) -> InstrumentError:
+        self._unread = NO_WORDS
+        return InstrumentError(
+            self._name, cause, "Check the crate's power, close other programs that use it, and connect again."
+        )
 
     def _identify(self) -> tuple[int, str]:
         try:
@@ -212,13 +291,14 @@ class V792:
                 "followed by four zeros.",
             )
         model = self._rom(Register.ROM_BOARD_ID, 3)
-        if model != 792:
+        if model not in MODELS:
             raise InstrumentError(
-                self._name, f"the board there is a V{model}", "Set base_address to that of the V792."
+                self._name, f"the board there is a V{model}", "Set base_address to that of the V792 or V862."
             )
         inputs = 16 if self._rom(Register.ROM_VERSION, 1) >> 4 == 0xE else 32
         serial, firmware = self._rom(Register.ROM_SERIAL, 2), self._read(Register.FIRMWARE)
-        name = "V792N" if inputs == 16 else "V792"
+        name = f"V{model}N" if inputs == 16 else f"V{model}"
+        self._name = f"V{model} at {self._base:#010x}"
         return inputs, f"CAEN {name}, serial {serial}, firmware {firmware >> 8:x}.{firmware & 0xFF:02x}"
 
     def _rom(self, offset: int, size: int) -> int:
@@ -230,19 +310,3 @@ class V792:
 
     def _write(self, offset: int, value: int) -> None:
         self._bridge.write16(self._base + offset, int(value))
-
-
-def _longest_rise(gates: NDArray[np.int64], limit: int) -> list[int]:
-    """The places of the most gates that rise in turn and stay below `limit`. The others are corrupt."""
-    lasts: list[int] = []
-    """For each length of a rise, the lowest gate that ends one."""
-    lengths = {}
-    for place, gate in enumerate(gates.tolist()):
-        if gate < limit:
-            lengths[place] = before = bisect_left(lasts, gate)
-            lasts[before : before + 1] = [gate]
-    kept: list[int] = []
-    for place in reversed(lengths):
-        if lengths[place] == len(lasts) - 1 - len(kept):
-            kept.append(place)
-    return kept[::-1]

@@ -18,7 +18,7 @@ SHOTS = 400
 def bench(request):
     bridge, name = request.param
     if bridge:
-        with VmeRig(bridge, name, laser_on=True) as rig:
+        with VmeRig(bridge, name, used=request.node.name, laser_on=True) as rig:
             yield rig.world, rig.set_up_qdc()
     else:
         with Rig("scope", name) as rig:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from drivers.errors import InstrumentError, LinkError
 from drivers.qdc.v792 import V792
 from simulators.vme.v792 import Corruption
-from tests.rig import BRISK_S, VmeRig
+from tests.rig import BRISK_S, VmeRig, distinct
 
 CORRUPTIONS = get_args(Corruption)
 
@@ -81,7 +81,123 @@ def test_a_carry_between_the_halves_of_the_counter_does_no_harm(rig):
     assert qdc.discard() == 3
     rig.board.fire(2)
     readout = qdc.read()
+    assert (readout.values.tolist(), readout.missed, readout.corrupt_words) == (rig.sound_shots(), 0, 0)
+    assert len(readout.values) == 2
+
+
+@pytest.mark.parametrize("counter", [0xFFFE, 2**24 - 2])
+def test_gates_at_the_end_of_a_discard_are_counted_once_and_are_no_shots(rig, counter):
+    rig.board.counter_after_reset = counter
+    qdc = rig.set_up_qdc()
+    write = rig.board.write
+    rig.board.write = lambda offset, value: write(offset, value) or rig.board.fire(3)
+    assert qdc.discard() == 6
+    rig.board.fire(2)
+    readout = qdc.read()
     assert (readout.values.tolist(), readout.missed, readout.corrupt_words) == (rig.sound_shots()[3:], 0, 0)
+
+
+def test_a_read_is_one_call_also_after_missed_gates(monkeypatch):
+    monkeypatch.setattr("drivers.qdc.v792.LOOK_S", 1e3, raising=False)
+    with VmeRig("v1718") as rig:
+        qdc = rig.set_up_qdc()
+        before, missed = rig.emulator.calls, []
+        for gates in (5, 0, 50, 50, 1, 40, 0, 9):
+            rig.board.fire(gates)
+            missed.append(qdc.read().missed)
+        assert (rig.emulator.calls - before, missed) == (8, [0, 0, 0, 18, 18, 0, 0, 8])
+
+
+def test_no_gate_is_missed_after_a_discard_with_15_gates_to_a_call(monkeypatch):
+    monkeypatch.setattr("drivers.qdc.v792.LOW_HALF_S", 1e3, raising=False)
+    with VmeRig("v1718") as rig:
+        qdc = rig.set_up_qdc()
+        rig.emulator.finish_call = lambda *_: rig.board.fire(15)
+        discarded = qdc.discard()
+        readouts = [qdc.read() for _ in range(4)]
+        assert [(len(one.values), one.missed, one.corrupt_words) for one in readouts] == [(15, 0, 0)] * 4
+        assert discarded + 4 * 15 == rig.board.gates - 15
+
+
+@pytest.mark.parametrize("start", [0, 2**23 + 5])
+@pytest.mark.parametrize(("waiting", "after"), [(0, 1), (0, 30), (4, 10)])
+def test_a_counter_that_another_program_resets_is_no_missed_gate(rig, start, waiting, after):
+    rig.board.counter_after_reset = start
+    qdc = rig.set_up_qdc()
+    rig.board.counter_after_reset = 0
+    rig.board.fire(20)
+    qdc.read()
+    rig.board.fire(waiting)
+    rig.board.write(0x1040, 0)
+    for gates, shots, said in ((after, waiting + after, True), (3, 3, False)):
+        rig.board.fire(gates)
+        readout = qdc.read()
+        assert (len(readout.values), readout.missed, readout.corrupt_words) == (shots, 0, 0)
+        assert ("counter was reset" in readout.remark) == said
+
+
+def test_a_counter_reset_between_points_is_not_millions_of_discarded_gates(rig):
+    qdc = rig.set_up_qdc()
+    rig.board.fire(20)
+    qdc.read()
+    rig.board.write(0x1040, 0)
+    assert qdc.discard() == 0
+    assert "counter was reset" in qdc.read().remark
+
+
+def test_a_reset_of_the_board_among_gates_gives_no_shot(rig):
+    qdc = rig.set_up_qdc(iped=100)
+    rig.board.fire(5)
+    qdc.read()
+    rig.board.write(0x1016, 0)
+    rig.board.fire(20)
+    with pytest.raises(InstrumentError, match="reset by a power cut or another program"):
+        qdc.read()
+
+
+def test_a_pedestal_current_that_another_program_changes_is_noticed_at_the_next_point(rig):
+    qdc = rig.set_up_qdc()
+    rig.board.write(0x1060, 100)
+    with pytest.raises(InstrumentError, match="IPED is 0x64 and not 0xb4"):
+        qdc.discard()
+
+
+@pytest.mark.parametrize("lost", [4, 8, 12])
+def test_writes_that_a_slow_reset_swallows_are_made_again(rig, lost, monkeypatch):
+    monkeypatch.setattr("drivers.qdc.v792.RESET_S", 0.0)
+    rig.board.writes_lost_after_reset = lost
+    qdc = rig.set_up_qdc()
+    rig.board.fire(3)
+    assert (len(qdc.read().values), rig.board.read(0x1010)) == (3, 0x60)
+
+
+@pytest.mark.parametrize(
+    ("offset", "bits", "named"),
+    [(0x1080, 0x100, "channel 0 stays killed"), (0x1010, 0x04, "CONTROL_1"), (0x106A, 1, "SLIDE_CONSTANT")],
+)
+def test_a_setting_that_does_not_read_back_is_named(rig, offset, bits, named, monkeypatch):
+    monkeypatch.setattr("drivers.qdc.v792.RESET_S", 0.0)
+    rig.board.stuck_bits[offset] = bits
+    with pytest.raises(InstrumentError, match=named):
+        rig.set_up_qdc()
+
+
+@pytest.mark.parametrize("bridge", distinct("bridge"))
+def test_the_shots_do_not_depend_on_what_the_last_user_left(bridge):
+    def shots(used):
+        with VmeRig(bridge, used=used) as rig:
+            qdc = rig.set_up_qdc(sliding_scale=False)
+            rig.world.change(photons=30.0, laser_on=True)
+            readout = qdc.read()
+            return rig.bridge.identity[-8:], readout.values.tobytes(), readout.missed, readout.corrupt_words
+
+    assert {shots(used) for used in range(15)} == {shots(None)}
+
+
+def test_a_v862_is_taken_for_what_it_is():
+    with VmeRig() as rig:
+        rig.board.board_id = 862
+        assert rig.set_up_qdc().identity == "CAEN V862, serial 1234, firmware 9.04"
 
 
 @pytest.mark.parametrize("how", CORRUPTIONS)
