@@ -6,13 +6,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq.bench_file import ROLES
 from daq.errors import ERRORS, BenchError
 from daq.instruments import Instruments
+from daq.readout_faults import Heard, cause_of_silence
+from drivers.roles import DiagnosingQdc, Qdc, Readout
 
 LISTEN_S = 1.0
 ENOUGH_SHOTS = 200
+IDLE_S = 0.001
+BAD_MISSED_SHARE = 0.5
+"""Fewer may be lost to one pause of the computer, in so short a time."""
 LOWEST_PEDESTAL = 5
 HIGHEST_PEDESTAL_SHARE = 0.5
 
@@ -66,21 +72,68 @@ def _check_qdc(instruments: Instruments) -> str:
             f"It has no channel {max(section.channels)}. Give [qdc] channels from 0 to {qdc.inputs - 1}."
         )
     qdc.set_up()
-    qdc.discard()
-    blocks, began = [qdc.read().values], time.monotonic()
-    listen_s = max(LISTEN_S, 3 / instruments.description.trigger.rate_hz)
-    while sum(map(len, blocks)) < ENOUGH_SHOTS and time.monotonic() - began < listen_s:
-        time.sleep(0.005)
-        blocks.append(qdc.read().values)
-    values = np.concatenate(blocks)[:, section.channels]
-    if not len(values):
-        raise BenchError(
+    rate_hz = instruments.description.trigger.rate_hz
+    speed, doubts = _speed(qdc, rate_hz)
+    listen_s = max(LISTEN_S, 3 / rate_hz)
+    readouts, heard = _listen(qdc, listen_s)
+    if not heard.shots:
+        raise cause_of_silence(qdc, heard) or BenchError(
             f"No gates came in {listen_s:g} s. Turn on the laser and the gate, and check that the gate's "
-            "cable carries NIM pulses and ends in 50 Ω."
+            f"cable carries NIM pulses and ends in 50 Ω. {speed}".strip()
         )
+    doubts += dict.fromkeys(readout.remark for readout in readouts if readout.remark)
+    if heard.badly_corrupt:
+        raise heard.corruption()
+    doubts += _losses(qdc, readouts, heard)
+    values = np.concatenate([readout.values for readout in readouts])
+    text = f"Gates come. {_lowest_shots(values, section.channels, qdc.top_channel)} {speed}".strip()
+    if doubts:
+        raise _Doubt(" ".join([text, *doubts]))
+    return text
+
+
+def _speed(qdc: Qdc, rate_hz: float) -> tuple[str, list[str]]:
+    if not isinstance(qdc, DiagnosingQdc):
+        return "", []
+    call_s, most_hz = qdc.measure_speed()
+    text = (
+        f"A call to the bridge takes {call_s * 1e6:.0f} µs, so the bench can take "
+        f"about {most_hz / 1e3:.3g} kHz."
+    )
+    if rate_hz <= most_hz:
+        return text, []
+    return text, [f"At the bench file's {rate_hz / 1e3:g} kHz, gates will be missed. Lower the laser's rate."]
+
+
+def _listen(qdc: Qdc, seconds: float) -> tuple[list[Readout], Heard]:
+    qdc.discard()
+    readouts, heard, began = [], Heard(), time.monotonic()
+    while True:
+        readouts.append(qdc.read())
+        heard.add(readouts[-1])
+        if heard.shots >= ENOUGH_SHOTS or time.monotonic() - began >= seconds:
+            return readouts, heard
+        if not len(readouts[-1].values):
+            time.sleep(IDLE_S)
+
+
+def _losses(qdc: Qdc, readouts: list[Readout], heard: Heard) -> list[str]:
+    if heard.corrupt_words:
+        return [str(heard.corruption())]
+    lost = f"{heard.missed} of {heard.missed + heard.shots} gates left no shot"
+    fullest = max(len(readout.values) for readout in readouts)
+    # A read also drops the events from before the data reset, so half a buffer may have been a full one.
+    if heard.missed and isinstance(qdc, DiagnosingQdc) and fullest < qdc.buffer_events / 2:
+        return [f"{lost}, though the buffer had room. Check VETO and FCLR, and that no gate comes twice."]
+    if heard.missed > BAD_MISSED_SHARE * (heard.missed + heard.shots):
+        return [f"{lost}: they come faster than they are read. Lower the laser's rate."]
+    return []
+
+
+def _lowest_shots(values: NDArray[np.uint16], channels: list[int], top_channel: int) -> str:
     # With light on the sensor, the lowest shots are the nearest to the pedestal.
     pedestals = dict(
-        zip(section.channels, np.percentile(values, 10, axis=0).round().astype(int), strict=True)
+        zip(channels, np.percentile(values[:, channels], 10, axis=0).round().astype(int), strict=True)
     )
     for channel, pedestal in pedestals.items():
         if pedestal < LOWEST_PEDESTAL:
@@ -88,12 +141,12 @@ def _check_qdc(instruments: Instruments) -> str:
                 f"The pedestal of channel {channel} is out of range, at {pedestal}. Raise iped in [qdc] options, "
                 "and check that the signal is negative and has no positive offset."
             )
-        if pedestal > HIGHEST_PEDESTAL_SHARE * qdc.top_channel:
+        if pedestal > HIGHEST_PEDESTAL_SHARE * top_channel:
             raise BenchError(
                 f"The pedestal of channel {channel} is out of range, at {pedestal}. Lower iped in [qdc] options, "
                 "shorten the gate, or remove the amplifier's offset. If the bias is on, dim the light."
             )
-    return "Gates come. Lowest shots: " + ", ".join(f"{p} on channel {c}" for c, p in pedestals.items()) + "."
+    return "Lowest shots: " + ", ".join(f"{p} on channel {c}" for c, p in pedestals.items()) + "."
 
 
 def _check_bias(instruments: Instruments) -> str:

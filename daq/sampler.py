@@ -1,6 +1,8 @@
 """Takes a point's data. This is the readout: it waits for no fit, disk or window."""
 
+import contextlib
 import statistics
+import sys
 import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
@@ -11,14 +13,20 @@ from numpy.typing import NDArray
 from daq.events import Event, Notice, Reading, Records, Shots
 from daq.instruments import Instruments
 from daq.point import Point
+from daq.readout_faults import Heard, cause_of_silence
 from drivers.errors import InstrumentError
-from drivers.roles import Qdc
+from drivers.roles import Qdc, Readout
 
 BATCH_S = 0.035
 """Short enough for a window to show more than 20 new spectra a second."""
 IDLE_S = 0.004
 """A sixteenth of the time in which 500 Hz fill the QDC; at higher rates the wait is shorter."""
 IDLE_GATES = 4
+SHORTEST_SLEEP_S = 0.0005
+"""A system may stretch a shorter one to this, so the QDC is read again at once."""
+SHORTEST_TURN_S = 20e-6
+JUDGED_WORDS = 3000
+"""About a hundred events: enough that a single bad one is no alarm."""
 QUIET_S = 3.0
 READING_S = 2.0
 CAPTURE_SAMPLES = 200_000
@@ -52,9 +60,13 @@ class Sampler:
         self._batch = _Batch()
         self._last_data = self._last_reading = 0.0
         self._quiet = False
+        self._lately, self._in_silence = Heard(), Heard()
+        self._said: set[str] = set()
+        """The remarks of this point so far."""
 
     def take(self, index: int, point: Point, taken: int) -> Generator[None, None, None]:
         self._last_data, self._quiet = time.monotonic(), False
+        self._in_silence, self._said = Heard(), set()
         take = {
             "shots": self._shots,
             "waveforms": self._records,
@@ -75,24 +87,44 @@ class Sampler:
         assert self._qdc
         idle_s = min(IDLE_S, IDLE_GATES / self._trigger.rate_hz)
         try:
-            self._batch.discarded += self._qdc.discard()
-            while taken < point.count:
-                readout, batch = self._qdc.read(), self._batch
-                # After a fault the bias is already falling, so these shots belong to no point.
-                kept = readout.values[: 0 if self._bias_fault() else point.count - taken]
-                batch.blocks.append(kept)
-                batch.missed += readout.missed
-                batch.discarded += len(readout.values) - len(kept)
-                batch.corrupt_words += readout.corrupt_words
-                taken += len(kept)
-                self._watch(index, bool(len(kept)))
-                if time.monotonic() - batch.opened >= BATCH_S:
-                    self._flush(index)
-                if len(kept) < IDLE_GATES:
-                    time.sleep(idle_s)
-                yield
+            with _prompt_turns(self._trigger.rate_hz):
+                self._batch.discarded += self._qdc.discard()
+                while taken < point.count:
+                    began = time.perf_counter()
+                    readout, batch = self._qdc.read(), self._batch
+                    # After a fault the bias is already falling, so these shots belong to no point.
+                    kept = readout.values[: 0 if self._bias_fault() else point.count - taken]
+                    batch.blocks.append(kept)
+                    batch.missed += readout.missed
+                    batch.discarded += len(readout.values) - len(kept)
+                    batch.corrupt_words += readout.corrupt_words
+                    taken += len(kept)
+                    self._judge(readout)
+                    self._watch(index, bool(len(kept)), self._qdc)
+                    if time.monotonic() - batch.opened >= BATCH_S:
+                        self._flush(index)
+                    spare_s = began + idle_s - time.perf_counter()
+                    if len(kept) < IDLE_GATES and spare_s >= SHORTEST_SLEEP_S:
+                        time.sleep(spare_s)
+                    yield
         finally:
             self._flush(index)
+
+    def _judge(self, readout: Readout) -> None:
+        """Each kind of trouble is said once in a point."""
+        if readout.remark and readout.remark not in self._said:
+            self._said.add(readout.remark)
+            self._emit(Notice(readout.remark))
+        if len(readout.values):
+            self._in_silence = Heard()
+        else:
+            self._in_silence.add(readout)
+        self._lately.add(readout)
+        if self._lately.words >= JUDGED_WORDS:
+            if self._lately.badly_corrupt and "corrupt" not in self._said:
+                self._said.add("corrupt")
+                self._emit(Notice(str(self._lately.corruption())))
+            self._lately = Heard()
 
     def _flush(self, index: int) -> None:
         batch, self._batch = self._batch, _Batch()
@@ -149,7 +181,7 @@ class Sampler:
         if guard and guard.ours and (reading := guard.latest):
             self._emit(Reading(index, reading.volts, reading.amps))
 
-    def _watch(self, index: int | None, got_data: bool) -> None:
+    def _watch(self, index: int | None, got_data: bool, qdc: Qdc | None = None) -> None:
         if fault := self._bias_fault():
             raise fault
         now = time.monotonic()
@@ -160,11 +192,30 @@ class Sampler:
                 self._emit(Notice(f"The gates are back, after {now - self._last_data:.0f} s."))
             self._last_data, self._quiet = now, False
         elif (quiet_s := now - self._last_data) >= self._trigger.timeout_s:
-            raise InstrumentError(
-                "QDC" if self._qdc else "scope",
+            raise self._cause(qdc) or InstrumentError(
+                "QDC" if qdc else "scope",
                 f"no gate came for {quiet_s:.0f} s, so the laser or the gate is off",
                 "Check both, and the gate's or trigger's cable.",
             )
         elif quiet_s >= max(QUIET_S, 5 / self._trigger.rate_hz) and not self._quiet:
             self._quiet = True
-            self._emit(Notice(f"No gates for {quiet_s:.0f} s: is the laser or the gate off?"))
+            if cause := self._cause(qdc):
+                self._emit(Notice(f"No shots for {quiet_s:.0f} s. {cause}"))
+            else:
+                self._emit(Notice(f"No gates for {quiet_s:.0f} s: is the laser or the gate off?"))
+
+    def _cause(self, qdc: Qdc | None) -> InstrumentError | None:
+        heard, self._in_silence = self._in_silence, Heard()
+        return cause_of_silence(qdc, heard) if qdc else None
+
+
+@contextlib.contextmanager
+def _prompt_turns(rate_hz: float) -> Iterator[None]:
+    """After each call to the bridge, a busy thread may keep the interpreter for 5 ms: 125 gates at 25 kHz."""
+    usual_s = sys.getswitchinterval()
+    if usual_s * rate_hz > IDLE_GATES:
+        sys.setswitchinterval(max(1 / rate_hz, SHORTEST_TURN_S))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual_s)
