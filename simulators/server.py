@@ -147,8 +147,9 @@ class LoopbackEmulator:
             if not self._closed:
                 self._client = client
                 self.connected()
-                unread, self.unread = self.unread, b""
-                self.send(unread)
+                if self.unread:
+                    self.send(self.unread)
+                self.unread = b""
         return client
 
     def _serve_client(self, client: socket.socket, pending: bytearray) -> bool:

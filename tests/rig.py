@@ -27,11 +27,14 @@ def distinct(role):
 
 
 class Rig(contextlib.ExitStack):
-    def __init__(self, role, name, build=None, **world):
+    def __init__(self, role, name, build=None, used=None, **world):
+        """`used` seeds the state in which the last user left it."""
         super().__init__()
         self.driver_class = find_driver(role, name)
         self.world = World(seed=1, **world)
         self.emulator = (build or resolve_name(EMULATORS[role][name]))(self.world)
+        if used is not None:
+            self.emulator.leave_used(self.world.generator(f"last user {used}"))
         self.emulator.start()
         self.callback(self.emulator.close)
 

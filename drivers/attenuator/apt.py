@@ -6,7 +6,7 @@ import struct
 import time
 from enum import IntEnum, IntFlag
 
-from drivers.attenuator.angles import apart_deg, within_turn
+from drivers.attenuator.angles import apart_deg, checked_offset, within_turn
 from drivers.errors import InstrumentError, LinkError
 from drivers.roles import Setting
 from drivers.serial_link import SerialLink
@@ -40,6 +40,7 @@ class Message(IntEnum):
     MOT_SET_HOMEPARAMS = 0x0440
     MOT_REQ_HOMEPARAMS = 0x0441
     MOT_MOVE_HOME = 0x0443
+    MOT_MOVE_HOMED = 0x0444
     MOT_MOVE_ABSOLUTE = 0x0453
     MOT_MOVE_STOP = 0x0465
     MOT_ACK_DCSTATUSUPDATE = 0x0492
@@ -56,6 +57,8 @@ class AptRotator:
     """The end of a move is judged from the status bits and the position.
 
     "Move completed" only cuts the wait short: it can be lost, or be left from an earlier move.
+    The first move always homes: a stage whose counter was set, or that was homed to another offset,
+    says "homed" too. The home offset stays as found unless `home_offset_deg` is given.
     """
 
     name: str
@@ -65,12 +68,20 @@ class AptRotator:
     acceleration_scale: float
     other_stage_ids: tuple[int, ...] = ()
 
-    def __init__(self, address: str, *, timeout_s: float = 2.0, speed_deg_per_s: float = 10.0) -> None:
+    def __init__(
+        self,
+        address: str,
+        *,
+        timeout_s: float = 2.0,
+        speed_deg_per_s: float = 10.0,
+        home_offset_deg: float | None = None,
+    ) -> None:
         self._link = SerialLink(f"Thorlabs {self.name}", address, timeout_s, baudrate=115200, rtscts=True)
         if not (isinstance(speed_deg_per_s, int | float) and 4 <= speed_deg_per_s <= 20):
             raise self._link.refusal(f"its speed_deg_per_s is {speed_deg_per_s!r}", "Give one from 4 to 20.")
         self._speed_deg_per_s = speed_deg_per_s
-        self._set_up = False
+        self._offset_deg = checked_offset(self._link, home_offset_deg)
+        self._set_up = self._homed = self._homing_seen = False
         self.identity = self._link.connect(self._greet)
 
     def settings(self) -> dict[str, Setting]:
@@ -79,6 +90,7 @@ class AptRotator:
             "homed": Status.HOMED in self._link.retry(self._status),
             "speed_deg_per_s": self._speed_deg_per_s,
             "counts_per_deg": self.counts_per_deg,
+            "home_offset_deg": self._home_offset_deg(),
         }
 
     def close(self) -> None:
@@ -101,9 +113,11 @@ class AptRotator:
         def move() -> float:
             if not self._set_up:
                 self._prepare()
-            if Status.HOMED not in self._status():
+            if not (self._homed and Status.HOMED in self._status()):
+                self._homed = self._homing_seen = False
                 self._send(Message.MOT_MOVE_HOME, CHANNEL)
                 self._await_rest(None)
+                self._homed = True
             self._send_data(Message.MOT_MOVE_ABSOLUTE, "<Hi", round(target * self.counts_per_deg))
             self._await_rest(target)
             if apart_deg(reached := self.angle_deg(), target) > TOLERANCE_DEG:
@@ -139,7 +153,8 @@ class AptRotator:
         """With the speeds that it has at power-up, a K10CR1 may claim to move and stand still."""
         speed = round(self._speed_deg_per_s * self.speed_scale)
         acceleration = round(ACCELERATION_DEG_PER_S2 * self.acceleration_scale)
-        _, direction, limit_switch, _, offset = self._link.confirmed(self._homing)
+        offset = round(self._home_offset_deg() * self.counts_per_deg)
+        _, direction, limit_switch, _, _ = self._link.confirmed(self._homing)
         self._send(Message.MOD_SET_CHANENABLESTATE, CHANNEL, 1)
         self._send_data(Message.MOT_SET_VELPARAMS, "<Hiii", 0, acceleration, speed)
         self._send_data(
@@ -150,10 +165,19 @@ class AptRotator:
             speed,
             offset,
         )
-        speeds = self._request(Message.MOT_REQ_VELPARAMS, "<Hiii")[3], self._homing()[3]
+        *_, home_speed, taken_offset = self._homing()
+        speeds = self._request(Message.MOT_REQ_VELPARAMS, "<Hiii")[3], home_speed
         if not all(math.isclose(taken, speed, rel_tol=0.1) for taken in speeds):
             raise LinkError(self._link.name, "it did not take its speeds", "Power it off and on.")
+        if abs(taken_offset - offset) > JITTER_DEG * self.counts_per_deg:
+            raise LinkError(self._link.name, "it did not take its home offset", "Power it off and on.")
         self._set_up = True
+
+    def _home_offset_deg(self) -> float:
+        """The first that was seen is kept, as a loss of power would bring back the saved one."""
+        if self._offset_deg is None:
+            self._offset_deg = self._link.confirmed(self._homing)[4] / self.counts_per_deg
+        return self._offset_deg
 
     def _homing(self) -> tuple[int, ...]:
         """Channel, direction, limit switch, speed and offset."""
@@ -167,12 +191,14 @@ class AptRotator:
             while True:
                 now = time.monotonic()
                 status, angle = self._status(), self._position_deg()
+                moving = bool(status & Status.IN_MOTION)
+                # Until homing has begun, the bit is the one from before.
+                self._homing_seen |= moving or Status.HOMED not in status
                 there = (
-                    Status.HOMED in status
+                    Status.HOMED in status and self._homing_seen
                     if target_deg is None
                     else apart_deg(angle, target_deg) <= TOLERANCE_DEG
                 )
-                moving = bool(status & Status.IN_MOTION)
                 if there and not moving:
                     return
                 # Homing may not count its steps.
@@ -210,6 +236,7 @@ class AptRotator:
             if message in (Message.HW_RESPONSE, Message.HW_RICHRESPONSE):
                 text = data[4:].split(b"\0")[0].decode("ascii", "replace")
                 raise self._stalled(f"with the fault {text!r}" if text else "with a fault")
+            self._homing_seen |= message == Message.MOT_MOVE_HOMED
             if message == request + 1:
                 if len(data) < struct.calcsize(layout):
                     raise self._link.garbled(header + data)

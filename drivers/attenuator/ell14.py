@@ -3,7 +3,7 @@
 import re
 import time
 
-from drivers.attenuator.angles import apart_deg, within_turn
+from drivers.attenuator.angles import apart_deg, checked_offset, within_turn
 from drivers.errors import LinkError
 from drivers.roles import Setting
 from drivers.serial_link import SerialLink
@@ -12,7 +12,9 @@ TOLERANCE_DEG = 0.1
 MOVE_TIMEOUTS = 3
 POLL_S = 0.01
 ROTATORS = (14, 18)
-REPLY = re.compile(r"[0-9A-F](?:[GB]S[0-9A-F]{2}|[PB]O[0-9A-F]{8}|IN[0-9A-F]{2}.{16}[0-9A-F]{12})")
+FULL_SPEED = "64"
+"""100 %, in hex. It is a share of the motors' power, so a slow one can stall."""
+REPLY = re.compile(r"[0-9A-F](?:(?:[GB]S|GV)[0-9A-F]{2}|[PBH]O[0-9A-F]{8}|IN[0-9A-F]{2}.{16}[0-9A-F]{12})")
 OK, BUSY = 0x00, 0x09
 FAULTS = {
     0x01: "a communication timeout",
@@ -33,39 +35,73 @@ STALL_REMEDY = "Check that it turns freely, and its power supply."
 
 
 class Ell14:
-    def __init__(self, address: str, *, timeout_s: float = 2.0, bus_address: str | int = 0) -> None:
+    """The home offset differs from unit to unit, so it stays as found unless `home_offset_deg` is given."""
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        timeout_s: float = 2.0,
+        bus_address: str | int = 0,
+        home_offset_deg: float | None = None,
+    ) -> None:
         self._link = SerialLink("Thorlabs ELL14", address, timeout_s, baudrate=9600)
         self._unit = f"{bus_address:X}" if isinstance(bus_address, int) else str(bus_address).upper()
         if not re.fullmatch("[0-9A-F]", self._unit):
             raise self._link.refusal(f"its bus_address is {bus_address!r}", "Give one hex digit, 0 to F.")
+        self._offset_deg = checked_offset(self._link, home_offset_deg)
         self._homed = False
         self.identity, self._pulses_per_turn = self._link.connect(self._greet)
 
     def settings(self) -> dict[str, Setting]:
-        return {"angle_deg": self.angle_deg(), "pulses_per_turn": self._pulses_per_turn}
+        return {
+            "angle_deg": self.angle_deg(),
+            "pulses_per_turn": self._pulses_per_turn,
+            "home_offset_deg": self._home_offset_deg(),
+        }
 
     def close(self) -> None:
         self._link.close()
 
     def angle_deg(self) -> float:
-        pulses = int.from_bytes(bytes.fromhex(self._link.retry(lambda: self._ask("gp", "PO"))), signed=True)
-        return pulses % self._pulses_per_turn * 360 / self._pulses_per_turn
+        return self._degrees(self._link.retry(lambda: self._ask("gp", "PO")))
 
     def move_to(self, angle_deg: float) -> float:
         target = within_turn(self._link, angle_deg)
-        pulses = round(target / 360 * self._pulses_per_turn) % self._pulses_per_turn
 
         def move() -> float:
             if not self._homed:
+                self._set("sv", FULL_SPEED, "gv", "GV")
+                self._set("so", self._pulses(self._home_offset_deg()), "go", "HO")
                 self._travel("ho0")
                 self._homed = True
-            self._travel(f"ma{pulses:08X}")
+            self._travel(f"ma{self._pulses(target)}")
             if apart_deg(reached := self.angle_deg(), target) > TOLERANCE_DEG:
                 cause = f"it stalled at {reached:.2f}° on its way to {target:.2f}°"
                 raise LinkError(self._link.name, cause, STALL_REMEDY)
             return reached
 
         return self._link.retry(move)
+
+    def _degrees(self, data: str) -> float:
+        pulses = int.from_bytes(bytes.fromhex(data), signed=True)
+        return pulses % self._pulses_per_turn * 360 / self._pulses_per_turn
+
+    def _pulses(self, angle_deg: float) -> str:
+        return f"{round(angle_deg / 360 * self._pulses_per_turn) % self._pulses_per_turn:08X}"
+
+    def _home_offset_deg(self) -> float:
+        """The first that was seen is kept, as a loss of power would bring back the saved one."""
+        if self._offset_deg is None:
+            self._offset_deg = self._degrees(self._link.confirmed(lambda: self._ask("go", "HO")))
+        return self._offset_deg
+
+    def _set(self, command: str, data: str, query: str, reply: str) -> None:
+        """Nothing is saved, so the stage forgets it with its power."""
+        if self._degrees(self._ask(query, reply)) != self._degrees(data):
+            self._ask(command + data, "GS")
+            if self._ask(query, reply) != data:
+                raise LinkError(self._link.name, f"it did not take {command}{data}", "Power it off and on.")
 
     def _greet(self) -> tuple[str, int]:
         self._homed = False  # Nothing tells whether it has been, and it may have lost power.
@@ -117,5 +153,6 @@ class Ell14:
 
     def _pause(self, deadline: float) -> None:
         if time.monotonic() > deadline:
+            self._link.write(f"{self._unit}st".encode())  # After a jog by a step of 0 it spins for ever.
             raise LinkError(self._link.name, "it stays busy", STALL_REMEDY)
         time.sleep(POLL_S)

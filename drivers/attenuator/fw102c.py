@@ -11,6 +11,8 @@ SLOT_COUNTS = (6, 12)
 TIMEOUTS_PER_SLOT = 2
 """With the default timeout, twice what the slow speed takes."""
 POLL_S = 0.01
+TRIGGER_OUTPUT = 1
+"""As an input, the socket turns the wheel at each pulse."""
 
 
 class Fw102c:
@@ -41,9 +43,8 @@ class Fw102c:
 
     def _move(self, slot: int) -> int:
         if not self._set_up:
-            self._ask("sensors=0")  # At rest they would leak light.
-            if self._number("pcount?", *SLOT_COUNTS) != self.slots:
-                self._ask(f"pcount={self.slots}")
+            self._set("trig", TRIGGER_OUTPUT)
+            self._set("pcount", self.slots)
             self._set_up = True
         ahead = (slot - self.slot()) % self.slots
         timeouts = 1 + TIMEOUTS_PER_SLOT * min(ahead, self.slots - ahead)
@@ -71,7 +72,14 @@ class Fw102c:
             raise self._link.wrong_model(identity)
         if (count := self._number("pcount?", *SLOT_COUNTS)) not in SLOT_COUNTS:
             raise self._link.garbled(count)
+        self._set("sensors", 0)  # At rest they would leak light, also in a run that never turns it.
         return identity, count
+
+    def _set(self, name: str, value: int) -> None:
+        if self._number(f"{name}?", 0, max(SLOT_COUNTS)) != value:
+            self._ask(f"{name}={value}")
+            if (taken := self._number(f"{name}?", 0, max(SLOT_COUNTS))) != value:
+                raise self._link.garbled(f"{taken} for {name}={value}")
 
     def _number(self, query: str, low: int, high: int) -> int:
         def exchange() -> int:

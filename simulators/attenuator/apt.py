@@ -3,17 +3,22 @@
 import struct
 from collections.abc import Callable
 
+import numpy as np
+
 from simulators.attenuator.stage import StageEmulator
 from simulators.world import World
 
 POWER_UP_DEG = 17.0
 """Where it stands at power-up, with its counter at zero."""
+FACTORY_OFFSET_DEG = 4.0
+"""From the limit switch to the zero of the engraved scale."""
 STATUS_WITHOUT_KEEP_ALIVE = 50
 UPDATE_S = 0.1
 FORWARD, HOMING, HOMED, MOTION_ERROR, ENABLED = 0x10, 0x200, 0x400, 0x4000, 0x80000000
 
 
 class AptEmulator(StageEmulator):
+    baud_rate = 115200
     model: bytes
     serial: int
     stage_id: int
@@ -29,13 +34,31 @@ class AptEmulator(StageEmulator):
         speed = round(self.first_speed_deg_per_s * self.speed_unit)
         self.parameters = {
             0x0413: struct.pack("<Hiii", 1, 0, 0, speed),
-            0x0440: struct.pack("<HHHii", 1, 2, 1, speed, round(4 * self.counts_per_deg)),
+            0x0440: struct.pack("<HHHii", 1, 2, 1, speed, round(FACTORY_OFFSET_DEG * self.counts_per_deg)),
         }
         self._unacknowledged = 0
         self._updating = False
 
     def show_position(self) -> None:
         self.world.change(angle_deg=self.position / self.counts_per_deg % 360)
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        speed, home_speed = (round(self.speed_unit * rng.choice([0, 0.01, 20])) for _ in range(2))
+        offset_deg = FACTORY_OFFSET_DEG
+        if rng.random() < 0.5:
+            offset_deg, self.options["home_offset_deg"] = rng.uniform(5, 90), FACTORY_OFFSET_DEG
+        self.parameters = {
+            0x0413: struct.pack("<Hiii", 1, 0, 1, speed),
+            0x0440: struct.pack("<HHHii", 1, 2, 1, home_speed, round(offset_deg * self.counts_per_deg)),
+        }
+        # Setting the counter moves the zero, and leaves it "homed".
+        self.position, self._zero = (rng.uniform(0, 360) * self.counts_per_deg for _ in range(2))
+        self.bits = sum(bit for bit in (ENABLED, HOMED, MOTION_ERROR) if rng.random() < 0.5)
+        self._unacknowledged = int(rng.choice([0, STATUS_WITHOUT_KEEP_ALIVE]))
+        self.unread = (struct.pack("<HHBB", 0x0464, 14, 0x81, 0x50) + bytes(14))[rng.integers(21) :]
+        self._updating = rng.random() < 0.5
+        self._update()
+        self.show_position()
 
     def receive(self, pending: bytearray) -> None:
         while len(pending) >= 6:
@@ -78,6 +101,8 @@ class AptEmulator(StageEmulator):
             self.parameters[ident] = data
         elif ident - 1 in self.parameters:
             self._say(ident + 1, self.parameters[ident - 1])
+        elif ident == 0x0410 and len(data) == 6:
+            self._zero = self.position - struct.unpack("<Hi", data)[1]
         elif ident == 0x0411:
             self._say(0x0412, struct.pack("<Hi", 1, self._counter()))
         elif ident == 0x0429:
@@ -95,13 +120,16 @@ class AptEmulator(StageEmulator):
             self._rest(0x0466)
 
     def _home(self) -> None:
+        speed, offset = struct.unpack("<HHHii", self.parameters[0x0440])[3:]
+        zero = offset - round(FACTORY_OFFSET_DEG * self.counts_per_deg)
+
         def arrived() -> None:
-            self._zero = 0.0
+            self._zero = zero
             self.bits = self.bits & ~(HOMING | FORWARD) | HOMED
             self.send(struct.pack("<H4B", 0x0444, 1, 0, 0x01, 0x50))
 
         self.bits &= ~HOMED
-        self._set_off(0.0, struct.unpack("<HHHii", self.parameters[0x0440])[3], HOMING, arrived)
+        self._set_off(zero, speed, HOMING, arrived)
 
     def _move(self, target: float) -> None:
         speed = struct.unpack("<Hiii", self.parameters[0x0413])[3]

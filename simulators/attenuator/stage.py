@@ -17,8 +17,13 @@ class StageEmulator(LoopbackEmulator):
         """That many of the next moves stop half way."""
         self.position = position
         self.moving = False
+        self.options: dict[str, object] = {}
+        """What its owner must put in the bench file, as the stage has lost it."""
         self._journey = 0
         self.show_position()
+
+    def description(self) -> dict[str, object]:
+        return super().description() | ({"options": self.options} if self.options else {})
 
     def show_position(self) -> None:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""What every rotator's and every wheel's driver promises."""
+"""What every rotator's and every wheel's driver promises, however the last user left the stage."""
 
 import math
 
@@ -18,7 +18,7 @@ def on(stages):
 
 @pytest.fixture
 def rig(request):
-    with Rig(*request.param) as rig:
+    with Rig(*request.param, used=request.node.name) as rig:
         yield rig
 
 
@@ -65,6 +65,27 @@ def test_a_wheel_goes_to_any_slot_with_its_sensors_dark(rig):
     assert not wheel.settings()["sensors_on"]
 
 
+@pytest.mark.parametrize(("role", "name"), [*ROTATORS, *WHEELS, ("wheel", "fw212c")])
+def test_on_a_serial_port_it_goes_to_the_true_place_from_any_left_over_state(role, name):
+    for used in range(12):
+        with Rig(role, name, used=used) as rig:
+            assert rig.connect(rig.serial_address(), 2.0).move_to(4) == near(4)
+            assert (used, true_place(rig)) == (used, near(4))
+
+
+@on(ROTATORS + WHEELS)
+def test_the_default_timeout_suffices_at_the_stages_own_pace(rig):
+    rig.world.timed = True
+    stage = rig.driver_class(rig.serial_address(), **rig.emulator.options)
+    rig.callback(stage.close)
+    stage.move_to(1)
+    rig.world.realtime = True
+    place = 3 if rig.world.slot else 30
+    assert stage.move_to(place) == near(place)
+    assert true_place(rig) == near(place)
+    assert not rig.emulator.moving
+
+
 @on(ROTATORS + WHEELS)
 def test_an_impossible_place_is_refused(rig):
     stage, before = rig.connect(), true_place(rig)
@@ -75,19 +96,10 @@ def test_an_impossible_place_is_refused(rig):
 
 
 @on(ROTATORS + WHEELS)
-def test_in_real_time_it_has_arrived_when_the_call_returns(rig):
-    stage = rig.connect()
-    stage.move_to(2)
-    rig.world.realtime = True
-    assert stage.move_to(3) == near(3)
-    assert true_place(rig) == near(3)
-    assert not rig.emulator.moving
-
-
-@on(ROTATORS + WHEELS)
-def test_it_rides_out_each_fault(rig):
-    stage = rig.connect(timeout_s=BRISK_S)
-    for step, fault in enumerate(FAULTS):
+@pytest.mark.parametrize("on_a_port", [False, True])
+def test_it_rides_out_each_fault(rig, on_a_port):
+    stage = rig.connect(rig.serial_address() if on_a_port else None, timeout_s=BRISK_S)
+    for step, fault in enumerate(FAULTS[:2] if on_a_port else FAULTS):
         rig.emulator.faults.append(fault)
         assert stage.move_to(step % 5 + 2) == near(step % 5 + 2)
         assert true_place(rig) == near(step % 5 + 2)

@@ -95,3 +95,54 @@ def test_the_option_corrects_a_wrong_count_of_slots():
     with Rig("wheel", "fw212c") as rig:
         rig.emulator.values["pcount"] = 6
         assert rig.connect(slots=12).move_to(11) == rig.world.slot == 11
+
+
+def test_an_ell14_that_was_left_spinning_is_stopped():
+    with Rig("rotator", "ell14") as rig:
+        rig.exchange(b"0sj000000000fw")
+        assert rig.connect(timeout_s=BRISK_S).move_to(45) == pytest.approx(45, abs=0.02)
+
+
+def test_an_ell14_that_was_left_too_weak_to_turn_gets_its_power_back():
+    with Rig("rotator", "ell14") as rig:
+        assert rig.exchange(b"0sv1E0ma00004600").endswith(b"0GS02\r\n")
+        assert rig.connect().move_to(45) == pytest.approx(45, abs=0.02)
+
+
+def test_an_apt_stage_whose_counter_was_set_is_homed_again():
+    with Rig("rotator", "kdc101") as rig:
+        rig.connect().move_to(30)
+        rig.exchange(bytes.fromhex("10 04 06 00 D0 01 01 00 00 00 00 00"))
+        rig.connect().move_to(50)
+        assert rig.world.angle_deg == pytest.approx(50, abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["ell14", "k10cr1", "kdc101"])
+def test_the_home_offset_is_recorded_and_kept_unless_the_bench_gives_one(name):
+    with Rig("rotator", name) as rig:
+        factory_deg = rig.connect().settings()["home_offset_deg"]
+        for options in ({"home_offset_deg": factory_deg + 10}, {}):
+            rotator = rig.connect(**options)
+            rotator.move_to(20)
+            assert rig.world.angle_deg == pytest.approx(30, abs=0.02)
+            assert rotator.settings()["home_offset_deg"] == pytest.approx(factory_deg + 10, abs=0.01)
+        with pytest.raises(InstrumentError, match="home_offset_deg is 'zero'"):
+            rig.connect(home_offset_deg="zero")
+
+
+def test_a_wheel_that_never_moves_has_its_sensors_dark_too():
+    with Rig("wheel", "fw102c") as rig:
+        dark_hz = rig.world.sensor.dark_rate_hz
+        rig.exchange(b"sensors=1\r")
+        assert rig.world.sensor.dark_rate_hz > 2 * dark_hz
+        rig.connect()
+        assert rig.world.sensor.dark_rate_hz == pytest.approx(dark_hz)
+
+
+def test_a_pulse_at_the_trigger_socket_no_longer_turns_the_wheel():
+    with Rig("wheel", "fw102c") as rig:
+        rig.emulator.pulse()
+        assert rig.world.slot == 2
+        rig.connect().move_to(4)
+        rig.emulator.pulse()
+        assert rig.world.slot == 4
