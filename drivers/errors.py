@@ -20,3 +20,7 @@ class LinkError(InstrumentError):
 
 class SilenceError(LinkError):
     """No reply at all. It is also how a SCPI instrument meets a query that it does not know."""
+
+
+class LiveOutputError(InstrumentError):
+    """A supply must change a setting that would make its live output jump. It can once that is off."""

@@ -1,10 +1,12 @@
 """CAEN A7585D, A7585DU and DT5485P bias modules. Nothing is written to their calibration or flash."""
 
+import contextlib
 import math
 import time
 from enum import IntEnum
 
 from drivers.bias.limits import check_level, check_limits, warn_of_loose_limit
+from drivers.errors import LinkError, SilenceError
 from drivers.link import SUPPLY_LOG
 from drivers.roles import BiasReading, Setting
 from drivers.serial_link import SerialLink
@@ -15,6 +17,12 @@ LAST_DIGIT = 1e-3
 """Of a register as it is printed."""
 ARRIVED_VOLTS = 0.02
 POLL_S = 0.005
+USUAL_FILTER = 0.8
+UNDER_WAY_VOLTS = 1.0
+"""An output this far from its set point is on a ramp of the module's own."""
+STALE_ZERO_AMPS = 1e-6
+"""More current than this with the output off is a zero that somebody took under load."""
+AUTO_RANGE = 2
 
 
 class Register(IntEnum):
@@ -24,6 +32,11 @@ class Register(IntEnum):
     RAMP_SPEED = 3
     MAX_V = 4
     MAX_I = 5
+    ALPHA_VOUT = 10
+    ALPHA_IOUT = 11
+    ENABLE_PI = 30
+    IZERO = 32
+    CURRENT_RANGE = 81
     VOUT = 231
     IOUT = 232
     COMPLIANCE_V = 249
@@ -41,7 +54,12 @@ class A7585:
         self._link = SerialLink("CAEN A7585", address, timeout_s, SUPPLY_LOG, baudrate=115200)
         self._limit_amps = math.inf
         self._limit_volts = self._cap_volts = self.max_volts
-        self.identity = self._link.connect(self._greet)
+        self._monitors_set_up = self._follows_set_point = False
+        try:
+            self.identity = self._link.connect(self._greet)
+        except SilenceError as error:
+            remedy = f"{error.remedy} If it was left in its terminal menu, switch its power off and on."
+            raise SilenceError(error.instrument, error.cause, remedy) from None
 
     def settings(self) -> dict[str, Setting]:
         return {
@@ -57,11 +75,12 @@ class A7585:
 
     def apply_limits(self, limit_volts: float, limit_amps: float, ramp_volts_per_s: float) -> None:
         check_limits(self._link, self, limit_volts, limit_amps, ramp_volts_per_s)
-        level = self.level() if self.is_on() else self.min_volts
+        self._monitors_set_up = False
+        level = self._take_over()
         slowest, fastest = RAMPS_VOLTS_PER_S
         self._set(Register.RAMP_SPEED, min(max(ramp_volts_per_s, slowest), fastest))
-        self._set(Register.V_TARGET, level)
-        self._set(Register.MODE, 0)
+        if not self.is_on() and abs(self._get(Register.IOUT)) * 1e-3 > STALE_ZERO_AMPS:
+            self._write(Register.IZERO, 1)
         self._set(Register.MAX_I, min(limit_amps * 1e3, MAX_MILLIAMPS))
         if (held_amps := self._get(Register.MAX_I) * 1e-3) > limit_amps * 1.001:
             warn_of_loose_limit(self._link, limit_amps, held_amps)
@@ -69,17 +88,37 @@ class A7585:
         self._cap(max(self._limit_volts, level))  # A cap below a live output would cut it with no ramp.
 
     def level(self) -> float:
-        """In the analogue and temperature modes, and under the cap, the output is not the set point."""
-        if self.is_on() and (self._get(Register.MODE) or self._get(Register.COMPLIANCE_V)):
-            return min(max(self._get(Register.VOUT), self.min_volts), self.max_volts)
-        return self._link.confirmed(lambda: self._get(Register.V_TARGET))
+        """In the analogue and temperature modes, under the cap and on its own ramp, that is the output."""
+        target = self._link.confirmed(lambda: self._get(Register.V_TARGET))
+        if not self.is_on():
+            return target
+        self._set_up_monitors()
+        volts = self._get(Register.VOUT)
+        if abs(volts - target) > UNDER_WAY_VOLTS:
+            volts = self._get(Register.VOUT)  # The first may have lost a digit.
+        if (
+            abs(volts - target) > UNDER_WAY_VOLTS
+            or self._get(Register.MODE)
+            or self._get(Register.COMPLIANCE_V)
+        ):
+            return min(max(volts, self.min_volts), self.max_volts)
+        return target
 
     def set_level(self, volts: float) -> None:
         check_level(self._link, self, volts)
+        if not self._follows_set_point:
+            self._take_over()
         self._set(Register.V_TARGET, volts)
         self._await_ramp(volts)
         if volts <= self._limit_volts < self._cap_volts:
             self._cap(self._limit_volts)
+
+    def send_level(self, volts: float) -> None:
+        self._link.one_way(lambda: self._link.write(f"{_setting(Register.V_TARGET, volts)}\r\n".encode()))
+
+    def send_off(self) -> None:
+        line = f"\r\nAT+MACHINE\r\n{_setting(Register.HV_ENABLE, 0)}\r\n".encode()
+        self._link.one_way(lambda: self._link.write(line), afresh=True)
 
     def is_on(self) -> bool:
         return bool(self._get(Register.HV_ENABLE)) and not self._get(Register.COMPLIANCE_I)
@@ -96,11 +135,32 @@ class A7585:
         self._await_ramp(self._get(Register.V_TARGET))
 
     def measure(self) -> BiasReading:
+        self._set_up_monitors()
         volts, amps = self._get(Register.VOUT), self._get(Register.IOUT) * 1e-3
         tripped = bool(self._get(Register.COMPLIANCE_I))
         if tripped or not self._get(Register.HV_ENABLE):
             return BiasReading(0.0, 0.0, tripped)
         return BiasReading(volts, amps, amps - self.current_step_amps > self._limit_amps)
+
+    def _set_up_monitors(self) -> None:
+        if self._monitors_set_up:
+            return
+        for register in (Register.ALPHA_VOUT, Register.ALPHA_IOUT):
+            self._set(register, USUAL_FILTER)
+        # Only later firmware has ranges, and the earlier answers ERROR.
+        with contextlib.suppress(LinkError):
+            self._set(Register.CURRENT_RANGE, AUTO_RANGE)
+        self._monitors_set_up = True
+
+    def _take_over(self) -> float:
+        """Have the output follow the set point alone, from where it stands. Returns that level."""
+        self._set_up_monitors()
+        level = self.level() if self.is_on() else self.min_volts
+        self._set(Register.V_TARGET, level)
+        self._set(Register.MODE, 0)
+        self._set(Register.ENABLE_PI, 0)
+        self._follows_set_point = True
+        return level
 
     def _cap(self, volts: float) -> None:
         self._set(Register.MAX_V, volts)
@@ -149,11 +209,17 @@ class A7585:
 
         return self._link.retry(exchange)
 
+    def _write(self, register: Register, value: float) -> None:
+        def exchange() -> None:
+            # ERROR may as well mean a spoilt command, or a module that restarted out of machine mode.
+            if (reply := self._ask(_setting(register, value))) != "OK":
+                raise self._link.garbled(reply)
+
+        self._link.retry(exchange)
+
     def _set(self, register: Register, value: float) -> None:
         def exchange() -> float:
-            # ERROR may as well mean a spoilt command, or a module that restarted out of machine mode.
-            if (reply := self._ask(f"AT+SET,{register:d},{f'{value:.6f}'.rstrip('0').rstrip('.')}")) != "OK":
-                raise self._link.garbled(reply)
+            self._write(register, value)
             return self._get(register)
 
         if abs((found := self._link.retry(exchange)) - value) > LAST_DIGIT:
@@ -161,3 +227,7 @@ class A7585:
                 f"{register.name} was set to {value:g}, but reads back {found:g}",
                 "Check the limits against what it can give, and the load for a short.",
             )
+
+
+def _setting(register: Register, value: float) -> str:
+    return f"AT+SET,{register:d},{f'{value:.6f}'.rstrip('0').rstrip('.')}"

@@ -65,7 +65,8 @@ class C11204:
         self._level: float | None = None
         self._limit_volts, self._limit_amps = self.max_volts, math.inf
         # HRT is not asked during a run, so its reply marks the end of all old ones.
-        self._link.connect(lambda: self._command("HRT", skip_others=True))
+        stored = self._link.connect(lambda: self._command("HRT", skip_others=True))
+        self._power_up_volts = stored[4] * VOLTS_PER_COUNT
 
     def settings(self) -> dict[str, Setting]:
         status, _, _ = self._poll()
@@ -74,7 +75,7 @@ class C11204:
             "level_volts": self.level(),
             "limit_amps": TRIP_AMPS,
             "temperature_correction": Status.TEMPERATURE_CORRECTION in status,
-            "power_up_volts": self._command("HRT")[4] * VOLTS_PER_COUNT,
+            "power_up_volts": self._power_up_volts,
         }
 
     def close(self) -> None:
@@ -92,6 +93,18 @@ class C11204:
             self._send_level(volts)  # The corrected voltage becomes the set point, so nothing jumps.
         if Status.TEMPERATURE_CORRECTION in status:
             self._command("HCM", "0")
+            if Status.TEMPERATURE_CORRECTION in self._poll()[0]:
+                raise self._link.refusal(
+                    "its temperature correction stays on", "Switch its power off and on."
+                )
+        if self._power_up_volts > limit_volts:
+            SUPPLY_LOG.warning(
+                "%s comes up at %.1f V whenever its power returns, past the limit of %g V. "
+                "Store a lower level in it with Hamamatsu's program.",
+                self._link.name,
+                self._power_up_volts,
+                limit_volts,
+            )
 
     def level(self) -> float:
         """No command is known to give the set point: it is the last one sent, if the monitor agrees."""
@@ -141,11 +154,20 @@ class C11204:
             return BiasReading(0.0, 0.0, tripped)
         return BiasReading(volts, amps, tripped or amps - self.current_step_amps > self._limit_amps)
 
-    def _send_level(self, volts: float) -> None:
+    def send_level(self, volts: float) -> None:
+        self._link.one_way(lambda: self._link.write(_frame("HBV", self._counts(volts))))
+
+    def send_off(self) -> None:
+        self._link.one_way(lambda: self._link.write(_frame("HOF")), afresh=True)
+
+    def _counts(self, volts: float) -> str:
         counts = round(volts / VOLTS_PER_COUNT)
         if volts <= self._limit_volts < counts * VOLTS_PER_COUNT:
             counts -= 1
-        self._command("HBV", f"{counts:04X}")
+        return f"{counts:04X}"
+
+    def _send_level(self, volts: float) -> None:
+        self._command("HBV", self._counts(volts))
         self._level = volts
 
     def _await_switch(self, on: bool) -> None:
@@ -183,8 +205,7 @@ class C11204:
 
     def _command(self, letters: str, data: str = "", skip_others: bool = False) -> list[int]:
         def exchange() -> list[int]:
-            body = b"\x02" + (letters + data).encode() + b"\x03"
-            self._link.ask(body + b"%02X\r" % (sum(body) & 0xFF))
+            self._link.ask(_frame(letters, data))
             deadline, expected = self._link.deadline(), letters.lower().encode()
             frame = self._link.read_until(b"\r", deadline)
             while skip_others and b"\x02" + expected not in frame:
@@ -201,3 +222,8 @@ class C11204:
             return words
 
         return self._link.retry(exchange)
+
+
+def _frame(letters: str, data: str = "") -> bytes:
+    body = b"\x02" + (letters + data).encode() + b"\x03"
+    return body + b"%02X\r" % (sum(body) & 0xFF)

@@ -3,18 +3,19 @@
 *RST, :MEAS? and :CONF are never sent: they drop a live output, or turn it on with the default limit.
 """
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from drivers.bias.limits import check_level, check_limits
 from drivers.errors import InstrumentError
-from drivers.link import SUPPLY_LOG
+from drivers.link import ATTEMPTS, SUPPLY_LOG
 from drivers.roles import BiasReading, Setting
 from drivers.visa_link import VisaLink
 
 NO_VALUE = 9.9e37
 UNKNOWN_COMMAND = range(-199, -99)
-ANY_ERROR = range(-999, 1000)
+ANY_ERROR = range(-9999, 10_000)
 COMPLIANCE_BIT = 1 << 14
 HELD_DOWN_VOLTS = 1.0
 """An output this far under its set point is held there by a limit."""
@@ -27,9 +28,9 @@ class Keithley:
     output_header = ":OUTP"
     level_header = ":SOUR:VOLT:LEV"
     limit_header: str
-    reading_set_up: Sequence[str]
-    """Commands that shape the reading, and leave the output alone."""
-    tidying: Sequence[str]
+    reading_set_up: Mapping[str, str]
+    """Headers and values that shape the reading, and leave the output alone."""
+    tidying: Mapping[str, str]
     """The same, to undo what another program may have left. Not every firmware has them all."""
     ranges_volts: Sequence[float]
     has_auto_range = True
@@ -46,9 +47,9 @@ class Keithley:
         self.identity = self._link.identify(self.model)
         self._asked_amps = self._held_amps = math.inf
         self._readings_set_up = False
+        self._range_volts = math.inf
         try:
             self._recognise()
-            self._range_volts = self._link.query_number(":SOUR:VOLT:RANG?")
         except BaseException:
             self.close()
             raise
@@ -67,8 +68,9 @@ class Keithley:
 
     def apply_limits(self, limit_volts: float, limit_amps: float, ramp_volts_per_s: float) -> None:
         check_limits(self._link, self, limit_volts, limit_amps, ramp_volts_per_s)
+        self._halt()
         live = self.is_on()
-        self._source_voltage(live)
+        self._connect_output(live)
         self._set_up_readings()
         if live:
             level = self._take_over()
@@ -86,9 +88,21 @@ class Keithley:
 
     def set_level(self, volts: float) -> None:
         check_level(self._link, self, volts)
-        self._command(f"{self.level_header} {volts:.6f}")
-        if abs((level := self.level()) - volts) > self.step_of_range * self._range_volts + 1e-6:
+        tolerance = self.step_of_range * min(self._range_volts, self.max_volts) + 1e-6
+        command = self._level_command(volts)
+        # One short exchange, as a ramp at 9600 baud has no time for more.
+        if abs(self._link.query_number(f"{command}\n{self.level_header}?") - volts) <= tolerance:
+            return
+        self._halt()
+        self._command(command)
+        if abs((level := self.level()) - volts) > tolerance:
             raise self._not_taken(f"{volts:g} V", f"{level:g} V")
+
+    def send_level(self, volts: float) -> None:
+        self._link.one_way(lambda: self._link.write(self._level_command(volts)))
+
+    def send_off(self) -> None:
+        self._link.one_way(lambda: self._link.write(self._off_commands()), afresh=True)
 
     def is_on(self) -> bool:
         return self._flag(f"{self.output_header}?")
@@ -99,6 +113,8 @@ class Keithley:
                 "its current limit has risen since it was set",
                 "It was reset or changed at its panel: connect again.",
             )
+        if not on:
+            self._halt()
         self._command(f"{self.output_header} {int(on)}")
         if self.is_on() != on:
             raise self._not_taken(*(("on", "off") if on else ("off", "on")))
@@ -124,21 +140,33 @@ class Keithley:
     def _recognise(self) -> None:
         """Adapt to the exact model."""
 
-    def _source_voltage(self, live: bool) -> None:
-        if self._link.query_as(":SOUR:FUNC?", lambda reply: "VOLT" in reply.upper()):
-            return
-        if live:
-            raise self._link.refusal(
-                "its output is on as a current source", "Turn it down and off at its panel."
-            )
-        self._command(":SOUR:FUNC VOLT")
+    def _level_command(self, volts: float) -> str:
+        return f"{self.level_header} {f'{volts:.6f}'.rstrip('0').rstrip('.')}"
+
+    def _off_commands(self) -> str:
+        return f":ABOR\n{self.output_header} 0"
+
+    def _halt(self) -> None:
+        """A trigger model that was left running locks the settings."""
+        self._command(":ABOR", ANY_ERROR)
+
+    def _connect_output(self, live: bool) -> None:
+        """Set what lies between the source and the sensor."""
 
     def _set_up_readings(self) -> None:
-        for command in self.tidying:
-            self._command(command, ANY_ERROR)
-        for command in self.reading_set_up:
-            self._command(command)
+        for header, value in self.tidying.items():
+            self._set(header, value, ANY_ERROR)
+        for header, value in self.reading_set_up.items():
+            self._set(header, value)
         self._readings_set_up = True
+
+    def _set(self, header: str, value: str, harmless: range = range(0)) -> None:
+        """Set it and read it back, unless the firmware does not know it."""
+        if self._command(f"{header} {value}", harmless) in UNKNOWN_COMMAND:
+            return
+        held = self._link.query_if_known(f"{header}?", str)
+        if held is not None and not says(held, value):
+            raise self._not_taken(f"{header} {value}", held)
 
     def _take_over(self) -> float:
         """If an old limit holds the output down, it must not jump when that limit is lifted."""
@@ -189,24 +217,35 @@ class Keithley:
         words = {"0": False, "OFF": False, "1": True, "ON": True}
         return self._link.query_as(query, lambda reply: words[reply.upper().removeprefix("+")])
 
-    def _command(self, command: str, harmless: range = range(0)) -> bool:
-        """Returns whether it was taken. Setters never reply, so the error queue's answer stands in."""
+    def _command(self, command: str, harmless: range = range(0)) -> int:
+        """Returns its error, 0 if it was taken. Setters never reply, so the error queue's answer stands in."""
 
         def parse(reply: str) -> tuple[int, str]:
             code, text = reply.split(",", 1)
             return int(code), text.strip('" ')
 
-        code, text = self._link.query_as(f"*CLS\n{command}\n:SYST:ERR?", parse)
+        for _ in range(ATTEMPTS):
+            code, text = self._link.query_as(f"*CLS\n{command}\n:SYST:ERR?", parse)
+            if code not in UNKNOWN_COMMAND:  # Else it may have been cut on the line.
+                break
         if code and code not in harmless:
             interlock = code == 802 or "interlock" in text.lower()
             raise self._link.refusal(
                 f"it refused {command} with error {code} ({text})",
                 "Close its interlock." if interlock else "Check the limits against what this model can give.",
             )
-        return not code
+        return code
 
     def _not_taken(self, asked: str, found: str) -> InstrumentError:
         return self._link.refusal(
             f"it was asked for {asked}, but reads back {found}",
             "Check its panel for a message, its interlock, and that no one else is using it.",
         )
+
+
+def says(reply: str, value: str) -> bool:
+    """Whether a query's reply is the value that was set. Words come back long or short, numbers in any form."""
+    reply = {"ON": "1", "OFF": "0"}.get(reply.upper(), reply.upper())
+    with contextlib.suppress(ValueError):
+        return float(reply) == float(value)
+    return all(word in reply for word in value.strip('"').split(","))

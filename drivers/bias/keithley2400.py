@@ -1,30 +1,38 @@
 """Keithley 2400 and 2410 SourceMeters."""
 
-from drivers.bias.keithley import ANY_ERROR, UNKNOWN_COMMAND, Keithley
+from drivers.bias.keithley import ANY_ERROR, UNKNOWN_COMMAND
+from drivers.bias.sourcemeter import SourceMeter
 
 
-class Keithley2400(Keithley):
+class Keithley2400(SourceMeter):
     name = "Keithley 2400"
     model = r"KEITHLEY.*MODEL 24(00|01|10)"
     limit_header = ":SENS:CURR:PROT"
-    tidying = (
-        ":SOUR:CLE:AUTO 0",  # Else :READ? switches the output.
-        ":SOUR:VOLT:MODE FIX",  # Else :READ? runs a sweep.
-        ":ARM:COUN 1",
-        ":ARM:SOUR IMM",  # Else :READ? waits for a trigger.
-        ":TRIG:SOUR IMM",
-        ":FORM:DATA ASC",
-        ":SENS:FUNC:CONC 1",
-        ':SENS:FUNC:OFF "RES"',
-        ':SENS:FUNC "VOLT"',  # Else the reading holds the set point.
-    )
-    reading_set_up = (
-        ":TRIG:COUN 1",
-        ':SENS:FUNC "CURR"',
-        ":SENS:CURR:RANG:AUTO 1",  # A fixed range would act as a lower limit.
-        ":SENS:CURR:NPLC 1",
-        ":FORM:ELEM VOLT,CURR",
-    )
+    sense_headers = (":SYST:RSEN",)
+    off_state_header = ":OUTP:SMOD"
+    tidying = {  # noqa: RUF012
+        ":SOUR:CLE:AUTO": "0",  # Else :READ? switches the output.
+        ":SOUR:VOLT:MODE": "FIX",  # Else :READ? runs a sweep.
+        ":SOUR:DEL:AUTO": "1",
+        ":ARM:COUN": "1",
+        ":ARM:SOUR": "IMM",  # Else :READ? waits for a trigger.
+        ":TRIG:SOUR": "IMM",
+        ":TRIG:DEL": "0",
+        ":FORM:DATA": "ASC",
+        ":FORM:SREG": "ASC",
+        ":SYST:AZER": "1",
+        ":SENS:AVER": "0",  # Else a reading can outlast the time-out.
+        ":SENS:FUNC:CONC": "1",
+        ":SENS:FUNC:OFF": '"RES"',
+        ":SENS:FUNC": '"VOLT"',  # Else the reading holds the set point.
+    }
+    reading_set_up = {  # noqa: RUF012
+        ":TRIG:COUN": "1",
+        ":SENS:FUNC": '"CURR"',
+        ":SENS:CURR:RANG:AUTO": "1",  # A fixed range would act as a lower limit.
+        ":SENS:CURR:NPLC": "1",
+        ":FORM:ELEM": "VOLT,CURR",
+    }
     ranges_volts: tuple[float, ...] = (0.2, 2, 20, 200)
     protection_volts: tuple[int, ...] = (20, 40, 60, 80, 100, 120, 160)
     max_volts = 210.0
@@ -39,11 +47,9 @@ class Keithley2400(Keithley):
             self.ranges_volts, self.max_volts, self.protection_volts = (0.2, 2, 20), 21.0, ()
 
     def _limit_voltage(self, reach_volts: float) -> None:
-        step = next((step for step in self.protection_volts if step >= reach_volts), None)
-        if (
-            self._command(f":SOUR:VOLT:PROT {step or 'NONE'}", UNKNOWN_COMMAND if step else ANY_ERROR)
-            and step
-        ):
+        step = self._protection_for(reach_volts)
+        error = self._command(f":SOUR:VOLT:PROT {step or 'NONE'}", UNKNOWN_COMMAND if step else ANY_ERROR)
+        if step and not error:
             held = self._link.query_if_known(":SOUR:VOLT:PROT?", self._link.number)
             if held is not None and abs(held - step) > 0.1 * step:
                 raise self._not_taken(f"protection at {step} V", f"{held:g} V")

@@ -13,30 +13,43 @@ class Keithley6487(Keithley):
     output_header = ":SOUR:VOLT:STAT"
     limit_header = ":SOUR:VOLT:ILIM"
     level_header = ":SOUR:VOLT"
-    tidying = (
-        ":ARM:COUN 1",
-        ":TRIG:COUN 1",
-        ":ARM:SOUR IMM",
-        ":TRIG:SOUR IMM",
-        ":FORM:DATA ASC",
-        ":SENS:CURR:RANG:AUTO 1",
-        ":SENS:CURR:NPLC 1",
-    )
-    reading_set_up = (":SYST:ZCH OFF", ":FORM:ELEM READ")  # Zero check shorts the input.
+    tidying = {  # noqa: RUF012
+        ":ARM:COUN": "1",
+        ":TRIG:COUN": "1",
+        ":ARM:SOUR": "IMM",
+        ":TRIG:SOUR": "IMM",
+        ":TRIG:DEL": "0",
+        ":FORM:DATA": "ASC",
+        ":FORM:SREG": "ASC",
+        ":SYST:AZER": "1",
+        ":SYST:ZCOR": "0",
+        ":SENS:AVER": "0",
+        ":SENS:MED": "0",
+        ":SENS:CURR:OHMS": "0",
+        ":SENS:CURR:RANG:AUTO": "1",
+        ":SENS:CURR:NPLC": "1",
+    }
+    reading_set_up = {":SYST:ZCH": "0", ":FORM:ELEM": "READ"}  # noqa: RUF012  (Zero check shorts the input.)
     ranges_volts = (10, 50, 500)
     has_auto_range = False
     max_volts = 505.0
     current_step_amps = 1e-14
 
     def switch(self, on: bool) -> None:
-        if on and self._range_volts > self.ranges_volts[0] * 1.1 and self._flag(":SOUR:VOLT:INT:FAIL?"):
+        if on and self._flag(":SOUR:VOLT:INT:FAIL?"):
             raise self._link.refusal(
                 "its interlock is open", "Close it: above 10 V the interlock cannot be disabled."
             )
         super().switch(on)
 
-    def _source_voltage(self, live: bool) -> None:
-        """It sources nothing else."""
+    def _off_commands(self) -> str:
+        return f":SOUR:VOLT:SWE:ABOR\n{super()._off_commands()}"
+
+    def _halt(self) -> None:
+        """A sweep locks out even the switch. Aborting it cuts the output, so that is done only if there is one."""
+        super()._halt()
+        if self._link.query_if_known(":SOUR:VOLT:SWE:STAT?", float):
+            self._command(":SOUR:VOLT:SWE:ABOR")
 
     def _nearest_limit(self, limit_amps: float) -> float:
         # Left to itself it takes the nearest step, which may be the one above.

@@ -1,9 +1,12 @@
 """CAEN A7585D. In real time it ramps by itself, from 0 V when it is switched on."""
 
+import numpy as np
+
 from simulators.bias.supply import SupplyEmulator
 from simulators.world import World
 
 ENABLE, MODE, TARGET, RAMP, CAP, TRIP_MILLIAMPS, TCOEF, STOP = 0, 1, 2, 3, 4, 5, 28, 31
+VOLTS_FILTER, AMPS_FILTER, PI_LOOP, ZERO, AMPS_RANGE = 10, 11, 30, 32, 81
 WRITABLE: dict[int, tuple[float, float, float]] = {
     # Default, lowest and highest.
     ENABLE: (0, 0, 1),
@@ -13,22 +16,27 @@ WRITABLE: dict[int, tuple[float, float, float]] = {
     CAP: (85, 20, 85),
     TRIP_MILLIAMPS: (10, 0, 10),
     TCOEF: (0, -1000, 1000),
-    30: (0, 0, 1),
+    PI_LOOP: (0, 0, 1),
     STOP: (0, 0, 1),
-    32: (0, 0, 1),
-    81: (2, 0, 2),
+    ZERO: (0, 0, 1),
+    AMPS_RANGE: (2, 0, 2),
     255: (0, 0, 1),
 }
 WRITABLE |= dict.fromkeys(range(10, 14), (0.8, 0, 1))
 WRITABLE |= dict.fromkeys((6, 7, 8, 9, 29, 36, 37, 38, 39), (0, -1000, 1000))  # Of the temperature feedback.
 CALIBRATION = dict.fromkeys((*range(14, 28), 34), 1.0)
-BOOLEAN = (ENABLE, 30, 249, 250)
+BOOLEAN = (ENABLE, PI_LOOP, 249, 250)
 CELSIUS = 22.0
 TICK_S = 0.02
+ANALOGUE_VOLTS = 45.0
+"""What its analogue input asks for."""
+LOW_RANGE_AMPS = 2e-6
+HABITS = ((MODE, 1), (MODE, 2), (TCOEF, -50), (RAMP, 10_000), (CAP, 50), (PI_LOOP, 1), (AMPS_RANGE, 0))
 
 
 class A7585Emulator(SupplyEmulator):
     noise_amps = 5e-8
+    baud_rate = 115200
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
@@ -40,14 +48,23 @@ class A7585Emulator(SupplyEmulator):
             self.registers: dict[int, float] = {number: row[0] for number, row in WRITABLE.items()}
             self.dialect = "AT"
             self.tripped = False
+            self.zero_amps = 0.0
             self._volts, self._moved_at = 0.0, self.world.now()
             self._settle()
 
     def leave_on(self, volts: float) -> None:
         with self.world.lock:
             self.registers |= {ENABLE: 1, TARGET: volts}
-            self._volts = volts
+            self._volts = min(self._wanted_volts(), self.registers[CAP])
             self._settle()
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        habits = (*HABITS, (VOLTS_FILTER, 1), (AMPS_FILTER, 1))
+        self.registers |= {number: value for number, value in habits if rng.random() < 0.4}
+        self.unread = bytes(rng.choice([b"", b"OK\r\n", b"OK=12.340\r\n"]))
+        super().leave_used(rng)
+        if not self.registers[ENABLE]:
+            self.zero_amps = rng.choice([0.0, 2e-4])
 
     def receive(self, pending: bytearray) -> None:
         while b"\n" in pending:
@@ -74,10 +91,13 @@ class A7585Emulator(SupplyEmulator):
             return "ERROR"
 
     def _get(self, number: int) -> str:
+        amps = self.measured_amps() - self.zero_amps if number == 232 else 0.0
+        amps = amps if self.registers[AMPS_RANGE] else min(amps, LOW_RANGE_AMPS)
+        # A filter at 1 takes in nothing new. The lag of a lesser one is left out.
         monitors = {
             230: 12.0,
-            231: self._volts,
-            232: self.measured_amps() * 1e3 if number == 232 else 0.0,
+            231: self._volts * (self.registers[VOLTS_FILTER] < 1),
+            232: amps * 1e3 * (self.registers[AMPS_FILTER] < 1),
             234: CELSIUS,
             235: self._wanted_volts(),
             249: self._wanted_volts() > self.registers[CAP],
@@ -97,6 +117,8 @@ class A7585Emulator(SupplyEmulator):
         self.registers[number] = value
         if number == STOP:
             self.registers[ENABLE] = 0
+        elif number == ZERO:
+            self.zero_amps = self.world.current_amps()
         elif number == ENABLE and value:
             self.tripped = False
         self._settle()
@@ -104,7 +126,7 @@ class A7585Emulator(SupplyEmulator):
 
     def _wanted_volts(self) -> float:
         feedback = self.registers[TCOEF] * 1e-3 * (CELSIUS - 25) if self.registers[MODE] == 2 else 0.0
-        return self.registers[TARGET] - feedback
+        return ANALOGUE_VOLTS if self.registers[MODE] == 1 else self.registers[TARGET] - feedback
 
     def _settle(self) -> None:
         registers, now = self.registers, self.world.now()

@@ -3,6 +3,8 @@
 import string
 from functools import partial
 
+import numpy as np
+
 from simulators.bias.supply import SupplyEmulator
 from simulators.world import World
 
@@ -20,12 +22,17 @@ TIMEOUT, SYNTAX, CHECKSUM, UNKNOWN, NOT_HEX, LENGTH = 2, 3, 4, 5, 6, 7
 
 class C11204Emulator(SupplyEmulator):
     noise_amps = 1e-6
+    baud_rate = 38400
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.floor_volts = 20.0
         """It takes a lower level without complaint, and gives this."""
         self.stored = [0, 0, 0, 0, round(STORED_VOLTS / VOLTS_STEP), ROOM_TEMPERATURE]
+        self.correction_volts = 0.0
+        """What the temperature correction adds while it is on."""
+        self.level_ends_correction = True
+        """No document of the maker says whether it does."""
         self._frames = 0
         self.power_up()
 
@@ -39,6 +46,13 @@ class C11204Emulator(SupplyEmulator):
         with self.world.lock:
             self.on, self.counts = True, round(volts / VOLTS_STEP)
             self._settle()
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        self.on, self.correcting, self.level_ends_correction = (bool(bit) for bit in rng.integers(2, size=3))
+        self.correction_volts = rng.uniform(-0.4, 0.4)
+        self.unread = bytes(rng.choice([b"", b"\x02hbv\x0345\r", b"\x02hpo0009"]))
+        self._settle()
+        super().leave_used(rng)
 
     def receive(self, pending: bytearray) -> None:
         while b"\r" in pending:
@@ -84,7 +98,7 @@ class C11204Emulator(SupplyEmulator):
         if letters in ("HON", "HOF"):
             self.on = letters == "HON" and not self.tripped
         elif letters == "HBV":
-            self.counts, self.correcting = words[0], False
+            self.counts, self.correcting = words[0], self.correcting and not self.level_ends_correction
         elif letters == "HCM":
             self.correcting = bool(words[0])
         elif letters == "HST":
@@ -106,7 +120,9 @@ class C11204Emulator(SupplyEmulator):
         }.get(letters, [])
 
     def _settle(self) -> None:
-        volts = min(max(self.counts * VOLTS_STEP, self.floor_volts), 90.0)
+        volts = min(
+            max(self.counts * VOLTS_STEP + self.correction_volts * self.correcting, self.floor_volts), 90.0
+        )
         if self.on and self.load_amps(volts) > 3e-3:
             self.on, self.tripped = False, True
         self.drive(self.on, volts)

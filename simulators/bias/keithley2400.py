@@ -2,7 +2,7 @@
 
 import math
 
-from simulators.bias.keithley import OLDER_MODEL_SETTINGS, SOURCEMETER_SETTINGS, KeithleyEmulator
+from simulators.bias.keithley import OLDER_MODEL_HABITS, SOURCEMETER_SETTINGS, KeithleyEmulator
 from simulators.scpi_syntax import ScpiError, between, boolean, choice, number
 from simulators.world import World
 
@@ -10,9 +10,6 @@ ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
 NOT_MEASURED = 9.91e37
 OWN_SETTINGS = {
     ":OUTPut:SMODe": ("NORMal", "HIMPedance", "ZERO", "GUARd"),
-    ":SOURce:DELay": 0.001,
-    ":SOURce:DELay:AUTO": True,
-    ":SYSTem:RSENse": False,
     ":SYSTem:BEEPer:STATe": True,
     "[:SENSe]:VOLTage[:DC]:PROTection[:LEVel]": 21.0,
     "[:SENSe]:RESistance:MODE": ("MANual", "AUTO"),
@@ -28,6 +25,18 @@ class Keithley2400Emulator(KeithleyEmulator):
     protections: tuple[float, ...] = (20, 40, 60, 80, 100, 120, 160)
     top_range_amps = 0.105
     noise_amps = 5e-12
+    habits = (
+        *OLDER_MODEL_HABITS,
+        ":SYST:RSEN 1",
+        ":SOUR:FUNC CURR",
+        ":SOUR:VOLT:MODE SWE",
+        ":SOUR:VOLT:PROT 40",
+        ":SOUR:DEL 20",
+        ":SOUR:CLE:AUTO 1",
+        ":OUTP:SMOD GUAR",
+        ":SENS:CURR:PROT 0.02",
+        ':SENS:FUNC:CONC 0;ON "RES"',
+    )
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
@@ -45,12 +54,17 @@ class Keithley2400Emulator(KeithleyEmulator):
         self.setting(":FORMat:ELEMents[:SENSe]", "elements", ELEMENTS, _parse_elements, ",".join)
         self.setting(":TRIGger:COUNt", "triggers", 1.0, between(1, 2500), "{:.0f}".format)
         self.setting(":ARM:COUNt", "arms", 1.0, between(1, 2500), "{:.0f}".format)
-        self.remembers(SOURCEMETER_SETTINGS | OLDER_MODEL_SETTINGS | OWN_SETTINGS)
+        self.setting(":SOURce:DELay", "source_delay", 0.001, self._parse_source_delay)
+        self.setting(":SOURce:DELay:AUTO", "auto_delay", True, boolean)
+        self.relay(":SYSTem:RSENse", "four_wire", False, boolean)
+        self.relay(":ROUTe:TERMinals", "terminals", "FRON", choice("FRONt", "REAR"))
+        self.remembers(SOURCEMETER_SETTINGS | OWN_SETTINGS)
+        self.as_older_model()
         self.on("[:SENSe]:FUNCtion[:ON]:ALL", lambda _: self.state.update(senses=ELEMENTS[:3]))
         self.on("[:SENSe]:FUNCtion:OFF:ALL", lambda _: self.state.update(senses=()))
         self.on("[:SENSe]:FUNCtion:OFF", self._stop_sensing)
         self.on("[:SENSe]:CURRent[:DC]:PROTection:TRIPped?", lambda _: self.show(self.limited()))
-        self.on(":STATus:MEASurement:CONDition?", lambda _: str(self.limited() << 14))
+        self.on("[:SENSe]:FUNCtion:OFF?", lambda _: _show_senses(self._unsensed()) or '""')
         self.on(":SYSTem:LOCal", lambda _: self.state.update(auto_range=False))
         for header in ("", ":CURRent[:DC]", ":VOLTage[:DC]"):
             self.on(f":CONFigure{header}", lambda _: self._configure())
@@ -61,6 +75,9 @@ class Keithley2400Emulator(KeithleyEmulator):
     @property
     def _top(self) -> float:
         return max(self.ranges.values())
+
+    def four_wire(self) -> bool:
+        return self.state["four_wire"]
 
     def compliance_amps(self) -> float:
         by_range = math.inf if self.state["auto_amps"] else 1.05 * self.state["range_amps"]
@@ -86,6 +103,13 @@ class Keithley2400Emulator(KeithleyEmulator):
             return self._top
         return float(max((step for step in self.protections if step <= volts), default=self.protections[0]))
 
+    def _parse_source_delay(self, text: str) -> float:
+        self.state["auto_delay"] = False
+        return between(0, 999.9999)(text)
+
+    def _unsensed(self) -> tuple[str, ...]:
+        return tuple(sense for sense in ELEMENTS[:3] if sense not in self.state["senses"])
+
     def _parse_senses(self, text: str) -> tuple[str, ...]:
         kept = self.state["senses"] if self.state["concurrent"] else ()
         return tuple(dict.fromkeys([*kept, *map(function, text.split(","))]))
@@ -109,6 +133,9 @@ class Keithley2400Emulator(KeithleyEmulator):
             raise ScpiError(803, "Not permitted with OUTPUT off")
         fields = []
         for _ in range(round(state["triggers"] * state["arms"])):
+            if state["mode"] != "FIX":
+                state["level"] = self.ranges[state["range"]]  # The end of somebody's sweep.
+            self.spend(0.001 if state["auto_delay"] else state["source_delay"])
             volts, amps = self.sense()
             values = {
                 "VOLT": volts if "VOLT" in state["senses"] else state["level"],

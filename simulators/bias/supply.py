@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
+
 from simulators.server import LoopbackEmulator
 from simulators.world import World
 
 RELATIVE_NOISE = 1e-3
+USED_VOLTS = (25.0, 70.0)
 
 
 class SupplyEmulator(LoopbackEmulator):
@@ -20,6 +23,11 @@ class SupplyEmulator(LoopbackEmulator):
     def leave_on(self, volts: float) -> None:
         """Put it in the state in which another program might have left it."""
         raise NotImplementedError
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        super().leave_used(rng)
+        if rng.random() < 0.5:
+            self.leave_on(rng.uniform(*USED_VOLTS))
 
     def drive(
         self, on: bool, volts: float, compliance_amps: float = math.inf, at_s: float | None = None

@@ -37,6 +37,7 @@ def test_pymeasure_runs_a_whole_session_on_the_2400():
         meter.apply_voltage(voltage_range=200, compliance_current=1e-5)
         meter.measure_current(nplc=0.1)
         meter.use_rear_terminals()
+        rig.emulator.sensor_jacks = "REAR"
         meter.wires, meter.source_delay, meter.auto_zero = 2, 0.0, False
         meter.enable_source()
         meter.ramp_to_voltage(70, steps=3, pause=0)
