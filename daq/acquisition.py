@@ -10,15 +10,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from daq.backlog import POLL_S, Backlog
 from daq.control import Control
 from daq.engine import Engine
-from daq.errors import FileError
+from daq.errors import FileError, in_words
 from daq.events import Event, Notice, RunFinished
 from daq.locks import Claim
 from daq.runfile.recorder import SYNC_S, Recorder
-
-POLL_S = 0.1
-"""Windows delivers Ctrl-C only between waits."""
 
 
 class Acquisition:
@@ -30,7 +28,7 @@ class Acquisition:
         """What ended it, if neither the plan nor the operator."""
         self._recorder, self._claim = recorder, claim
         self._to_disk: queue.SimpleQueue[Event] = queue.SimpleQueue()
-        self._to_show: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self._to_show = Backlog(lambda: self.path)
         self._done = threading.Event()
         self.publish = self._to_disk.put
 
@@ -40,7 +38,11 @@ class Acquisition:
             self._to_show.put(event)
 
         def take() -> None:
-            self.error = engine.run(compare) or self.error
+            try:
+                self.error = engine.run(compare) or self.error
+            except BaseException as error:  # The disk's thread waits for the last event.
+                self.error = error
+                self.publish(RunFinished("failed", in_words(error)))
 
         self._engine = threading.Thread(target=take, name="engine", daemon=True)
         self._engine.start()
@@ -82,15 +84,7 @@ class Acquisition:
 
     def events(self) -> Iterator[Event]:
         """Every event, for one reader. `RunFinished` is the last, and comes when the file is closed."""
-        while True:
-            try:
-                event = self._to_show.get(timeout=POLL_S)
-            except queue.Empty:
-                continue
-            if event is None:
-                self._to_show.put(None)
-                return
-            yield event
+        yield from iter(self._to_show.get, None)
 
     def wait(self, seconds: float = math.inf) -> None:
         deadline = time.monotonic() + seconds
@@ -115,7 +109,7 @@ class Acquisition:
                 self._claim.release()
             self._done.set()
             self._to_show.put(finish)
-            self._to_show.put(None)
+            self._to_show.close()
 
     def _record_until_finished(self) -> RunFinished:
         while True:
@@ -133,4 +127,4 @@ class Acquisition:
             if isinstance(event, RunFinished):
                 return event
             if event:
-                self._to_show.put(event)
+                self._to_show.put(event, stored=bool(recorder and not recorder.failure))

@@ -3,8 +3,8 @@
 import atexit
 import math
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -12,15 +12,17 @@ from daq import interrupts
 from daq.acquisition import Acquisition
 from daq.bench_file import BenchDescription, read_bench
 from daq.check import Finding, check_instruments
-from daq.errors import ERRORS, BenchError, PlanError
+from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message
 from daq.events import Event, Prompt
 from daq.instruments import Instruments
 from daq.launch import default_path, launch, relaunch
 from daq.plans import Plan, Preview
+from daq.plans.plan import at_bias
 from daq.run import Run
 from daq.runfile.recorder import free_name, refuse_existing
 from daq.self_planning import survey_before, with_survey
-from daq.setter import Hands
+from daq.setter import Hands, check_hands
+from drivers.errors import LinkError
 from drivers.roles import BiasReading
 
 OnEvent = Callable[[Event], None]
@@ -33,14 +35,18 @@ class Bench:
     """Use it in a `with`. However that ends, a bias that it has set is ramped down and off.
 
     Instruments are connected when they are first needed. `hands` does what a `Prompt` asks in place of
-    the operator.
+    the operator. `watchdog` is for a supply that outlives this process, as every real one does.
     """
 
-    def __init__(self, description: BenchDescription, hands: Hands | None = None) -> None:
+    def __init__(
+        self, description: BenchDescription, hands: Hands | None = None, *, watchdog: bool = True
+    ) -> None:
+        check_hands(hands)
         self.description, self.hands = description, hands
-        self._instruments = Instruments(description)
+        self._instruments = Instruments(description, watchdog)
+        self._set_volts: float | None = None
         self._acquisition: Acquisition | None = None
-        self._keep_bias = self._closed = False
+        self._keep_bias = self._closed = self._told_live = False
         self.resources = ExitStack()
         """Closed with the bench, after its instruments."""
         self.resources.enter_context(interrupts.handled(interrupts.interrupt, only_deadly=True))
@@ -59,15 +65,23 @@ class Bench:
             return
         with interrupts.deferred():
             self._closed = True
-            try:
-                self._end_acquisition()
-                guard = self._instruments.guard
-                if guard and guard.ours and not self._keep_bias:
-                    guard.off()
-            finally:
-                self._instruments.close()
+            self.announce_end()
+            with ExitStack() as steps:  # The last comes first, and none is skipped.
+                steps.callback(atexit.unregister, self._close_at_exit)
+                steps.callback(self._instruments.close)
+                steps.callback(self._end_acquisition)
+                steps.callback(self._leave_bias)
+                self._end_acquisition(PATIENCE_S)
         self.resources.close()
-        atexit.unregister(self._close_at_exit)
+
+    def announce_end(self) -> None:
+        """From now on a program that wants this bench waits until it is closed, and is not refused."""
+        self._instruments.announce_end()
+
+    @property
+    def working_volts(self) -> float | None:
+        """The bias of a plan that names none: the last one of `set_bias`, or else the bench file's."""
+        return self._set_volts or (self.description.bias.volts if self.description.bias else None)
 
     @property
     def supply_log(self) -> Path | None:
@@ -82,46 +96,57 @@ class Bench:
         """
         if isinstance(plan, Preview):
             raise PlanError("A preview has no end and no file. Use `start`, and `stop` it.")
-        path = self._path_for(plan, path)
-        if survey := survey_before(plan, self.description):
-            refuse_existing(path)
+        plan, path = at_bias(plan, self._set_volts, self.description), self._path_for(plan, path)
+        with self._minding_bias():
+            if survey := survey_before(plan, self.description):
+                refuse_existing(path)
+        if survey:
             surveyed = self.run(survey, free_name(path.parent, f"{path.stem}-survey"), on_event)
             self._keep_bias = False
             plan = with_survey(plan, surveyed)
         return self._follow(lambda: self.start(plan, path), on_event)
 
     def resume(self, run: Run | str | Path, on_event: OnEvent | None = None, force: bool = False) -> Run:
-        """Finish a run. Unless `force`d, it first checks that the pedestal and the gain still agree."""
+        """Finish a run. Unless `force`d, it first checks that the bench, its pedestal and its gain are the same."""
         return self._follow(lambda: self.start_resume(run, force), on_event)
 
     def start(self, plan: Plan, path: str | Path | None = None) -> Acquisition:
         """Like `run`, but it returns at once. The caller reads the events, and answers the prompts."""
         self._require_idle()
-        if survey_before(plan, self.description):
-            raise PlanError("This plan needs a survey of the light first. Use `run`, or give extinction_deg.")
-        target = None if isinstance(plan, Preview) else self._path_for(plan, path)
-        self._acquisition = launch(plan, target, self._instruments, self.hands)
+        plan = at_bias(plan, self._set_volts, self.description)
+        with self._minding_bias():
+            if survey_before(plan, self.description):
+                raise PlanError(
+                    "This plan needs a survey of the light first. Use `run`, or give extinction_deg."
+                )
+            target = None if isinstance(plan, Preview) else self._path_for(plan, path)
+            self._acquisition = launch(plan, target, self._instruments, self.hands)
         self._keep_bias = plan.keep_bias and target is not None
         return self._acquisition
 
     def start_resume(self, run: Run | str | Path, force: bool = False) -> Acquisition:
         self._require_idle()
-        run = run if isinstance(run, Run) else Run(run)
-        self._acquisition = relaunch(run, self._instruments, self.hands, force)
+        with self._minding_bias():
+            run = run if isinstance(run, Run) else Run(run)
+            self._acquisition = relaunch(run, self._instruments, self.hands, force)
         self._keep_bias = bool(run.plan.get("keep_bias"))
         return self._acquisition
 
     def check(self) -> list[Finding]:
         """Try each instrument. No output changes, and nothing moves."""
         self._require_idle()
+        self._told_live = True
         return check_instruments(self._instruments)
 
     def set_bias(self, volts: float) -> BiasReading:
-        """Ramp there, within the bench file's limits."""
+        """Ramp there, within the bench file's limits. From now on it is the `working_volts`, unless it is 0."""
         self._require_idle(but_preview=True)
-        guard, self._keep_bias = self._instruments.bias, False
-        with interrupts.deferred() as state:
-            guard.ramp_to(volts, lambda: state.interrupted)
+        with self._minding_bias(), interrupts.deferred() as state:
+            guard, self._keep_bias = self._instruments.bias, False
+            guard.check(volts)
+            guard.clear_fault()
+            if guard.ramp_to(volts, lambda: state.interrupted):
+                self._set_volts = float(volts) or None
             if state.interrupted:
                 guard.off()
             return guard.measure()
@@ -140,7 +165,7 @@ class Bench:
             self._end_acquisition(PATIENCE_S)
             try:
                 if self.description.driven("bias"):
-                    self._instruments.bias.off()
+                    self._switch_off()
             finally:
                 self._end_acquisition()
 
@@ -168,6 +193,55 @@ class Bench:
             raise BenchError("The bench is closed. Open it again.")
         if self._acquisition and self._running and (self._acquisition.path or not but_preview):
             raise BenchError("A run is under way on this bench. Stop it first.")
+
+    @contextmanager
+    def _minding_bias(self) -> Iterator[None]:
+        """Around all that means to set the bias. It takes over from the watchdog of a program that died, and
+        ends that one's work if it is refused. A refusal that leaves the output live says so."""
+        watchdog = self._instruments.watchdog
+        if watchdog.another_at_work:
+            watchdog.start()
+        try:
+            yield
+        except BaseException as error:
+            guard = self._instruments.guard
+            if watchdog.inherited and not (self._running or (guard and guard.settled)):
+                self._switch_off()
+            elif (
+                isinstance(error, ERRORS)
+                and not (guard and guard.ours)
+                and (remark := self._left_live(error))
+            ):
+                add_to_message(error, remark)
+            raise
+
+    def _left_live(self, error: Exception) -> str:
+        section = self.description.bias
+        if not (section and self.description.driven("bias")) or MAY_BE_LIVE in str(error):
+            return ""
+        self._told_live = True
+        if not (isinstance(error, LinkError) and error.instrument.endswith(section.address)):
+            with suppress(Exception):
+                volts = self._instruments.bias.live_volts()
+                return "" if volts is None else _live_at(volts)
+        return f"If it was on before, {MAY_BE_LIVE}: the supply could not be read."
+
+    def _switch_off(self) -> None:
+        with suppress(Exception):  # So that the way down outlives this program too.
+            self._instruments.watchdog.start()
+        try:
+            guard = self._instruments.bias
+        except ERRORS as error:
+            add_to_message(error, f"{MAY_BE_LIVE}. Turn it down at the supply by hand.")
+            raise
+        guard.off()
+
+    def _leave_bias(self) -> None:
+        guard = self._instruments.guard
+        if guard and not self._keep_bias and (guard.ours or self._running):
+            guard.off()
+        elif guard and not (guard.ours or self._told_live) and guard.latest and guard.latest.volts:
+            print(_live_at(guard.latest.volts), file=sys.stderr)
 
     def _end_acquisition(self, seconds: float = math.inf) -> None:
         if self._acquisition and self._running:
@@ -210,6 +284,10 @@ class Bench:
                 self.close()
         except ERRORS as error:
             print(error, file=sys.stderr)
+
+
+def _live_at(volts: float) -> str:
+    return f"The bias is still ON, at {volts:.2f} V, as it was found. `sipmlab bias-off` ramps it down."
 
 
 def _ask_in_terminal(prompt: Prompt, state: interrupts.Deferral) -> None:

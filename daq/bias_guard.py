@@ -1,57 +1,58 @@
 """The only way to a bias supply. It holds every caller to the bench file's limits and ramp."""
 
-import math
 import threading
 import time
 from collections.abc import Callable
 
+from daq import interrupts
 from daq.bench_file import BiasSection
-from daq.errors import SafetyError
+from daq.errors import ERRORS, MAY_BE_LIVE, SafetyError, in_words
+from daq.ramp import LAG_S, STEP_S, STRAY_VOLTS, Ramp
 from daq.supply_log import log
-from drivers.errors import InstrumentError
+from daq.watchdog import Watchdog
+from drivers.errors import LiveOutputError
 from drivers.roles import Bias, BiasReading, Setting
 
-STEP_S = 0.05
-LARGEST_STEP_VOLTS = 1.0
 WATCH_S = 0.25
-STRAY_VOLTS = 1.0
-"""A read-back further than this from the set point is a fault, not a calibration error."""
 STRAY_READINGS = 3
-LAG_S = 5.0
-"""Some supplies filter their read-back, and get this long to catch up."""
-SHUTDOWN_TRIES = 4
-"""In a row, without one step down."""
-MAY_BE_LIVE = "THE BIAS MAY STILL BE ON"
 
 
 class BiasGuard:
     """Any thread may call it. While the output is ours and on, a thread of its own watches the current."""
 
-    def __init__(self, supply: Bias, limits: BiasSection) -> None:
+    def __init__(self, supply: Bias, limits: BiasSection, watchdog: Watchdog) -> None:
         assert limits.limit_volts is not None
         self.supply, self.limits, self._limit_volts = supply, limits, limits.limit_volts
-        self.ours = False
-        """Whether we may have left the output on."""
+        self.ours = watchdog.inherited
+        """Whether we may have left the output on, or have it from a program that died."""
         self.latest: BiasReading | None = None
         self.fault: Exception | None = None
-        """Why the watch turned the bias off. The next ramp up clears it."""
+        """Why the watch turned the bias off. It stays off until `clear_fault`."""
         self.unsound_since: float | None = None
         """After over-current or a stray read-back, the Unix time of the last sound reading before it."""
-        self._sound_at = 0.0
+        self._watchdog = watchdog
+        self._ramp = Ramp(supply, limits.ramp_volts_per_s, watchdog.note)
+        self._sound_at = self._measured_at = 0.0
+        self._limited = False
+        """Whether the supply has been given our limits since it was last off."""
         self._lock = threading.RLock()
         self._going_off = threading.Event()
         self._target: float | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._watch, name="bias watch", daemon=True).start()
 
-    def check(self, volts: float) -> None:
-        if objection := self.limits.objection(volts):
-            raise SafetyError(objection)
-        if not self.supply.min_volts <= volts <= self.supply.max_volts:
-            raise SafetyError(
-                f"{self.supply.identity} cannot give {volts:g} V. "
-                f"Ask for {self.supply.min_volts:g} to {self.supply.max_volts:g} V."
-            )
+    def check(self, *levels: float) -> None:
+        for volts in levels:
+            if objection := self.limits.objection(volts):
+                raise SafetyError(objection)
+            if not self.supply.min_volts <= volts <= self.supply.max_volts:
+                raise SafetyError(
+                    f"{self.supply.identity} cannot give {volts:g} V. "
+                    f"Ask for {self.supply.min_volts:g} to {self.supply.max_volts:g} V."
+                )
+        if levels and (require_reach := getattr(self.supply, "require_reach", None)):
+            with self._lock:
+                require_reach(max(levels, key=abs))
 
     def settings(self) -> dict[str, Setting]:
         with self._lock:
@@ -61,6 +62,11 @@ class BiasGuard:
         with self._lock:
             return self.supply.is_on()
 
+    def live_volts(self) -> float | None:
+        """The set point, if the output is on."""
+        with self._lock:
+            return self.supply.level() if self.supply.is_on() else None
+
     def holds(self, volts: float) -> bool:
         return self._target == volts and self.fault is None
 
@@ -69,25 +75,39 @@ class BiasGuard:
         """Whether the output stands at a level that was asked for."""
         return self._target is not None and self.fault is None
 
+    def clear_fault(self) -> None:
+        """For a new run or a new command. It waits for a ramp down that the fault has begun."""
+        with self._lock:
+            self.fault = self.unsound_since = None
+
+    def answer_for_output(self) -> None:
+        """From now on the bias goes off if this program dies, whoever turned it on."""
+        self._watchdog.start()
+
     def ramp_to(self, volts: float, cancelled: Callable[[], bool] = lambda: False) -> bool:
         """Returns whether it got there. After any failure the bias is ramped down and off."""
         self.check(volts)
+
+        def watch_and_ask() -> bool:
+            if time.monotonic() - self._measured_at > WATCH_S:
+                self._measure()
+            return cancelled() or self._going_off.is_set()
+
         with self._lock:
+            if self.fault:
+                raise self.fault
             if self.holds(volts):
                 return True
             log.info("ramp to %g V", volts)
-            self.fault = self.unsound_since = None
             try:
                 if self._target is not None:
                     self._measure()  # Vouches for what was taken at the level that it leaves.
                 self._target = None
-                level = self.supply.level() if self.ours and self.supply.is_on() else self._take_over()
-                if not self._ramp(
-                    level, volts, lambda: cancelled() or self._going_off.is_set(), watched=True
-                ):
+                level = self.supply.level() if self._limited and self.supply.is_on() else self._take_over()
+                if not self._ramp.go(level, volts, watch_and_ask):
                     return False
                 self._await_read_back(volts)
-            except (InstrumentError, SafetyError) as error:
+            except BaseException as error:
                 self.off(after=error)
                 raise
             self._target = volts
@@ -103,24 +123,25 @@ class BiasGuard:
                 self.off(after=error)
                 raise
 
-    def off(self, after: Exception | None = None) -> None:
+    def off(self, after: BaseException | None = None) -> None:
         """Ramp down from wherever the output stands, and switch it off. It cuts short a ramp under way."""
         self._going_off.set()
-        with self._lock:
+        with interrupts.deferred(), self._lock:
             log.info("ramp down and off%s", f" after: {after}" if after else "")
-            self._target = None
-            try:
-                self._shut_down()
-            except InstrumentError as error:
-                log.error("%s: %s", MAY_BE_LIVE, error)
-                self.ours = True  # So that closing the bench tries again.
+            self._target, self._limited = None, False
+            failure = self._ramp.down_and_off()
+            self._going_off.clear()
+            self.ours = failure is not None  # So that closing the bench tries again.
+            if failure:
+                log.error("%s: %s", MAY_BE_LIVE, failure)
+                self.latest = None
                 raise SafetyError(
-                    f"{MAY_BE_LIVE}. Turn it down at the supply by hand. {error}"
-                    + (f" Before that: {after}" if after and str(after) != str(error) else "")
-                ) from None
-            finally:
-                self._going_off.clear()
-            self.ours, self.latest = False, BiasReading(0.0, 0.0)
+                    f"{MAY_BE_LIVE}. It was told to go off, and did not confirm that: check at the supply, and "
+                    f"turn it down by hand. {in_words(failure)}"
+                    + (f" Before that: {in_words(after)}" if after and str(after) != str(failure) else "")
+                )
+            self.latest = BiasReading(0.0, 0.0)
+            self._watchdog.dismiss()
 
     def close(self) -> None:
         """Stop watching, and leave the output as it is."""
@@ -128,48 +149,31 @@ class BiasGuard:
         with self._lock:
             self.supply.close()
 
-    @property
-    def _rest_volts(self) -> float:
-        return max(self.supply.min_volts, 0.0)
-
     def _take_over(self) -> float:
         """Set the supply's own limits, and have its output on. Returns the level from which to go on."""
         self.ours = True
+        self.answer_for_output()
         limits = (self._limit_volts, self.limits.limit_amps, self.limits.ramp_volts_per_s)
-        self.supply.apply_limits(*limits)
+        try:
+            self.supply.apply_limits(*limits)
+        except LiveOutputError as error:
+            log.warning("%s: %s. So it is ramped down first.", error.instrument, error.cause)
+            if failure := self._ramp.down_and_off():
+                raise failure from None
+            self.supply.apply_limits(*limits)
         if not self.supply.is_on():
-            self.supply.set_level(self._rest_volts)
+            self._ramp.sent = self._ramp.rest_volts
+            self.supply.set_level(self._ramp.rest_volts)
             self.supply.switch(True)
         level = self.supply.level()
         if self.limits.objection(level):
             # The supply's own voltage limit had to leave room for the level that it was found at.
-            safe = self._limit_volts if level * self._limit_volts > 0 else self._rest_volts
-            self._ramp(level, safe)
+            safe = self._limit_volts if level * self._limit_volts > 0 else self._ramp.rest_volts
+            self._ramp.go(level, safe)
             self.supply.apply_limits(*limits)
-            return safe
+            level = safe
+        self._limited = True
         return level
-
-    def _ramp(
-        self,
-        level: float,
-        target: float,
-        cancelled: Callable[[], bool] = lambda: False,
-        watched: bool = False,
-    ) -> bool:
-        speed = self.limits.ramp_volts_per_s
-        step, measured = min(speed * STEP_S, LARGEST_STEP_VOLTS), time.monotonic()
-        while level != target:
-            following = target if abs(target - level) <= step else level + math.copysign(step, target - level)
-            # The whole wait lies between two commands, so no delay on the link can make a step come early.
-            time.sleep(abs(following - level) / speed)
-            if cancelled():
-                return False
-            self.supply.set_level(following)
-            level = following
-            if watched and time.monotonic() - measured > WATCH_S:
-                self._measure()
-                measured = time.monotonic()
-        return True
 
     def _await_read_back(self, volts: float) -> None:
         deadline = time.monotonic() + LAG_S
@@ -181,12 +185,19 @@ class BiasGuard:
     def _measure(self) -> BiasReading:
         asked_at = time.time()
         reading = self.latest = self.supply.measure()
-        if self.ours and (reading.over_current or abs(reading.amps) > self.limits.limit_amps):
+        self._measured_at = time.monotonic()
+        # Written so that a reading that is not a number is no sound one.
+        if self.ours and (reading.over_current or not abs(reading.amps) <= self.limits.limit_amps):
             self.unsound_since = self._sound_at
             raise SafetyError(
                 f"Over-current: the sensor draws {abs(reading.amps) * 1e6:.3g} µA at {reading.volts:.2f} V, with "
                 f"a limit of {self.limits.limit_amps * 1e6:g} µA, so the bias goes off. "
                 "Check that the dark box is closed, and the sensor's polarity."
+            )
+        if self.ours and self._watchdog.lost:
+            raise SafetyError(
+                "The process that turns the bias off after a crash has been killed, so the bias goes off. "
+                "Check the computer's memory, and resume."
             )
         if self._target is None or abs(reading.volts - self._target) <= STRAY_VOLTS:
             self._sound_at = asked_at
@@ -198,31 +209,6 @@ class BiasGuard:
             f"{self.supply.identity} reads {reading.volts:.2f} V where {volts:g} V was set, so the bias goes off. "
             "Check its interlock, and that nobody has changed it at the panel."
         )
-
-    def _shut_down(self) -> None:
-        failures, lowest = 0, math.inf
-        while True:
-            try:
-                if self.supply.is_on():
-                    level = self.supply.level()
-                    if abs(level) < lowest:
-                        failures, lowest = 0, abs(level)
-                    self._ramp(level, self._rest_volts)
-                    self._await_rest()
-                    self.supply.switch(False)
-                return
-            except InstrumentError:
-                failures += 1
-                if failures >= SHUTDOWN_TRIES:
-                    raise
-
-    def _await_rest(self) -> None:
-        """A supply with a ramp of its own trails the set point."""
-        deadline = time.monotonic() + LAG_S
-        while (
-            abs(self.supply.measure().volts) > self._rest_volts + STRAY_VOLTS and time.monotonic() < deadline
-        ):
-            time.sleep(STEP_S)
 
     def _watch(self) -> None:
         strays = 0
@@ -236,10 +222,17 @@ class BiasGuard:
                         strays = 0
                     elif (strays := strays + 1) >= STRAY_READINGS:
                         raise self._strayed(reading, self._target)
-                except (InstrumentError, SafetyError) as error:
-                    # Set first: the engine must know of it before a shot is taken at a falling bias.
-                    self.fault = error
-                    try:
-                        self.off(after=error)
-                    except SafetyError as worse:
-                        self.fault = worse
+                except BaseException as error:
+                    self._stop_for(error)
+
+    def _stop_for(self, error: BaseException) -> None:
+        # Set first: the engine must know of it before a shot is taken at a falling bias.
+        self.fault = (
+            error
+            if isinstance(error, ERRORS)
+            else SafetyError(f"The watch on the current failed, so the bias goes off. {in_words(error)}")
+        )
+        try:
+            self.off(after=self.fault)
+        except SafetyError as worse:
+            self.fault = worse

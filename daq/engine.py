@@ -8,7 +8,7 @@ from itertools import count
 from typing import Literal
 
 from daq.control import Control, Stopped
-from daq.errors import ERRORS, SafetyError
+from daq.errors import SafetyError, in_words
 from daq.events import (
     Event,
     Notice,
@@ -59,7 +59,11 @@ class Engine:
         error: BaseException | None = None
         try:
             with warnings_to(lambda text: self._emit(Notice(text))):
+                if guard := self._instruments.guard:
+                    guard.answer_for_output()
                 self._take_all(compare)
+                if guard and guard.fault:
+                    raise guard.fault
         except Stopped:
             outcome = "stopped"
         except BaseException as failure:
@@ -69,17 +73,17 @@ class Engine:
         # Also an output that was found live, if the run ended before it took that over.
         if guard and not keep:
             try:
-                guard.off(after=error if isinstance(error, ERRORS) else None)
+                guard.off(after=error)
             except SafetyError as unsafe:
                 error = unsafe
         if guard and error and guard.unsound_since is not None:
             for index in [index for index, time in self._last_data.items() if time > guard.unsound_since]:
                 self._emit(PointFinished(index, "spoilt"))
         if self._tally.current:
-            with contextlib.suppress(*ERRORS):
+            with contextlib.suppress(Exception):  # Whatever the QDC raises now, the run must be closed.
                 self._sampler.account(self._tally.current.index)
         self._setter.leave()
-        self._emit(RunFinished(outcome, _reason(error)))
+        self._emit(RunFinished(outcome, in_words(error) if error else ""))
         return error
 
     def _emit(self, event: Event) -> None:
@@ -165,9 +169,3 @@ class Engine:
             self._emit(Paused(True))
             self._control.wait_until(lambda: not self._control.paused or bool(guard and guard.fault))
             self._emit(Paused(False))
-
-
-def _reason(error: BaseException | None) -> str:
-    if error is None:
-        return ""
-    return str(error) if isinstance(error, ERRORS) else f"A fault in sipmlab: {error!r}."

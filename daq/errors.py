@@ -3,6 +3,8 @@
 from analysis.errors import AnalysisError
 from drivers.errors import InstrumentError
 
+MAY_BE_LIVE = "THE BIAS MAY STILL BE ON"
+
 
 class BenchError(Exception):
     """A bench file is wrong, or the bench cannot be had."""
@@ -22,3 +24,18 @@ class FileError(Exception):
 
 ERRORS = (AnalysisError, BenchError, FileError, InstrumentError, PlanError, SafetyError)
 """All that is meant for the user to read. Anything else is a fault of ours."""
+
+
+def in_words(error: BaseException) -> str:
+    return str(error) if isinstance(error, ERRORS) else f"A fault in sipmlab or in a driver: {error!r}."
+
+
+def add_to_message(error: BaseException, text: str) -> None:
+    """It keeps its kind, which a script may catch."""
+    if isinstance(error, InstrumentError):
+        error.remedy = f"{error.remedy} {text}"
+        error.args = (error.instrument, error.cause, error.remedy)
+    elif isinstance(error, ERRORS):
+        error.args = (f"{error} {text}",)
+    else:
+        error.add_note(text)

@@ -1,7 +1,9 @@
 """Connects to a bench's instruments, each when it is first needed."""
 
 import inspect
+import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -9,9 +11,10 @@ from typing import Any
 from daq.bench_file import ROLES, BenchDescription
 from daq.bias_guard import BiasGuard
 from daq.errors import BenchError, PlanError
-from daq.locks import Claim
+from daq.locks import POLL_S, Claim, key_of
 from daq.point import Point
 from daq.supply_log import supply_log
+from daq.watchdog import Watchdog
 from drivers.roles import Instrument, Qdc, Rotator, Scope, ScopeSetup, Wheel
 from drivers.table import find_driver
 
@@ -24,7 +27,7 @@ BEFORE_TRIGGER = 0.25
 class Instruments:
     """It claims all of the bench at once, so that a second program is refused before it sends a byte."""
 
-    def __init__(self, description: BenchDescription) -> None:
+    def __init__(self, description: BenchDescription, watchdog: bool = True) -> None:
         self.description = description
         self.bias_by_hand = description.bias.volts if description.bias else None
         """Where the operator last set a manual bias. At first it is taken to stand at the working bias."""
@@ -32,10 +35,16 @@ class Instruments:
         self._guard: BiasGuard | None = None
         self._lock = threading.RLock()
         with ExitStack() as stack:
-            for key, what in self._claims().items():
-                stack.callback(Claim(key, what).release)
+            self._claims = [stack.enter_context(Claim(key, what)) for key, what in self._to_claim().items()]
+            supply = description.to_dict()["bias"] if watchdog and description.driven("bias") else None
+            self.watchdog = Watchdog(self._key("bias") if supply else "", supply)
+            stack.callback(self.watchdog.dismiss)
             self.log_path = stack.enter_context(supply_log()) if description.driven("bias") else None
             self._closers = stack.pop_all()
+
+    def announce_end(self) -> None:
+        for claim in self._claims:
+            claim.announce_end()
 
     def close(self) -> None:
         self._closers.close()
@@ -44,9 +53,11 @@ class Instruments:
     def connect(self, role: str) -> Instrument:
         with self._lock:
             if role not in self._open:
+                if role == "bias":
+                    self._await_watchdog()
                 self._open[role] = self._build(role)
                 if role == "bias" and self.description.bias:
-                    self._guard = BiasGuard(self._open[role], self.description.bias)
+                    self._guard = BiasGuard(self._open[role], self.description.bias, self.watchdog)
                 self._closers.callback(
                     self._guard.close if role == "bias" and self._guard else self._open[role].close
                 )
@@ -134,18 +145,26 @@ class Instruments:
             } | settings
         return found
 
-    def _claims(self) -> dict[str, str]:
+    def _await_watchdog(self) -> None:
+        """That of a program that died. Whoever means to set the bias has relieved it before."""
+        if self.watchdog.another_at_work:
+            print("A program died with the bias on. Waiting until it is ramped down.", file=sys.stderr)
+        while self.watchdog.another_at_work:
+            time.sleep(POLL_S)
+
+    def _key(self, role: str) -> str:
         # Stand-ins for a library have the same address in every process.
         space = (self.description.simulation or {}).get("id", "")
-        claims = {}
-        for role in ROLES:
-            if role != "qdc" and self.description.driven(role):
-                section = getattr(self.description, role)
-                key = f"{section.driver} {section.address}" if role == "bridge" else section.address
-                claims[f"{space} {key.lower()}"] = (
-                    f"The bench's {role} ({section.driver} at {section.address})"
-                )
-        return claims
+        section = getattr(self.description, role)
+        return f"{space} {f'{section.driver} ' * (role == 'bridge')}{key_of(section.address)}"
+
+    def _to_claim(self) -> dict[str, str]:
+        driven = (role for role in ROLES if role != "qdc" and self.description.driven(role))
+        sections = {role: getattr(self.description, role) for role in driven}
+        return {
+            self._key(role): f"The bench's {role} ({section.driver} at {section.address})"
+            for role, section in sections.items()
+        }
 
     def _build(self, role: str) -> Instrument:
         if not self.description.driven(role):

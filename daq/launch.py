@@ -9,13 +9,14 @@ from pathlib import Path
 from daq.acquisition import Acquisition
 from daq.engine import Engine
 from daq.errors import FileError, PlanError, SafetyError
-from daq.events import RunResumed, RunStarted
+from daq.events import Notice, RunResumed, RunStarted
 from daq.instruments import Instruments
 from daq.locks import Claim
 from daq.plans import Plan, StaircaseScan, plan_from_dict
 from daq.plans.plan import biases_of
 from daq.plans.spectra import SpectrumPlan
 from daq.point import Point
+from daq.resuming import require_same_bench
 from daq.run import Run
 from daq.runfile.recorder import Recorder, check_space, free_name, refuse_existing
 from daq.setter import Hands
@@ -64,18 +65,22 @@ def launch(plan: Plan, path: Path | None, instruments: Instruments, hands: Hands
 
 def relaunch(run: Run, instruments: Instruments, hands: Hands | None, force: bool) -> Acquisition:
     """Its events are the new ones only. They go on from the tally that `open_run` gives."""
-    require_resumable(run)
     run = Run(run.path)
+    require_resumable(run)
     if run.simulated != instruments.description.simulated:
         raise PlanError(f"{run.path} would mix simulated and measured shots. Resume it on its own bench.")
+    if not force:  # Before anything is set up for it.
+        require_same_bench(run, instruments.description, {})
     plan = plan_from_dict(run.plan)
     qdc = connect_for(plan, tuple(one.point for one in run.points), instruments)
     if qdc and (qdc.top_channel != run.start.top_channel or max(run.channels) >= qdc.inputs):
         raise PlanError(f"{run.path} was taken with another digitiser. Resume it on its own bench.")
     resumed = RunResumed(instruments.identities())
+    remark = require_same_bench(run, instruments.description, resumed.instruments, force)
     acquisition = _recording(run.path, run, None)
-    run.add(resumed)
-    acquisition.publish(resumed)
+    for event in (resumed, Notice(remark)) if remark else (resumed,):
+        run.add(event)
+        acquisition.publish(event)
     engine = Engine(plan, run, instruments, qdc, acquisition.control, acquisition.publish, hands)
     acquisition.begin(engine, [], compare=not force)
     return acquisition
@@ -94,12 +99,10 @@ def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments)
     if description.driven("bias"):
         guard = instruments.bias
         try:
-            for point in points:
-                for volts in biases_of(point):
-                    guard.check(volts)
+            guard.check(*(volts for point in points for volts in biases_of(point)))
         except SafetyError as error:
             raise PlanError(str(error)) from None
-        guard.fault = guard.unsound_since = None
+        guard.clear_fault()
         step = guard.supply.current_step_amps
         if step > COARSEST_IV_AMPS and any(point.record == "current" for point in points):
             raise PlanError(

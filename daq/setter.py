@@ -1,15 +1,29 @@
 """Brings the bench to a point's settings, by its drivers or by asking the operator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from daq.control import Control
+from daq.errors import BenchError
 from daq.events import Event, Notice, Prompt
 from daq.instruments import Instruments
 from daq.point import Point
 
-Hands = Callable[[Prompt], None]
-"""Does what a prompt asks without a person, as a shutter or the simulation can."""
+Hands = Mapping[str, Callable[..., object]] | Callable[[Prompt], object]
+"""Does what prompts ask without a person, as a shutter or the simulation can. The operator gets the rest.
+
+Either a function for each action that it takes on: those for "angle", "slot" and "bias" get the value.
+Or one function that gets every prompt, and returns NotImplemented for those that it leaves alone.
+"""
+ACTIONS = ("block", "unblock", "angle", "slot", "bias")
+WITH_VALUE = ("angle", "slot", "bias")
+
+
+def check_hands(hands: Hands | None) -> None:
+    if isinstance(hands, Mapping) and (
+        wrong := [key for key in hands if key not in ACTIONS or not callable(hands[key])]
+    ):
+        raise BenchError(f"hands cannot take {wrong[0]!r}. Give a function for any of {', '.join(ACTIONS)}.")
 
 
 class Setter:
@@ -19,6 +33,7 @@ class Setter:
         self._instruments, self._bench = instruments, instruments.description
         self._control, self._emit, self._hands = control, emit, hands
         self._by_hand: dict[str, float] = {}
+        self._trusted: set[str] = set()
         self.blocked: bool | None = False
         """Whether the operator has blocked the light. None if that is unknown."""
 
@@ -79,13 +94,32 @@ class Setter:
             self._by_hand[prompt.action] = prompt.value
 
     def _ask(self, prompt: Prompt) -> None:
-        if self._hands:
-            self._hands(prompt)
+        if self._done_by_script(prompt):
             return
-        if (guard := self._instruments.guard) and guard.ours:
+        guard = self._instruments.guard
+        if guard and guard.ours:
             prompt = replace(
                 prompt, text=f"{prompt.text} The bias is on: keep the room's light off the sensor."
             )
         self._control.answered = False
         self._emit(prompt)
-        self._control.wait_until(lambda: self._control.answered)
+        self._control.wait_until(lambda: self._control.answered or bool(guard and guard.fault))
+        if guard and guard.fault:
+            raise guard.fault
+
+    def _done_by_script(self, prompt: Prompt) -> bool:
+        if isinstance(self._hands, Mapping):
+            if act := self._hands.get(prompt.action):
+                act(*[prompt.value] * (prompt.action in WITH_VALUE))
+            return act is not None
+        if self._hands is None or (answer := self._hands(prompt)) is NotImplemented:
+            return False
+        if answer is None and prompt.action in WITH_VALUE and prompt.action not in self._trusted:
+            self._trusted.add(prompt.action)
+            self._emit(
+                Notice(
+                    f"The script's hands are taken to set the {prompt.action}, and nobody is asked. If they do "
+                    "not, have them return NotImplemented; if they do, True."
+                )
+            )
+        return True

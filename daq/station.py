@@ -9,8 +9,8 @@ from typing import Any
 
 from daq.bench import Bench
 from daq.bench_file import BenchDescription
-from daq.bias_guard import MAY_BE_LIVE
 from daq.check import Finding
+from daq.errors import MAY_BE_LIVE
 from daq.events import Event, Paused, PointStarted, Prompt, RunFinished, RunResumed, RunStarted
 from daq.plans import Plan, Preview
 from daq.preview import RecentData
@@ -35,6 +35,8 @@ class Station:
         self.tally: Tally | None = None
         """Of the last run, like `path`."""
         self.path: Path | None = None
+        self.resuming: Path | None = None
+        """The run that was last asked to go on."""
         self.recent: RecentData | None = None
         """Of the last preview."""
         self._process: SideProcess | None = None
@@ -47,6 +49,8 @@ class Station:
         self.findings: list[Finding] = []
         self.bias: tuple[float, float] | None = None
         """Volts and amperes as read back, if the supply answers."""
+        self.working_volts: float | None = None
+        """Of a plan that names no bias."""
         self.position: tuple[float | None, int | None] = (None, None)
         self.prompt: Prompt | None = None
         self.retakes: list[str] = []
@@ -126,6 +130,7 @@ class Station:
         self.start(self.queue.pop(0))
 
     def resume_run(self, path: Path, force: bool = False) -> None:
+        self.resuming = path
         self._job("resume", path, force)
 
     def stop(self) -> None:
@@ -223,5 +228,5 @@ class Station:
         self._process = None
         self._forget_bench()
         if lost:
-            warning = f"{MAY_BE_LIVE}. " if driven else ""
-            yield Trouble(f"{warning}The process that held the bench has ended. Connect again, and resume.")
+            warning = f" Its watchdog ramps the bias down. Until the supply confirms that, {MAY_BE_LIVE}."
+            yield Trouble(f"The bench's process has died.{warning * bool(driven)} Connect again, and resume.")

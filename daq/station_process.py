@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from daq import interrupts
-from daq.bias_guard import MAY_BE_LIVE
-from daq.errors import ERRORS
+from daq.errors import ERRORS, MAY_BE_LIVE
 from daq.launch import default_path
 from daq.plans import Plan, Preview
 from daq.run import Run
@@ -66,6 +65,8 @@ def explained(error: BaseException) -> str:
 def serve(open_bench: "Callable[[], Bench]", pipe: Pipe) -> None:
     """The bench lives in other threads, so that a signal does nothing but end the commands."""
 
+    sys.argv = ["sipmlab", "gui"]  # As a second program is told, when it asks for the same bench.
+
     def hold() -> None:
         try:
             bench = open_bench()
@@ -99,7 +100,7 @@ class _Server:
         self._told = ""
 
     def serve(self) -> None:
-        self._change(description=self._bench.description)
+        self._change(description=self._bench.description, working_volts=self._bench.working_volts)
         worker = threading.Thread(target=self._work, name="jobs", daemon=True)
         worker.start()
         if self._bench.description.driven("bias"):
@@ -109,6 +110,7 @@ class _Server:
                 self._obey(*command)
         finally:
             self._cancelled, self._supply_answers = self._received, False
+            self._bench.announce_end()
             if self._raising or self._kept or (self._acquisition and not self._acquisition.done):
                 self._attempt(self._bias_off)
             self._attempt(self._bench.close)
@@ -215,6 +217,7 @@ class _Server:
     def _set_bias(self, volts: float) -> None:
         with self._raising_bias():
             self._bench.set_bias(volts)
+        self._change(working_volts=self._bench.working_volts)
 
     def _move(self, angle_deg: float | None, slot: int | None) -> None:
         self._bench.move(angle_deg, slot)

@@ -40,16 +40,18 @@ class Worker:
         self._process.send(job)
         self._callbacks.append((then, saves))
 
-    def poll(self) -> None:
+    def poll(self) -> bool:
+        """Returns whether the process has died. The next job starts another."""
         if self._process is None or self._process.inbox.empty():
-            return
+            return False
         if reply := self._process.inbox.get():
             self._callbacks.popleft()[0](reply)
-            return
+            return False
         self._process.close()
         waiting, self._callbacks, self._process = self._callbacks, deque(), None
         for callback, _ in waiting:
             callback(Reply(problem="The analysis has ended early, maybe for lack of memory. Try again."))
+        return True
 
     def close(self) -> None:
         if self._process:

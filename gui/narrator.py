@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication
 
-from daq.bias_guard import MAY_BE_LIVE
+from daq.errors import MAY_BE_LIVE
 from daq.events import Notice, Paused, PointFinished, Prompt, RunFinished, RunResumed, RunStarted
 from daq.live import SET_ASIDE
 from daq.station import RUNS, News
@@ -69,6 +69,16 @@ class Narrator:
         if isinstance(news, Trouble | Prompt):
             QApplication.alert(self._desk.window)
 
+    def worker_died(self) -> None:
+        """What killed it, most likely a lack of memory, may take the bench's process next."""
+        station = self._station
+        if station.connected and (station.jobs or station.previewing or station.bias_is_on):
+            self._trouble = (
+                "The process that makes the fits has died, so the bench was stopped. Check the memory."
+            )
+            self._messages.fault(self._trouble)
+            station.bias_off()
+
     def _try_again(self) -> None:
         """The warning stays until the supply says that it is off."""
         self._messages.banners["danger"].show()
@@ -89,7 +99,9 @@ class Narrator:
 
     def _done(self, done: Done) -> None:
         station, messages = self._station, self._messages
-        trouble, self._trouble = self._trouble, ""
+        trouble = self._trouble
+        if not (done.command == "bias_off" and station.running):  # Else the run's end tells it.
+            self._trouble = ""
         if done.command == "bias_off" and done.succeeded and station.bias:
             self.danger = ""
             messages.clear("danger")
@@ -102,6 +114,8 @@ class Narrator:
             for finding in station.findings:
                 messages.note(f"{finding.role}: {finding.state}. {finding.text}")
         elif done.command in RUNS:
+            if done.command == "resume" and "--force" in trouble:  # Refused, maybe before it began.
+                self._unfinished = station.resuming
             self._run_over(done.succeeded, trouble)
 
     def _run_over(self, succeeded: bool, trouble: str) -> None:
@@ -112,19 +126,17 @@ class Narrator:
         held = (
             f" Set aside as spoilt, and taken again on resuming: {', '.join(spoilt)}." * bool(spoilt) + held
         )
-        if unfinished and station.path and not station.closing:
+        if unfinished and not station.closing:
             force = "--force" in trouble
             resume = {
-                "Resume anyway" if force else "Resume the run": partial(
-                    station.resume_run, station.path, force
-                )
+                "Resume anyway" if force else "Resume the run": partial(station.resume_run, unfinished, force)
             }
             if trouble:
-                messages.fault(f"{trouble} What was taken is in {station.path.name}.{held}", resume)
+                messages.fault(f"{trouble} What was taken is in {unfinished.name}.{held}", resume)
                 station.check()
             else:
                 messages.remark(
-                    f"The run has ended early. What was taken is in {station.path.name}.{held}", resume
+                    f"The run has ended early. What was taken is in {unfinished.name}.{held}", resume
                 )
         elif succeeded and not station.running:
             QApplication.alert(self._desk.window)

@@ -14,6 +14,7 @@ from PyQt6.QtWidgets import QListWidget, QWidget
 from daq.bench_file import BenchDescription
 from daq.errors import ERRORS
 from daq.plans import PLANS, Plan
+from daq.plans.plan import at_bias, bias_in_words
 from daq.plans.settings import settings_of
 from daq.self_planning import survey_before
 from gui.desk import Desk
@@ -32,6 +33,7 @@ class PlanPanel(QWidget):
         self.plan: Plan | None = None
         """What the form holds, if that suits the bench."""
         self._bench: BenchDescription | None = None
+        self._working_volts: float | None = None
         self._queued: list[Plan] = []
         self.kind = Choice(((plan.title, kind) for kind, plan in PLANS.items()), "What to measure")
         self.kind.pick(desk.preferences.get("plan", ""))
@@ -52,6 +54,7 @@ class PlanPanel(QWidget):
             "Command line", self._tell_command, "Show and copy this plan's command", "link"
         )
         self.problem, self.estimate = label(look="fault", wrap=True), label(look="muted")
+        self.bias = label(wrap=True)
         self.start = button("Start", self._start, "Start this plan (F5)", "primary")
         self.add = button("Add to queue", self._add, "Take it after the others")
         self.to_bench = button("Connect a bench", partial(desk.go_to, "Bench"), look="primary")
@@ -69,6 +72,7 @@ class PlanPanel(QWidget):
         foot = column(
             box(look="rule"),
             self.problem,
+            self.bias,
             row(self.estimate, None, self.show_command),
             self.command,
             row((self._folder, 1), change),
@@ -88,7 +92,7 @@ class PlanPanel(QWidget):
 
     def refresh(self) -> None:
         station = self._station
-        if station.description is not self._bench:
+        if station.description is not self._bench or station.working_volts != self._working_volts:
             self._check()
         ready = station.connected and self.plan is not None
         self.to_bench.setVisible(not station.attached)
@@ -108,17 +112,30 @@ class PlanPanel(QWidget):
         for name, form in self.forms.items():
             form.setVisible(name == kind)
         self._about.setText(PLANS[kind].__doc__)
-        problem = estimate = ""
+        self._working_volts = self._station.working_volts
+        problem = estimate = bias = ""
         try:
             plan = PLANS[kind](**self.forms[kind].values())
-            estimate = f"About {duration(self._seconds(plan))}" if self._bench else ""
+            if self._bench:
+                plan, bias = self._with_bias(plan, self._bench)
+                estimate = f"About {duration(self._seconds(plan))}"
             self.plan = plan
         except ERRORS as error:
             problem = str(error)
         say(self.problem, problem)
+        say(self.bias, bias)
         self.estimate.setText(estimate)
         self.show_command.setEnabled(self.plan is not None)
         self.command.setText(self._command_line())
+
+    def _with_bias(self, plan: Plan, bench: BenchDescription) -> tuple[Plan, str]:
+        """A bias set by hand goes into the plan, so that the queue and the command line hold it too."""
+        if bench.bias is None:
+            return plan, ""
+        by_hand = self._working_volts not in (None, bench.bias.volts)
+        filled = at_bias(plan, self._working_volts or bench.bias.volts, bench)
+        source = "" if filled == plan else ", as set by hand" if by_hand else ", by the bench file"
+        return filled if by_hand else plan, f"Runs {bias_in_words(filled.points_for(bench))}{source}"
 
     def _seconds(self, plan: Plan) -> float:
         """It raises if the plan does not suit the bench."""
@@ -147,7 +164,8 @@ class PlanPanel(QWidget):
 
     def _taken(self) -> Plan:
         assert self.plan
-        values = {name: value for name, value in self.plan.to_dict().items() if name not in NOT_REMEMBERED}
+        typed = type(self.plan)(**self.forms[self.plan.kind].values())
+        values = {name: value for name, value in typed.to_dict().items() if name not in NOT_REMEMBERED}
         self._desk.preferences.set(f"plans/{self.plan.kind}", values)
         self._desk.preferences.set("plan", self.plan.kind)
         return self.plan

@@ -163,7 +163,8 @@ class Window(QMainWindow):
         # And at once, before a click can connect the bench again.
         if self._finish_leaving():
             return
-        self.desk.worker.poll()
+        if self.desk.worker.poll():
+            self.narrator.worker_died()
         self._refresh()
 
     def _finish_leaving(self) -> bool:

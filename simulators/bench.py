@@ -112,7 +112,7 @@ class SimulatedBench:
     def __exit__(self, *_: object) -> None:
         self._closers.close()
 
-    def operate(self, action: str, value: float) -> None:
+    def operate(self, action: str, value: float = 0.0) -> None:
         """What the operator does when asked."""
         changes: dict[str, dict[str, object]] = {
             "block": {"blocked": True},

@@ -3,6 +3,7 @@
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from daq.errors import BenchError, FileError
 from daq.launch import require_resumable
 from daq.run import Run
 from daq.runfile.recorder import close_leftover
+from daq.setter import ACTIONS
 from simulators.bench import SimulatedBench, Simulation, simulation_of
 
 SERVED_HEADER = "# Written by `sipmlab simulate`. Its addresses work while that command runs.\n"
@@ -33,9 +35,9 @@ def _simulation(settings: dict[str, Any]) -> Simulation:
 def _open(simulation: Simulation) -> Bench:
     with ExitStack() as stack:
         emulated = stack.enter_context(SimulatedBench(simulation))
-        bench = Bench(
-            describe_bench(emulated.tables), lambda prompt: emulated.operate(prompt.action, prompt.value)
-        )
+        hands = {action: partial(emulated.operate, action) for action in ACTIONS}
+        # These emulators end with this process.
+        bench = Bench(describe_bench(emulated.tables), hands, watchdog=False)
         bench.resources.enter_context(stack.pop_all())
     return bench
 
@@ -45,7 +47,8 @@ def simulated_bench(**settings: Any) -> Bench:
 
     The settings are `light`, `modes`, `seed`, `realtime`, `rate_hz`, `brightness`; the sensor's `cells`,
     `crosstalk`, `dark_rate_hz` and `afterpulse`; `channels`, `optic`, `extinction_deg`; and the model in each
-    role: `bridge`, `qdc`, `bias`, `rotator`, `wheel`, `scope`. By default it is the paper's bench.
+    role: `bridge`, `qdc`, `bias`, `rotator`, `wheel`, `scope`. By default it is the paper's bench. With `used`,
+    each instrument starts as some earlier user left it, and with `timed` it is as slow as the real one.
     """
     return _open(_simulation(settings))
 
@@ -90,9 +93,11 @@ def resume(
 ) -> Run:
     """Finish a run: on the bench that it names, or on the one in the file `bench`."""
     run = Run(run)
-    if run.complete:
-        close_leftover(run.path)
-        return Run(run.path)
-    require_resumable(run)
-    with Bench(read_bench(bench)) if bench else bench_of(run) as opened:
-        return opened.resume(run, on_event, force)
+    if not run.complete:
+        require_resumable(run)
+        with Bench(read_bench(bench)) if bench else bench_of(run) as opened:
+            # The program that was ending on this bench may have completed it.
+            if not (run := Run(run.path)).complete:
+                return opened.resume(run, on_event, force)
+    close_leftover(run.path)
+    return Run(run.path)

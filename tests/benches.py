@@ -1,11 +1,15 @@
 """Simulated benches whose emulators a test can reach."""
 
+import re
 import time
 from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 
 from daq.bench import Bench
 from daq.bench_file import describe_bench
+from daq.locks import holder_of, key_of
+from daq.setter import ACTIONS
 from simulators.bench import SimulatedBench, Simulation
 
 QUICK = {"options": {"timeout_s": 0.05}}
@@ -20,7 +24,9 @@ def changed(tables, changes):
 
 
 def connect(emulated, changes=None, hands=True):
-    operate = (lambda prompt: emulated.operate(prompt.action, prompt.value)) if hands else None
+    operate = (
+        {action: partial(emulated.operate, action) for action in ACTIONS} if hands is True else hands or None
+    )
     return Bench(describe_bench(changed(emulated.tables, changes or {})), operate)
 
 
@@ -60,3 +66,10 @@ def assert_within_limits(supply, limits, since=0, rest_volts=0.0, trips=()):
 
 def is_off(supply):
     return supply.history[-1][1:] == (False, 0.0)
+
+
+def watchdog_of(tables):
+    """Its process's number, if one is on duty."""
+    space = tables["simulation"].get("id", "")
+    holder = holder_of(f"duty {space} {key_of(tables['bias']['address'])}") or ""
+    return int(found[1]) if (found := re.match(r"process (\d+)", holder)) else None

@@ -1,6 +1,7 @@
 """What all plans have."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from daq.errors import PlanError
@@ -42,6 +43,12 @@ class Plan:
             _check_bias(point, bench)
         return points
 
+    def _biases_for(self, working_volts: float, limit_volts: float | None) -> dict[str, Any]:
+        """Its settings of the bias. Those that it leaves open follow from the working bias."""
+        if not hasattr(self, "bias_volts"):
+            return {}
+        return {"bias_volts": working_volts if self.bias_volts is None else self.bias_volts}
+
     def seconds_on(self, bench: "BenchDescription") -> float:
         """A rough estimate of the time that it takes in real time."""
         seconds, volts = 0.0, 0.0
@@ -75,6 +82,13 @@ class Plan:
         return words
 
 
+def at_bias(plan: Plan, volts: float | None, bench: "BenchDescription") -> Plan:
+    """With `volts` as the working bias, in place of the bench file's. A bias that the plan names stays."""
+    if volts is None or bench.bias is None:
+        return plan
+    return replace(plan, **plan._biases_for(volts, bench.bias.limit_volts))
+
+
 def working_volts(asked: float | None, bench: "BenchDescription") -> float | None:
     return bench.bias.volts if asked is None and bench.bias else asked
 
@@ -87,6 +101,14 @@ def biases_of(point: Point) -> tuple[float, ...]:
     if point.record == "current":
         return point.sweep_volts
     return () if point.bias_volts is None else (point.bias_volts,)
+
+
+def bias_in_words(points: Iterable[Point]) -> str:
+    """Such as "at 69.6 V", or nothing if the points set no bias."""
+    biases = [volts for point in points for volts in biases_of(point)]
+    if not biases:
+        return ""
+    return f"at {biases[0]:g} V" if len(set(biases)) == 1 else f"from {biases[0]:g} to {biases[-1]:g} V"
 
 
 def _check_roles(point: Point, bench: "BenchDescription") -> None:

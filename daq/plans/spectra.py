@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from daq.errors import PlanError
 from daq.plans.light import Attenuator, polarisation_turns
@@ -34,7 +34,7 @@ class AttenuationScan(SpectrumPlan):
     light: Literal["coherent", "thermal"] | None = setting(
         None, "The kind of light. By default the data tell"
     )
-    bias_volts: float | None = setting(None, "The bias, if not the bench file's")
+    bias_volts: float | None = setting(None, "The bias, if not the working one")
     auto: bool = setting(False, "First find the extinction angle, and the light that fits the QDC")
     dark_shots: int | None = setting(None, "Shots of the dark run; 0 for none", 0, MOST_SHOTS, rare=True)
     brightest: float = setting(1.0, "The last point's share of the full light", 1e-6, 1, rare=True)
@@ -86,15 +86,17 @@ class BiasScan(SpectrumPlan):
     dark: bool = setting(True, "Take a dark run at each bias", rare=True)
     extinction_deg: float | None = setting(None, "The darkest angle, if not the bench file's", rare=True)
 
+    def _biases_for(self, working_volts: float, limit_volts: float | None) -> dict[str, Any]:
+        start = working_volts if self.start_volts is None else self.start_volts
+        stop = (start + (limit_volts or start)) / 2 if self.stop_volts is None else self.stop_volts
+        return {"start_volts": start, "stop_volts": stop}
+
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
         if bench.bias is None:
             raise PlanError(
                 'A bias scan needs a [bias] in the bench file, with driver = "manual" if you set it.'
             )
-        start = bench.bias.volts if self.start_volts is None else self.start_volts
-        stop = self.stop_volts
-        if stop is None:
-            stop = (start + (bench.bias.limit_volts or start)) / 2
+        start, stop = self._biases_for(bench.bias.volts, bench.bias.limit_volts).values()
         if abs(stop - start) < 1e-3 * (self.points - 1):
             raise PlanError(f"The biases from {start:g} to {stop:g} V lie too close. Give stop_volts.")
         light = Attenuator(bench, self.extinction_deg)
@@ -113,7 +115,7 @@ class LightSurvey(SpectrumPlan):
 
     points: int = setting(24, "Settings of the rotator", 6, MOST_POINTS)
     shots: int = setting(1000, "Shots at each", 200, MOST_SHOTS)
-    bias_volts: float | None = setting(None, "The bias, if not the bench file's")
+    bias_volts: float | None = setting(None, "The bias, if not the working one")
 
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
         light, rotator = Attenuator(bench), bench.rotator
@@ -142,8 +144,9 @@ class Preview(SpectrumPlan):
     kind, command, title = "preview", "gui", "Preview"
 
     waveforms: bool = setting(False, "Show the scope's records, not a spectrum")
+    bias_volts: float | None = setting(None, "The bias, unless it is on already", rare=True)
     keep_bias: bool = setting(True, "Leave the bias on afterwards", rare=True)
 
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
         record: Literal["waveforms", "shots"] = "waveforms" if self.waveforms else "shots"
-        return [Point("preview", record, count=10**15, bias_volts=working_volts(None, bench))]
+        return [Point("preview", record, count=10**15, bias_volts=working_volts(self.bias_volts, bench))]

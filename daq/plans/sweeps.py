@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from daq.errors import PlanError
 from daq.plans.light import Attenuator
@@ -29,7 +29,7 @@ class ScopeCapture(Plan):
     records: int = setting(2000, "Records to take", 1, 1_000_000)
     length_ns: float = setting(400.0, "Of each record", 10, 1e6)
     transmission: float = setting(0.3, "The share of the full light; 0 for dark pulses", 0, 1)
-    bias_volts: float | None = setting(None, "The bias, if not the bench file's")
+    bias_volts: float | None = setting(None, "The bias, if not the working one")
     threshold_mv: float | None = setting(
         None, "Trigger on pulses of this height, not on the laser", 0.01, 1e4
     )
@@ -60,7 +60,7 @@ class StaircaseScan(Plan):
 
     kind, command, title = "staircase", "staircase", "Staircase"
 
-    bias_volts: float | None = setting(None, "The bias, if not the bench file's")
+    bias_volts: float | None = setting(None, "The bias, if not the working one")
     source: Literal["counter", "records"] | None = setting(
         None, "By default the scope's counter, if it has one"
     )
@@ -102,12 +102,18 @@ class IvScan(Plan):
     points: int = setting(150, "Biases", 5, 10_000)
     dark: bool = setting(True, "Block the light", rare=True)
 
+    def _biases_for(self, working_volts: float, limit_volts: float | None) -> dict[str, Any]:
+        start, stop = self.start_volts, self.stop_volts
+        return {
+            "start_volts": working_volts * (1 - IV_BELOW_WORKING_VOLTS) if start is None else start,
+            "stop_volts": (working_volts + (limit_volts or working_volts)) / 2 if stop is None else stop,
+        }
+
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
         bias = bench.bias
         if bias is None or bias.limit_volts is None or not bench.driven("bias"):
             raise PlanError("An I-V curve needs a supply that reads the current. Add a [bias] with a driver.")
-        start = bias.volts * (1 - IV_BELOW_WORKING_VOLTS) if self.start_volts is None else self.start_volts
-        stop = (bias.volts + bias.limit_volts) / 2 if self.stop_volts is None else self.stop_volts
+        start, stop = self._biases_for(bias.volts, bias.limit_volts).values()
         if start == stop:
             raise PlanError(f"The curve starts and stops at {start:g} V. Give stop_volts.")
         point = Point("iv", "current", self.points, sweep_volts=spaced(start, stop, self.points))

@@ -126,7 +126,9 @@ class PreviewPage(QWidget):
             return "Waiting for the first data…"
         if bench is None or station.running:
             return "A run has the bench. Its spectrum is in Measure." if bench else "Connect a bench first."
-        ramp = f" The bias goes to {bench.bias.volts:g} V." if bench.bias and bench.driven("bias") else ""
+        ramp = (
+            f" The bias goes to {station.working_volts:g} V." if bench.bias and bench.driven("bias") else ""
+        )
         return "Press Start preview." + ramp * (not station.bias_is_on)
 
     def _figure(self) -> Figure | None:

@@ -20,6 +20,7 @@ from daq.events import (
     RunStarted,
     Shots,
 )
+from daq.plans.plan import bias_in_words
 from daq.run import Run
 
 
@@ -48,7 +49,8 @@ class _Bars:
                     {},
                     {index: point.count for index, point in enumerate(event.points)},
                 )
-                self._say(f"{'SIMULATED ' if 'simulation' in event.bench else ''}{event.plan['kind']} run")
+                title = f"{'SIMULATED ' if 'simulation' in event.bench else ''}{event.plan['kind']} run"
+                self._say(f"{title} {bias_in_words(event.points)}".strip())
                 if event.plan["kind"] == "survey":
                     self._say("It finds the extinction angle, and the light that fits the QDC.")
                 self._progress.reset(self._whole)

@@ -19,7 +19,7 @@ def resume(
         Path | None, typer.Option(help="The bench file, if not the one stored in the run.")
     ] = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Go on without comparing pedestal and gain.")
+        bool, typer.Option("--force", help="Go on though the bench, its pedestal or its gain has changed.")
     ] = False,
     as_json: Json = False,
 ) -> None:

@@ -1,0 +1,158 @@
+"""Moves a supply's level no faster than the bench allows. It holds the one way to the safe state."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from daq.supply_log import log
+from drivers.roles import Bias
+
+T = TypeVar("T")
+
+STEP_S = 0.05
+LONGEST_STEP_S = 0.5
+LARGEST_STEP_VOLTS = 1.0
+LINK_SHARE = 0.1
+"""On a slow link the steps grow, until the link takes no more than this share of a ramp's time."""
+STRAY_VOLTS = 1.0
+"""A read-back further than this from the set point is a fault, not a calibration error."""
+LAG_S = 5.0
+"""Some supplies filter their read-back, and get this long to catch up."""
+CONFIRMED_DESCENTS = 2
+"""So many ramps down may fail before the steps are sent without waiting for a reply."""
+DESCENTS = 4
+ONE_WAY_MARGIN_S = 0.05
+"""With no reply, nothing shows when a step arrived. The next waits this much longer."""
+ONE_WAY_GRACE_S = 30.0
+"""A ramp down whose every step waits out a failure is given up after this much extra time."""
+OFF_TRIES = 2
+
+
+class Relieved(BaseException):
+    """Another program takes the output over where it stands. Nothing else cuts the way down short."""
+
+
+class Ramp:
+    """`noted` gets each change of `sent`. `before_step` is called before every step down."""
+
+    def __init__(
+        self,
+        supply: Bias,
+        volts_per_s: float,
+        noted: Callable[[float | None], None] = lambda volts: None,
+        before_step: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._supply, self._speed, self._noted, self._before_step = supply, volts_per_s, noted, before_step
+        self._sent: float | None = None
+        self._failure: BaseException | None = None
+
+    @property
+    def sent(self) -> float | None:
+        """The last level that was sent or read. None if the supply may not have got it."""
+        return self._sent
+
+    @sent.setter
+    def sent(self, volts: float | None) -> None:
+        self._sent = volts
+        self._noted(volts)
+
+    @property
+    def rest_volts(self) -> float:
+        return max(self._supply.min_volts, 0.0)
+
+    def go(
+        self,
+        level: float,
+        target: float,
+        cancelled: Callable[[], bool] = lambda: False,
+        send: Callable[[float], None] | None = None,
+    ) -> bool:
+        """Returns whether it got there. The time that `cancelled` takes is a part of each step's wait."""
+        self.sent, link_s, stepped = level, 0.0, time.monotonic()
+        while level != target:
+            step_s = min(max(STEP_S, link_s / LINK_SHARE), LONGEST_STEP_S)
+            step = min(self._speed * step_s, LARGEST_STEP_VOLTS)
+            following = target if abs(target - level) <= step else level + math.copysign(step, target - level)
+            if cancelled():
+                return False
+            # The whole wait lies between two commands, so no delay on the link can make a step come early.
+            _sleep_until(stepped + abs(following - level) / self._speed)
+            self.sent = level = following
+            began = time.monotonic()
+            (send or self._supply.set_level)(level)
+            stepped = time.monotonic()
+            link_s = stepped - began
+        return True
+
+    def down_and_off(self) -> BaseException | None:
+        """Every step is tried, whatever failed before it. Returns None if the supply says that it is off,
+        and otherwise the last failure."""
+        self._tried(self._descend)
+        for _ in range(OFF_TRIES):
+            self._failure = None
+            self._tried(lambda: self._supply.switch(False))
+            if (refusal := self._failure) is None:
+                break
+            if send_off := getattr(self._supply, "send_off", None):
+                self._tried(send_off)
+            if self._tried(self._supply.is_on) is False:
+                refusal = None
+                break
+        self.sent = None
+        return refusal
+
+    def _descend(self) -> None:
+        for attempt in range(DESCENTS):
+            if self._tried(self._supply.is_on) is False:
+                return
+            level = self._tried(self._supply.level)
+            one_way = level is None or attempt >= CONFIRMED_DESCENTS
+            if level is None:
+                level = self._tried(lambda: self._supply.measure().volts) if self.sent is None else self.sent
+            if level is None:  # A ramp from a guess could raise the bias.
+                log.error("its level is unknown, so it is switched off with no ramp")
+                return
+            if not self._ramp_down(level, one_way):
+                continue
+            if self._tried(self._comes_to_rest) is not False or not one_way:
+                return
+            self.sent = None
+
+    def _ramp_down(self, level: float, one_way: bool) -> bool:
+        end = time.monotonic() + 2 * abs(level) / self._speed + ONE_WAY_GRACE_S
+
+        def overdue() -> bool:
+            self._before_step()
+            return one_way and time.monotonic() > end
+
+        def send(volts: float) -> None:
+            self._tried(lambda: getattr(self._supply, "send_level", self._supply.set_level)(volts))
+            time.sleep(ONE_WAY_MARGIN_S)
+
+        arrived = self._tried(lambda: self.go(level, self.rest_volts, overdue, send if one_way else None))
+        return arrived is not None
+
+    def _comes_to_rest(self) -> bool:
+        """A supply with a ramp of its own trails the set point."""
+        deadline = time.monotonic() + LAG_S
+        while abs(self._supply.measure().volts) > self.rest_volts + STRAY_VOLTS:
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(STEP_S)
+        return True
+
+    def _tried(self, step: Callable[[], T]) -> T | None:
+        try:
+            return step()
+        except Relieved:
+            raise
+        except BaseException as error:  # A driver may raise anything, and the next step must still come.
+            log.info("going on after %r", error)
+            self._failure = error
+            return None
+
+
+def _sleep_until(moment: float) -> None:
+    while (left := moment - time.monotonic()) > 0:
+        time.sleep(left)
