@@ -2,6 +2,9 @@
 
 import logging
 import math
+import os
+import time
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,6 +15,10 @@ T = TypeVar("T")
 ATTEMPTS = 3
 SUPPLY_LOG = logging.getLogger("sipmlab.supply")
 """Gets every command to a supply, and its reply, at DEBUG level."""
+LONGEST_BYTE_BITS = 11
+"""On a serial line, with parity."""
+
+_links: "weakref.WeakSet[Link]" = weakref.WeakSet()
 
 
 class Link:
@@ -36,6 +43,8 @@ class Link:
         self._in_step = False
         self._in_exchange = False
         self._one_way = False
+        self._line_busy_until = 0.0
+        _links.add(self)
 
     def connect(self, greet: Callable[[], T]) -> T:
         """Open the link for the first time, and return what `greet` does."""
@@ -68,21 +77,25 @@ class Link:
         return self.retry(exchange)
 
     def one_way(self, write: Callable[[], None], afresh: bool = False) -> None:
-        """Write with no greeting and no reply, to an instrument that may obey though it does not answer."""
+        """Write with no greeting and no reply, to an instrument that may obey though it does not answer.
+
+        On a serial line it returns when the bytes have left the port.
+        """
         was_open, self._one_way, self._in_step = self._one_way, False, False
         try:
             self._in_exchange = True
             if afresh or not was_open:
-                self._close()
+                self._shut()
                 self._open()
             write()
+            self._let_bytes_leave()
             self._one_way = self._greeting_unanswered = True
         finally:
             self._in_exchange = False
 
     def close(self) -> None:
         self._in_step = self._one_way = False
-        self._close()
+        self._shut()
 
     def refusal(self, cause: str, remedy: str) -> InstrumentError:
         return InstrumentError(self.name, cause, remedy)
@@ -131,13 +144,35 @@ class Link:
 
     def _reopen(self) -> None:
         self._one_way = False
-        self._close()
+        self._shut()
         self._open()
         in_doubt, self._greeting_unanswered = self._greeting_unanswered, True
         self._greeting = self._greet()
         if in_doubt:  # That may have been the answer to an earlier greeting, with more to come.
             self._drain()
         self._greeting_unanswered = False
+
+    def _shut(self) -> None:
+        try:
+            self._let_bytes_leave()
+        finally:
+            self._close()
+
+    def _put_on_line(self, count: int, baud_rate: int) -> None:
+        """Bytes wait in a USB adapter where the system cannot count them, so their time is reckoned."""
+        self._line_busy_until = (
+            max(self._line_busy_until, time.monotonic()) + count * LONGEST_BYTE_BITS / baud_rate
+        )
+
+    def _line_is_free(self) -> None:
+        """A reply shows that the command has left."""
+        self._line_busy_until = 0.0
+
+    def _let_bytes_leave(self) -> None:
+        """Closing a serial port, or setting it up, can cut them."""
+        if (left_s := self._line_busy_until - time.monotonic()) > 0:
+            time.sleep(min(left_s, self.timeout_s))
+        self._line_is_free()
 
     def _drain(self) -> None:
         """Read until it has been quiet for a good part of the timeout."""
@@ -158,7 +193,9 @@ class Link:
     def _lost(self, error: BaseException) -> LinkError:
         """Names the remedy for what the system or a library raised. Libraries keep little but the text."""
         text = str(error).lower()
-        for signs, cause, remedy in _FAULTS:
+        for signs, cause, remedy in (
+            (*_USB_FAULTS, *_FAULTS) if self.address.upper().startswith("USB") else _FAULTS
+        ):
             if any(sign in text for sign in signs):
                 return LinkError(self.name, cause, remedy)
         return LinkError(
@@ -172,7 +209,28 @@ class Link:
         """Never raises, and may be called when closed."""
         raise NotImplementedError
 
+    def _abandon(self) -> None:
+        """Close this process's descriptor, and neither send nor set anything."""
 
+
+def _abandon_links() -> None:
+    """Else a forked child would hold the ports, and their locks, after its parent has died."""
+    for link in list(_links):
+        link._in_step = link._one_way = link._in_exchange = False
+        link._abandon()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandon_links)
+
+_USB_FAULTS = (
+    (
+        # Without permission its serial number cannot be read, and so it is not found.
+        ("no device found", "no such device", "rsrc_nfound", "insufficient permissions"),
+        "there is no such USB instrument, or you have no permission to open it",
+        "Plug it in, and check the address. On Linux add a udev rule for it; on Windows install a system VISA.",
+    ),
+)
 _FAULTS = (
     (
         # Windows says "Access is denied" of a COM port that is in use.

@@ -42,6 +42,8 @@ class SerialLink(Link):
         self._record("<-", command)
         with self._guarded():
             self._port.write(command)
+        if isinstance(self._port, serial.Serial):
+            self._put_on_line(len(command), self._port.baudrate)
 
     def ask(self, command: bytes) -> None:
         """Write a command, and forget what came before it: that cannot be its reply."""
@@ -89,6 +91,7 @@ class SerialLink(Link):
     def _take(self, count: int) -> bytes:
         reply = bytes(self._received[:count])
         del self._received[:count]
+        self._line_is_free()
         self._record("->", reply)
         return reply
 
@@ -126,6 +129,10 @@ class SerialLink(Link):
         if port is not None:
             with contextlib.suppress(Exception):
                 port.close()
+
+    def _abandon(self) -> None:
+        if isinstance(self._port, serial.Serial | _SocketPort):  # The others say goodbye when closed.
+            self._close()
 
 
 class _SocketPort(protocol_socket.Serial):

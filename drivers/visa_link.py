@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import pyvisa
-from pyvisa.constants import ResourceAttribute, StatusCode
+from pyvisa.constants import InterfaceType, ResourceAttribute, StatusCode
 
 from drivers.errors import InstrumentError, LinkError, SilenceError
 from drivers.link import Link
@@ -25,6 +25,8 @@ LONGEST_LINE = 65536
 LONGEST_SERIAL_LINE = 1024
 CHUNK_BYTES = 65536
 PROMPT_S = 0.5
+POLL_S = 0.002
+PORT_NAME = re.compile(r"COM(\d+)|(/.+)", re.IGNORECASE)
 
 
 class VisaLink(Link):
@@ -41,13 +43,15 @@ class VisaLink(Link):
         baud_rate: int = 9600,
     ) -> None:
         super().__init__(instrument, address, timeout_s, log)
+        port = PORT_NAME.fullmatch(address)
+        self._resource_name = f"ASRL{port[1] or port[2]}::INSTR" if port else address
         self._is_socket = address.upper().endswith("::SOCKET")
-        self._is_serial = address.upper().startswith("ASRL")
+        self._is_serial = self._is_cleared = self._has_failed = False
         # With "" pyvisa takes the system's VISA where there is one, and else its own.
-        self._library = visa_library or ("@py" if self._is_socket else "")
+        self._library = visa_library or ("@py" if self._is_socket or port else "")
         self._baud_rate = baud_rate
         self._resource: Any = None
-        self._wait_s = timeout_s
+        self._wait_s = self._set_wait_s = timeout_s
         self._known: dict[str, bool] = {}
 
     def identify(self, model: str) -> str:
@@ -75,6 +79,8 @@ class VisaLink(Link):
             with self._guarded():
                 for message in [b"".join(lines)] if self._is_socket or self._is_serial else lines:
                     self._resource.write_raw(message)
+            if self._is_serial:
+                self._put_on_line(sum(map(len, lines)), self._baud_rate)
 
         self.retry(send)
 
@@ -144,7 +150,7 @@ class VisaLink(Link):
             self._wait_s = usual
 
     def _drain(self) -> None:
-        if self._is_socket or self._is_serial:  # On the others a device clear has done it.
+        if not self._is_cleared:
             deadline = time.monotonic() + 2 * self.timeout_s
             with self.waiting(self.timeout_s / 2), contextlib.suppress(LinkError):
                 while time.monotonic() < deadline:
@@ -166,8 +172,23 @@ class VisaLink(Link):
         # On RS-232 the front panel chooses between CR, LF and both.
         line = b""
         while not line.endswith((b"\r", b"\n")) and len(line) < LONGEST_SERIAL_LINE:
-            line += self._resource.read_bytes(1)
+            line += self._read_stream(1)
         return line
+
+    def _read_stream(self, count: int) -> bytes:
+        if not self._is_serial:
+            return self._resource.read_bytes(count, chunk_size=CHUNK_BYTES)
+        # The wait is for the next byte, as a block can take minutes. The port's own timeout never changes.
+        data = bytearray()
+        while len(data) < count:
+            deadline = time.monotonic() + self._wait_s
+            while not (waiting := self._resource.bytes_in_buffer) and self._wait_s != self._set_wait_s:
+                if time.monotonic() > deadline:
+                    raise self._silent(self._wait_s)
+                time.sleep(POLL_S)
+            data += self._resource.read_bytes(min(max(waiting, 1), count - len(data), LONGEST_SERIAL_LINE))
+        self._line_is_free()
+        return bytes(data)
 
     def _counted_block(self) -> bytes:
         """On a stream nothing marks the end of a message, and the data can hold any byte."""
@@ -175,20 +196,26 @@ class VisaLink(Link):
         while not (start := BLOCK_START.search(head)):
             if len(head) > LONGEST_BLOCK_PREFIX or head.lstrip().endswith(b"\n"):
                 raise self.garbled(head)
-            head += self._resource.read_bytes(1)
-        digits = self._resource.read_bytes(int(start[1]))
+            head += self._read_stream(1)
+        digits = self._read_stream(int(start[1]))
         if not digits.isdigit():
             raise self.garbled(head + digits)
-        return self._resource.read_bytes(int(digits), chunk_size=CHUNK_BYTES)
+        return self._read_stream(int(digits))
 
     def _whole_block(self) -> bytes:
-        message = self._resource.read_raw(CHUNK_BYTES)
-        if start := BLOCK_START.search(message, 0, LONGEST_BLOCK_PREFIX):
-            first = start.end() + int(start[1])
-            digits = message[start.end() : first]
-            if digits.isdigit() and len(message) >= first + int(digits):
-                return message[first : first + int(digits)]
-        raise self.garbled(message[:LONGEST_BLOCK_PREFIX])
+        """By its count too: on USB, pyvisa-py takes the end of each read for the end of the message."""
+
+        def read() -> bytes:
+            return self._resource.read_bytes(CHUNK_BYTES, chunk_size=CHUNK_BYTES, break_on_termchar=True)
+
+        message = bytearray(read())
+        start = BLOCK_START.search(message, 0, LONGEST_BLOCK_PREFIX)
+        if not start or not (digits := message[start.end() : start.end() + int(start[1])]).isdigit():
+            raise self.garbled(bytes(message[:LONGEST_BLOCK_PREFIX]))
+        first = start.end() + len(digits)
+        while len(message) < first + int(digits):
+            message += read()
+        return bytes(memoryview(message)[first : first + int(digits)])
 
     def _end_reads_at_line_feed(self, enabled: bool) -> None:
         self._resource.set_visa_attribute(ResourceAttribute.termchar_enabled, enabled)
@@ -196,14 +223,23 @@ class VisaLink(Link):
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
         try:
-            self._resource.timeout = max(1, round(self._wait_s * 1000))
+            # On a serial port, a new timeout sets the whole port up again and cuts the bytes on their way.
+            if self._wait_s != self._set_wait_s and not self._is_serial:
+                self._set_timeout(self._wait_s)
             yield
         except InstrumentError:
             raise
         except Exception as error:  # The backends raise anything, down to a bare Exception.
-            if getattr(error, "error_code", None) == StatusCode.error_timeout:
+            code = getattr(error, "error_code", None)
+            self._has_failed = code != StatusCode.error_timeout
+            # The second is pyvisa-py's word for a VXI-11 call that got no answer at all.
+            if code in (StatusCode.error_timeout, StatusCode.error_io):
                 raise self._silent(self._wait_s) from error
             raise self._lost(error) from error
+
+    def _set_timeout(self, seconds: float) -> None:
+        self._resource.timeout = max(1, round(seconds * 1000))
+        self._set_wait_s = seconds
 
     def _open(self) -> None:
         interrupt_handler = signal.getsignal(signal.SIGINT)
@@ -216,15 +252,23 @@ class VisaLink(Link):
             if not self._is_socket:
                 with contextlib.suppress(ValueError, TypeError):  # Only the main thread may.
                     signal.signal(signal.SIGINT, interrupt_handler)
+        self._is_cleared = self._has_failed = False
         with self._guarded():
+            self._is_serial = (
+                self._resource.interface_type == InterfaceType.asrl
+            )  # Its address may be an alias.
+            self._set_timeout(self.timeout_s)
             self._resource.read_termination = "\n"
             if self._is_serial:
                 self._resource.baud_rate = self._baud_rate
             elif self._is_socket:
                 self._send_without_delay()
             else:
-                with contextlib.suppress(pyvisa.VisaIOError, NotImplementedError):
+                with contextlib.suppress(
+                    pyvisa.VisaIOError, NotImplementedError
+                ):  # pyvisa-py has none on USB.
                     self._resource.clear()  # Drops a query that is still pending. Outputs stay as they are.
+                    self._is_cleared = True
 
     def _open_resource(self) -> Any:
         try:
@@ -233,12 +277,14 @@ class VisaLink(Link):
         except Exception as error:
             raise self._no_backend(error) from error
         try:
-            return manager.open_resource(self.address, open_timeout=max(1, round(self.timeout_s * 1000)))
+            return manager.open_resource(
+                self._resource_name, open_timeout=max(1, round(self.timeout_s * 1000))
+            )
         except Exception as error:
             if re.search("inv_rsrc_name|could not parse", str(error), re.IGNORECASE):
                 raise self.refusal(
                     "that is no VISA address",
-                    "Give one such as GPIB0::24::INSTR, ASRL3::INSTR or TCPIP::192.168.1.5::INSTR.",
+                    "Give one such as GPIB0::24::INSTR, TCPIP::192.168.1.5::INSTR, COM3 or /dev/ttyUSB0.",
                 ) from error
             if re.search("please install|no backend|no class registered", str(error), re.IGNORECASE):
                 raise self._no_backend(error) from error
@@ -254,10 +300,27 @@ class VisaLink(Link):
     def _send_without_delay(self) -> None:
         """Else a query waits 40 ms behind a command. pyvisa-py cannot set VI_ATTR_TCPIP_NODELAY."""
         with contextlib.suppress(AttributeError, KeyError):
-            session = self._resource.visalib.sessions[self._resource.session]
-            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._own_interface().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _own_interface(self) -> Any:
+        """pyvisa-py's socket, RPC client, port or USB device. A system's VISA hides its own."""
+        return self._resource.visalib.sessions[self._resource.session].interface
+
+    def _abandon(self) -> None:
+        if self._resource is not None:
+            with contextlib.suppress(Exception):
+                if (
+                    self._resource.interface_type != InterfaceType.usb
+                ):  # That would release it for the parent too.
+                    self._own_interface().close()
+            self._resource.session = None  # So that pyvisa does not close it at exit.
+            self._resource = None
 
     def _close(self) -> None:
+        if self._has_failed:  # Else pyvisa-py waits 5 s for an answer to its goodbye on VXI-11.
+            with contextlib.suppress(Exception):
+                self._own_interface().close()
+                self._resource.session = None
         resource, self._resource = self._resource, None
         if resource is not None:
             with contextlib.suppress(Exception):

@@ -139,6 +139,10 @@ class ScpiEmulator(VisaEmulator):
             self._lines.append(self._run_line(line))
         self._work()
 
+    def from_serial_line(self, data: bytes) -> bytes:
+        """There a command runs on CR alone."""
+        return data.replace(b"\n", b" ")
+
     def connected(self) -> None:
         """As after a device clear."""
         self._lines.clear()

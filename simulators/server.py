@@ -1,8 +1,10 @@
 """The loopback server under every emulator, and the faults that a link can have."""
 
 import contextlib
+import math
 import select
 import socket
+import sys
 import threading
 import time
 import traceback
@@ -18,6 +20,8 @@ Fault = Literal["lose-command", "lose-reply", "garble", "cut", "pieces", "late",
 
 LATE_S = 0.3
 BITS_PER_BYTE = 10
+PIECE_S = 0.05
+"""A long reply flows out in pieces of this duration."""
 
 
 class LoopbackEmulator:
@@ -30,6 +34,8 @@ class LoopbackEmulator:
     address_form = "socket://127.0.0.1:{port}"
     baud_rate: int | None = None
     """Of its serial line, which only a timed world feels."""
+    bytes_per_s = math.inf
+    """The same, of any other link."""
 
     def __init__(self, world: World) -> None:
         self.world = world
@@ -43,7 +49,7 @@ class LoopbackEmulator:
         """A reply that the last user did not wait for. The next client gets it."""
         self._heard = b""
         self._work_s = 0.0
-        self._replies: list[bytes] | None = None
+        self._replies: deque[bytes] | None = None
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port: int = self._listener.getsockname()[1]
         self._client: socket.socket | None = None
@@ -66,6 +72,16 @@ class LoopbackEmulator:
     def connected(self) -> None:
         """Called for each new client, for an instrument that speaks first."""
 
+    def from_serial_line(self, data: bytes) -> bytes:
+        """For an instrument that reads its serial port otherwise than its other links."""
+        return data
+
+    def dial(self) -> socket.socket:
+        """A new client's line to it."""
+        line = socket.create_connection(("127.0.0.1", self.port))
+        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return line
+
     def leave_used(self, rng: np.random.Generator) -> None:
         """Put it in a random state in which its last user might have left it."""
 
@@ -77,9 +93,12 @@ class LoopbackEmulator:
         client = self._client
         if client is None or self.silent or not reply or any(part in self._heard for part in self.unanswered):
             return
-        if self._replies is not None:
+        if self._replies is None:
+            self._transmit(client, reply)
+        else:
             self._replies.append(reply)
-            return
+
+    def _transmit(self, client: socket.socket, reply: bytes) -> None:
         if client in self._held_back:
             self._held_back[client] += reply
             return
@@ -119,7 +138,7 @@ class LoopbackEmulator:
         with contextlib.suppress(OSError):
             socket.create_connection(("127.0.0.1", self.port), timeout=1).close()  # Wakes the server.
         if self._client is not None:
-            _hang_up(self._client)
+            hang_up(self._client)
 
     def _release(self, client: socket.socket) -> None:
         with contextlib.suppress(OSError):
@@ -158,7 +177,7 @@ class LoopbackEmulator:
             data = client.recv(65536)
             if not data or self.silent or self._closed:
                 return bool(data)
-            with self._taking_its_time(len(data)), self.world.lock:
+            with self._taking_its_time(client, len(data)), self.world.lock:
                 if self.faults and self.faults[0] == "lose-command":
                     self.faults.popleft()
                 else:
@@ -173,29 +192,40 @@ class LoopbackEmulator:
         return True
 
     @contextlib.contextmanager
-    def _taking_its_time(self, received_bytes: int) -> Iterator[None]:
+    def _taking_its_time(self, client: socket.socket, received_bytes: int) -> Iterator[None]:
         """It waits outside the world's lock, so that a slow instrument holds up no other."""
         if not self.world.timed:
             yield
             return
-        byte_s = BITS_PER_BYTE / self.baud_rate if self.baud_rate else 0.0
+        byte_s = BITS_PER_BYTE / self.baud_rate if self.baud_rate else 1 / self.bytes_per_s
         time.sleep(received_bytes * byte_s)
-        self._work_s, self._replies = 0.0, []
+        piece_bytes = max(round(PIECE_S / byte_s), 256) if byte_s else sys.maxsize
+        self._work_s, self._replies = 0.0, deque()
         try:
             yield
-            time.sleep(self._work_s + sum(map(len, self._replies)) * byte_s)
+            time.sleep(self._work_s)
         finally:
-            with self.world.lock:
-                replies, self._replies = self._replies, None
-                for reply in replies:
-                    LoopbackEmulator.send(self, reply)
+            while reply := self._next_reply():
+                step = len(reply) if self.faults else piece_bytes  # A fault spoils a whole reply.
+                for start in range(0, len(reply), step):
+                    if not self._closed:
+                        time.sleep(len(piece := reply[start : start + step]) * byte_s)
+                        self._transmit(client, piece)
+
+    def _next_reply(self) -> bytes:
+        """After the last, replies go out at once again."""
+        with self.world.lock:
+            if self._replies:
+                return self._replies.popleft()
+            self._replies = None
+            return b""
 
 
 class VisaEmulator(LoopbackEmulator):
     address_form = "TCPIP::127.0.0.1::{port}::SOCKET"
 
 
-def _hang_up(link: socket.socket) -> None:
+def hang_up(link: socket.socket) -> None:
     with contextlib.suppress(OSError):
         link.shutdown(socket.SHUT_RDWR)
 
@@ -211,4 +241,4 @@ def _send_badly(client: socket.socket, reply: bytes, fault: Fault) -> None:
         time.sleep(0.005)
         client.sendall(reply[half:])
     elif fault == "disconnect":
-        _hang_up(client)
+        hang_up(client)

@@ -1,10 +1,6 @@
 """One instrument's emulator, and the ways to reach it."""
 
 import contextlib
-import os
-import select
-import socket
-import threading
 from pkgutil import resolve_name
 
 import pytest
@@ -19,6 +15,11 @@ PATIENT_S = 10.0
 """For tests in which no reply is missed, so that a loaded machine cannot make one late."""
 BRISK_S = 0.2
 FAULTS = ("lose-command", "lose-reply", "garble", "cut", "pieces", "late", "disconnect")
+TRANSPORTS = {
+    "serial": "simulators.transports.serial_port:SerialPort",
+    "vxi11": "simulators.transports.vxi11:Vxi11Server",
+    "usb": "simulators.transports.usbtmc:UsbtmcPort",
+}
 
 
 def distinct(role):
@@ -44,32 +45,19 @@ class Rig(contextlib.ExitStack):
         self.callback(driver.close)
         return driver
 
+    def plug(self, transport):
+        """Put one of TRANSPORTS in front of the emulator. It has an `address`."""
+        if transport == "serial":
+            pytest.importorskip("tty", exc_type=ImportError, reason="Windows has no pseudo-terminals")
+        port = resolve_name(TRANSPORTS[transport])(self.emulator)
+        self.callback(port.close)
+        return port
+
     def serial_port(self):
-        """A pseudo-terminal. Like a cable, it stays the same line when the port is opened again."""
-        tty = pytest.importorskip("tty", exc_type=ImportError, reason="Windows has no pseudo-terminals")
-        near, far = os.openpty()
-        tty.setraw(far)
-        line = socket.create_connection(("127.0.0.1", self.emulator.port))
-        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-        def relay():
-            with line, contextlib.suppress(OSError):
-                while True:
-                    if near in select.select([near, line], [], [])[0]:
-                        line.sendall(os.read(near, 4096))
-                    elif not os.write(near, line.recv(4096)):
-                        break
-
-        thread = threading.Thread(target=relay, daemon=True)
-        thread.start()
-        for step in (lambda: os.close(near), lambda: os.close(far), thread.join):
-            self.callback(step)
-        self.callback(_hang_up, line)
-        return os.ttyname(far)
+        return self.plug("serial").path
 
     def serial_address(self):
-        port = self.serial_port()
-        return f"ASRL{port}::INSTR" if self.emulator.address.startswith("TCPIP") else port
+        return self.plug("serial").address
 
     def forget(self, *headers):
         """As a model that lacks every command that begins so, in the form in which drivers send it."""
@@ -108,11 +96,6 @@ class Rig(contextlib.ExitStack):
             self.emulator.receive(bytearray(sent))
         del self.emulator.send
         return b"".join(replies)
-
-
-def _hang_up(line):
-    with contextlib.suppress(OSError):
-        line.shutdown(socket.SHUT_RDWR)
 
 
 class VmeRig(Rig):

@@ -49,8 +49,11 @@ class VisaScope:
         fifty_ohms: bool = True,
         counter_wait_s: float = 2.0,
         visa_library: str | None = None,
+        baud_rate: int = 9600,
     ) -> None:
-        self._link = ScopeLink(f"{self.maker} oscilloscope", address, timeout_s, visa_library=visa_library)
+        self._link = ScopeLink(
+            f"{self.maker} oscilloscope", address, timeout_s, visa_library=visa_library, baud_rate=baud_rate
+        )
         if not isinstance(counter_wait_s, int | float) or not 0 <= counter_wait_s <= 60:
             raise self._link.refusal(f"counter_wait_s is {counter_wait_s!r}", "Give 0 to 60 seconds.")
         self._fifty_ohms = fifty_ohms

@@ -56,6 +56,9 @@ class ScopeEmulator(ScpiEmulator):
 
         super().on(header, checked)
 
+    def from_serial_line(self, data: bytes) -> bytes:
+        return data
+
     def of(self, name: str, channel: int) -> Any:
         return self.state.get((name, channel), self.state[name])
 

@@ -133,13 +133,3 @@ def test_a_bad_block_is_an_error_that_leaves_the_link_usable(rig, reply):
     with pytest.raises(LinkError):
         link.retry(lambda: link.query_block("CURV?"), attempts=1)
     assert link.query("*OPC?") == "1"
-
-
-def test_on_a_bus_a_block_is_read_as_one_message(rig, monkeypatch):
-    link = link_to(rig)
-    monkeypatch.setattr(link, "_is_socket", False)
-    messages = iter([b":CURVE " + block(DATA) + b"\n", block(DATA)[:-1]])
-    monkeypatch.setattr(link._resource, "read_raw", lambda _: next(messages))
-    assert link.query_block("CURV?") == DATA
-    with pytest.raises(LinkError, match="makes no sense"):
-        link.retry(lambda: link.query_block("CURV?"), attempts=1)
