@@ -4,7 +4,10 @@ Each run is a whole scan in real time: the CAEN driver and caen-libs over the em
 the supply, the journal and the file. A rate passes if the median run misses no gate.
 
 The V792 holds 32 events, so any pause of the process for longer than those take loses gates. Beside each
-rate stands a bare loop that does nothing but wait out the same calls: what it misses, the system alone costs.
+rate stands a bare loop that does nothing but wait out the same calls, at the readout's priority: what it
+misses, the system alone costs. That priority needs root or an rtprio limit on Linux, so the goal is also
+tried without it.
+
 The emulator's shots are drawn beforehand. The rest of its work is done within each call's 320 µs, but holds
 the interpreter, as a real library would not.
 """
@@ -12,11 +15,14 @@ the interpreter, as a real library would not.
 import statistics
 import tempfile
 import time
+from itertools import takewhile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import sipmlab
+from daq.urgency import priority
 from simulators.vme.crate import BYTE_S, CALL_S
 from simulators.vme.v792 import BUFFER_EVENTS
 from tests.benches import opened
@@ -68,7 +74,8 @@ def passes(rate_hz: int, inputs: int, runs: int, points: int, shots: int) -> boo
     missed, bare, late = [], [], []
     for _ in range(runs):
         missed.append(scan(rate_hz, inputs, points, shots))
-        lost, late_s = bare_loop(rate_hz, points * shots)
+        with priority():
+            lost, late_s = bare_loop(rate_hz, points * shots)
         bare.append(lost)
         late.append(late_s)
     print(
@@ -80,11 +87,19 @@ def passes(rate_hz: int, inputs: int, runs: int, points: int, shots: int) -> boo
 
 
 def main() -> None:
+    with priority() as granted:
+        print(f"The system {'grants' if granted else 'REFUSES'} the readout its priority.")
     met = passes(GOAL_HZ, 1, GOAL_RUNS, GOAL_POINTS, GOAL_SHOTS)
-    passed = [rate for rate in LADDER_HZ if passes(rate, 32, LADDER_RUNS, LADDER_POINTS, rate)]
-    print(f"No missed gate at {GOAL_HZ / 1e3:g} kHz on one channel: {'met' if met else 'NOT met'}")
-    listed = ", ".join(f"{rate / 1e3:g}" for rate in passed)
-    print(f"No missed gate on 32 channels: {f'at {listed} kHz' if passed else 'at none of these rates'}")
+    passed = [passes(rate, 32, LADDER_RUNS, LADDER_POINTS, rate) for rate in LADDER_HZ]
+    print("With no priority:")
+    with mock.patch("daq.urgency._raise_priority", return_value=False):
+        plain = passes(GOAL_HZ, 1, GOAL_RUNS, GOAL_POINTS, GOAL_SHOTS)
+    words = {True: "met", False: "NOT met"}
+    print(
+        f"No missed gate at {GOAL_HZ / 1e3:g} kHz on one channel: {words[met]}; with no priority: {words[plain]}"
+    )
+    highest_hz = [0, *LADDER_HZ][len(list(takewhile(bool, passed)))]
+    print(f"On 32 channels, the highest rate that passed with all below it: {highest_hz / 1e3:g} kHz")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from daq.bench_file import ROLES
 from daq.errors import ERRORS, BenchError
 from daq.instruments import Instruments
 from daq.readout_faults import Heard, cause_of_silence
+from daq.urgency import URGENT_HZ, priority
 from drivers.roles import DiagnosingQdc, Qdc, Readout
 
 LISTEN_S = 1.0
@@ -98,8 +99,15 @@ def _speed(qdc: Qdc, rate_hz: float) -> tuple[str, list[str]]:
     call_s, most_hz = qdc.measure_speed()
     text = (
         f"A call to the bridge takes {call_s * 1e6:.0f} µs, so the bench can take "
-        f"about {most_hz / 1e3:.3g} kHz."
+        f"up to about {most_hz / 1e3:.3g} kHz."
     )
+    if rate_hz >= URGENT_HZ:
+        with priority() as granted:
+            if not granted:
+                text += (
+                    " The readout gets no priority over other programs, so a few gates may be missed. "
+                    "That needs two cores, and on Linux an rtprio of 1 in limits.conf."
+                )
     if rate_hz <= most_hz:
         return text, []
     return text, [f"At the bench file's {rate_hz / 1e3:g} kHz, gates will be missed. Lower the laser's rate."]

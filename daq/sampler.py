@@ -1,8 +1,6 @@
 """Takes a point's data. This is the readout: it waits for no fit, disk or window."""
 
-import contextlib
 import statistics
-import sys
 import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
@@ -14,6 +12,7 @@ from daq.events import Event, Notice, Reading, Records, Shots
 from daq.instruments import Instruments
 from daq.point import Point
 from daq.readout_faults import Heard, cause_of_silence
+from daq.urgency import urgently
 from drivers.errors import InstrumentError
 from drivers.roles import Qdc, Readout
 
@@ -24,7 +23,6 @@ IDLE_S = 0.004
 IDLE_GATES = 4
 SHORTEST_SLEEP_S = 0.0005
 """A system may stretch a shorter one to this, so the QDC is read again at once."""
-SHORTEST_TURN_S = 20e-6
 JUDGED_WORDS = 3000
 """About a hundred events: enough that a single bad one is no alarm."""
 QUIET_S = 3.0
@@ -87,7 +85,7 @@ class Sampler:
         assert self._qdc
         idle_s = min(IDLE_S, IDLE_GATES / self._trigger.rate_hz)
         try:
-            with _prompt_turns(self._trigger.rate_hz):
+            with urgently(self._trigger.rate_hz):
                 self._batch.discarded += self._qdc.discard()
                 while taken < point.count:
                     began = time.perf_counter()
@@ -207,15 +205,3 @@ class Sampler:
     def _cause(self, qdc: Qdc | None) -> InstrumentError | None:
         heard, self._in_silence = self._in_silence, Heard()
         return cause_of_silence(qdc, heard) if qdc else None
-
-
-@contextlib.contextmanager
-def _prompt_turns(rate_hz: float) -> Iterator[None]:
-    """After each call to the bridge, a busy thread may keep the interpreter for 5 ms: 125 gates at 25 kHz."""
-    usual_s = sys.getswitchinterval()
-    if usual_s * rate_hz > IDLE_GATES:
-        sys.setswitchinterval(max(1 / rate_hz, SHORTEST_TURN_S))
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(usual_s)

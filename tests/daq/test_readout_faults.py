@@ -1,11 +1,14 @@
 """`check` and a run name the true cause when the QDC gives few shots or none."""
 
+import gc
+import os
 import re
 import sys
 
 import pytest
 
 import sipmlab
+from daq import urgency
 from daq.events import Notice, Shots
 from daq.plans import AttenuationScan
 from drivers.errors import InstrumentError
@@ -153,9 +156,29 @@ def test_a_qdc_with_only_the_roles_methods_is_still_checked_and_run(tmp_path, mo
             bench.run(PLAN, tmp_path / "run.h5")
 
 
-def test_at_a_high_rate_threads_take_short_turns_only_while_shots_are_taken(tmp_path):
-    usual_s, turns = sys.getswitchinterval(), []
-    with opened(**CRATE_ONLY, rate_hz=25e3) as (bench, emulated):
-        at_read(1, emulated.emulators["qdc"], lambda: turns.append(sys.getswitchinterval()))
+def urgency_now():
+    policy = os.sched_getscheduler(0) if sys.platform == "linux" else None
+    return sys.getswitchinterval(), gc.get_freeze_count() > 0, policy
+
+
+@pytest.mark.parametrize("rate_hz", [500, 25e3])
+def test_only_at_a_high_rate_the_readout_goes_first_and_only_while_it_takes_shots(tmp_path, rate_hz):
+    usual, seen = urgency_now(), []
+    with urgency.urgently(rate_hz):
+        expected = urgency_now()
+    with opened(**CRATE_ONLY, rate_hz=rate_hz) as (bench, emulated):
+        at_read(1, emulated.emulators["qdc"], lambda: seen.append(urgency_now()))
         bench.run(PLAN, tmp_path / "run.h5")
-    assert (turns, sys.getswitchinterval()) == ([pytest.approx(40e-6, abs=2e-6)], usual_s)
+    assert (seen, urgency_now()) == ([expected], usual)
+    assert expected == usual if rate_hz == 500 else expected[:2] == (pytest.approx(40e-6, abs=2e-6), True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux refuses the priority")
+def test_a_refused_priority_stops_no_run_and_check_mentions_it(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "sched_setscheduler", refuse)
+    with opened(**CRATE_ONLY, rate_hz=5000) as (bench, _):
+        assert "rtprio" in bench.check()[1].text
+        assert bench.run(PLAN, tmp_path / "run.h5").complete
