@@ -5,7 +5,7 @@ BIN := .venv/bin
 # The tests start many programs, each of which would compile all of the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench qt
+.PHONY: demo test test-windows lint bench qt
 
 demo: .venv/.product
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/qt-libraries.sh window || true; fi
@@ -13,6 +13,12 @@ demo: .venv/.product
 
 test: .venv/.dev qt
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# ONLY names some tests, as pytest takes them. WINDOWS is where the Windows Python is kept.
+WINDOWS ?= .windows
+PROCESSES ?= auto
+test-windows: | $(BIN)/pip
+	@PIP=$(BIN)/pip sh scripts/test-windows.sh "$(WINDOWS)" $(PROCESSES) $(ONLY)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
