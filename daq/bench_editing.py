@@ -67,7 +67,10 @@ def checked_tables(tables: Tables) -> Tables:
 
 
 def write_tables(path: Path, tables: Tables, like: Path | None = None) -> None:
-    """`like` is the file that was edited. What the form does not know of stays in it."""
+    """`like` is the file that was edited. What the form does not know of stays in it.
+
+    Any other file is replaced only if it is just as this function wrote it.
+    """
     stored, document = checked_tables(tables), _document(like) if like else tomlkit.document()
     for key in SECTIONS.keys() - stored.keys():
         document.pop(key, None)
@@ -84,7 +87,8 @@ def write_tables(path: Path, tables: Tables, like: Path | None = None) -> None:
             document[key] = value
     text = tomlkit.dumps(document)
     describe_bench(tomllib.loads(text), str(path))
-    with drafting(path.resolve()) as draft:
+    edited = like is not None and path.exists() and path.samefile(like)
+    with drafting(path, "bench file", edited) as draft:
         draft.write_text(text, encoding="utf-8")
 
 

@@ -22,7 +22,7 @@ from daq.foreign import ReadOptions
 from daq.foreign.names import listed
 from daq.inputs import load, sources_of
 from daq.plans import PLANS
-from daq.publish.output import check_output, drafting
+from daq.publish.output import check_ours, check_output, drafting
 from daq.run import Run, is_run
 
 FilePath = str | os.PathLike[str]
@@ -37,7 +37,8 @@ def calibrate(inputs: Any, output: FilePath | None = None, **options: Any) -> Ca
     `inputs` and `options` are those of `analyze`. In place of the inputs, their `ScanResult` will do.
     """
     if output is not None:
-        _check_replaceable(Path(output))
+        check_output(Path(output), (".json",))
+        check_ours(Path(output), "calibration")
     if isinstance(inputs, ScanResult):
         if options:
             raise TypeError(f"A result is analysed already, so {min(options)!r} cannot change it.")
@@ -54,7 +55,7 @@ def calibrate(inputs: Any, output: FilePath | None = None, **options: Any) -> Ca
                 calibration, sensor_id=run.sensor_id, channel=channel, simulated=run.simulated
             )
     if output is not None:
-        with drafting(Path(output)) as draft:
+        with drafting(Path(output), "calibration") as draft:
             text = json.dumps(calibration.to_json(), indent=1, allow_nan=False)
             draft.write_text(text + "\n", encoding="utf-8")
     return calibration
@@ -161,14 +162,6 @@ def _require_kind(run: Run, *kinds: str) -> None:
         raise FileError(
             f"{run.path} is a run of `sipmlab {PLANS[run.kind].command}`. Give one of `sipmlab scan`."
         )
-
-
-def _check_replaceable(path: Path) -> None:
-    check_output(path, (".json",))
-    if path.exists():
-        with path.open("rb") as file:
-            if FORMAT.encode() not in file.read(MOST_CALIBRATION_BYTES):
-                raise FileError(f"{path} exists and is not a calibration. Delete it, or choose another name.")
 
 
 def _read_unless_run(given: Any) -> Calibration | Run:

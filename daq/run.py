@@ -1,5 +1,6 @@
 """A stored run, finished or not. Reading never changes it."""
 
+import contextlib
 import os
 from collections.abc import Iterator
 from datetime import datetime
@@ -13,7 +14,8 @@ from analysis.result import Table
 from daq.errors import FileError
 from daq.events import Event, Shots
 from daq.locks import holder_of
-from daq.runfile.journal import journal_path
+from daq.runfile.journal import is_journal, journal_path
+from daq.runfile.reader import has_run_header
 from daq.runfile.source import RunSource
 from daq.tally import PointTally, Tally
 
@@ -170,11 +172,11 @@ def open_run(path: str | Path) -> Run:
 
 def is_run(path: Path) -> bool:
     """Whether a file is one of ours, even if it is damaged or too new to read."""
-    if path.suffix == ".journal" or journal_path(path).exists():
-        return True
-    try:
-        with path.open("rb") as file:
-            head = file.read(1 << 16)
-    except OSError:
-        return False
-    return head.startswith(b"\x89HDF") and b"next_event" in head
+    path = path.with_suffix("") if path.suffix == ".journal" else path
+    with contextlib.suppress(OSError):
+        if path.is_file() and has_run_header(path):
+            return True
+    with contextlib.suppress(OSError):
+        # Another program's file may have a journal of its own beside it.
+        return journal_path(path).is_file() and is_journal(journal_path(path))
+    return False

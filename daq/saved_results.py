@@ -26,7 +26,7 @@ def save_results(run: Path, run_id: str, channel: int, choices: dict[str, Any], 
         "choices": choices,
         "channels": (kept if isinstance(kept, dict) else {}) | {str(channel): result.to_json()},
     }
-    with drafting(results_path(run)) as draft:
+    with drafting(results_path(run), "file of results") as draft:
         draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
@@ -43,6 +43,6 @@ def saved_choices(run: Path, run_id: str) -> dict[str, Any]:
 def _read(run: Path, run_id: str) -> dict[str, Any]:
     try:
         document = json.loads(results_path(run).read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return {}
     return document if isinstance(document, dict) and document.get("run_id") == run_id else {}

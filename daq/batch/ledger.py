@@ -2,13 +2,18 @@
 
 import hashlib
 import json
+import re
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from daq.batch.job import Record
+from daq.errors import FileError
 from daq.publish.output import cannot_write
 from daq.runfile.journal import journal_path
+
+_CUT_LINES = rb'(\r?\n(\[("[0-9a-f]{,24}|"[0-9a-f]{24}".*)?)?|\0)*+'
+"""What a crash leaves of a ledger that has no whole line, whose checksum would prove it ours."""
 
 
 def ledger_path(output: Path) -> Path:
@@ -37,16 +42,22 @@ class Ledger:
         self._settings = repr([version("sipmlab"), sorted(settings.items()), *map(_stamp, files)])
         self._done: dict[str, list[Record]] = {}
         try:
-            lines = path.read_bytes().splitlines() if path and path.exists() else []
-        except OSError:
-            lines = []
-        for line in lines:
+            content = path.read_bytes() if path and path.exists() else b""
+        except OSError as error:
+            raise FileError(
+                f"Cannot read {path}: {error.strerror}. Delete it, or check its rights."
+            ) from None
+        for line in content.splitlines():
             try:
                 key, checksum, records = json.loads(line)
-            except (ValueError, TypeError):
+            except (ValueError, TypeError, RecursionError):
                 continue  # Cut off by a crash; that file is done again.
             if checksum == _digest(json.dumps(records)):
                 self._done[key] = records
+        if not self._done and not re.fullmatch(_CUT_LINES, content):
+            raise FileError(
+                f"{path} exists, and is not the notes of a batch. Rename it, or choose another name for the table."
+            )
 
     def key(self, path: Path) -> str:
         """Take it before the work, so that a change during the work counts as a change."""

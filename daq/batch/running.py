@@ -63,7 +63,9 @@ def analyze_batch(
     paths = _files([inputs] if isinstance(inputs, str | os.PathLike) else inputs, target)
     if target:
         check_output(target, (*EXPORT_SUFFIXES, ".html", ".pdf"), paths)
-        check_ours(target)
+        # With a ledger no work is wasted, and the table may turn out to be the very one that is there.
+        if not ledger_path(target).exists():
+            check_ours(target)
     ledger = Ledger(target and ledger_path(target), options | {"channels": chosen})
     keys = {path: ledger.key(path) for path in paths}
     records = {path: known for path in paths if (known := ledger.get(keys[path])) is not None}

@@ -17,7 +17,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from analysis.figure import Curve, Figure, Panel
-from daq.publish.output import printable
+from daq.publish.output import SIGNATURE, printable
 
 WIDTH_INCHES = 7.0
 """Two columns of a journal, and the text of an A4 page."""
@@ -81,7 +81,7 @@ def draw_figure(figure: Figure) -> matplotlib.figure.Figure:
 
 def save_figure(figure: Figure, target: Path | IO[bytes], kind: str) -> None:
     """`kind` is pdf, png or svg."""
-    metadata = {"Software": "sipmlab"} if kind == "png" else {"Creator": "sipmlab"}
+    metadata = {"Software" if kind == "png" else "Creator": SIGNATURE}
     with house_style():
         draw_figure(figure).savefig(target, format=kind, dpi=300, metadata=metadata)
 

@@ -17,7 +17,7 @@ from daq.foreign.names import listed
 from daq.foreign.root import import_uproot
 from daq.publish.csv_rows import all_tables, one_table, split_errors
 from daq.publish.latex import latex_tables
-from daq.publish.output import check_ours, drafting, printable
+from daq.publish.output import SIGNATURE, drafting, printable
 from daq.publish.subject import Subject, results_of, spectra_in, warnings_of
 
 if TYPE_CHECKING:
@@ -56,7 +56,6 @@ def export(
         )
     else:
         content = document.encode()
-    check_ours(path, content.splitlines(keepends=True)[0] if suffix == ".csv" else b"")
     with drafting(path) as draft:
         if suffix == ".root":
             _write_root(import_uproot(path), draft, results, document)
@@ -130,6 +129,7 @@ def _write_root(uproot: Any, path: Path, results: Sequence[Result], document: st
     spectra = [one for result in results for one in spectra_in(result)]
     with path.open("w+b") as stream, uproot.recreate(stream) as file:
         file["sipmlab_version"] = version("sipmlab")
+        file["written_by"] = SIGNATURE
         file["result_json"] = document
         for key, spectrum in zip(_identifiers(one.name for one in spectra), spectra, strict=True):
             file[f"spectra/{key}"] = _th1(uproot.writing.identify, spectrum)

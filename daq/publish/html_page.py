@@ -8,7 +8,7 @@ from analysis.figure import Figure
 from analysis.result import Table, cell_text
 from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
 from daq.publish.drawing import save_figure
-from daq.publish.output import printable
+from daq.publish.output import SIGNATURE, printable
 
 _NUMBER = '<td class="number">'
 _CSS = """
@@ -37,7 +37,7 @@ def html_page(contents: Contents) -> str:
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-            '<meta name="generator" content="sipmlab">',
+            f'<meta name="generator" content="{SIGNATURE}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title>\n<style>{_CSS}</style>\n</head>\n<body>",
             f'<h1>{title}</h1>\n<p class="subtitle">{_text(contents.subtitle)}</p>',

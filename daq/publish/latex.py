@@ -59,7 +59,7 @@ def _cell(cell: Cell) -> str:
 
 def latex_tables(tables: Sequence[Table], warnings: Sequence[str]) -> str:
     """The warnings go under the first table, so that they are not lost on the way into a paper."""
-    lines = ["% Written by sipmlab, which replaces it at the next export."]
+    lines = ["% Written by sipmlab, whose next export replaces it unless you have changed it."]
     for place, table in enumerate(tables):
         header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in (table.header, *table.rows))
         notes = [*table.notes, *(f"Warning: {text}" for text in warnings if not place)]

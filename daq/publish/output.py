@@ -1,26 +1,20 @@
-"""Writing an output file: whole or not at all, and never over data."""
+"""Writing an output file: whole or not at all, and never over what is not ours."""
 
 import contextlib
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator
+from importlib.metadata import version
 from pathlib import Path
 
 from daq.errors import FileError
+from daq.publish.ownership import Purpose, is_from_first_release, is_ours, keep_receipt, seal
 from daq.run import is_run
+from daq.runfile.disk import draft_beside, replace, unused_name
 
-_MARKS = {
-    ".csv": rb"\A(\xef\xbb\xbf)?(table,row,column,value,error,note|file,channel,sensor,verdict,)",
-    ".json": rb'(?s)\A(?!.*"format": "sipmlab calibration").*"warnings": \[',
-    ".tex": rb"\A% Written by sipmlab",
-    ".root": rb"sipmlab_version",
-    ".html": rb'<meta name="generator" content="sipmlab">',
-    ".pdf": rb"/Creator \(sipmlab\)",
-    ".png": rb"Software\0sipmlab",
-    ".svg": rb"<dc:title>sipmlab</dc:title>",
-}
-"""What tells our reports, figures and exports from a measurement or a manuscript of the same name."""
-_SEARCHED_BYTES = 50_000_000
+SIGNATURE = f"sipmlab {version('sipmlab')}"
+_LARGEST_OUTPUT_BYTES = 500_000_000
+"""A larger file is not read to see whether it is ours."""
 
 
 def printable(text: str) -> str:
@@ -47,31 +41,49 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[str | o
     return suffix
 
 
-def check_ours(path: Path, header: bytes = b"") -> None:
-    """Only what sipmlab wrote is replaced. A lone CSV table has no mark but its `header`."""
+def check_ours(path: Path, purpose: Purpose = "report or export") -> None:
+    """Refuses early what `drafting` would refuse after the work."""
     try:
-        with path.open("rb") as file:
-            content = file.read(_SEARCHED_BYTES)
-    except FileNotFoundError:
-        return
+        _earlier(path, purpose, b"")
     except OSError as error:
         raise cannot_write(path, error) from None
-    mark = _MARKS.get(path.suffix.lower(), _MARKS[".html"])
-    if content and not re.search(mark, content) and not (header and content.startswith(header)):
-        raise FileError(
-            f"{path} exists, and does not look like an earlier report or export. "
-            "Delete it, or choose another name."
-        )
+
+
+def _earlier(path: Path, purpose: Purpose, body: bytes) -> bytes:
+    """What must be kept of the file that `body` is to replace. It raises if that file is somebody else's."""
+    if not path.exists():
+        return b""
+    if path.is_file() and path.stat().st_size <= _LARGEST_OUTPUT_BYTES:
+        content = path.read_bytes()
+        if content in (b"", body) or is_ours(path.resolve().name, purpose, content):
+            return b""
+        if is_from_first_release(purpose, content):
+            return content
+    raise FileError(
+        f"{path} exists and is not a {purpose} as sipmlab wrote it: it has been changed, or comes from "
+        "elsewhere. Delete it, or choose another name."
+    )
 
 
 @contextlib.contextmanager
-def drafting(path: Path) -> Iterator[Path]:
-    """A place to write to, which takes the name `path` only if all went well."""
-    draft = path.parent / f".sipmlab-{os.urandom(6).hex()}.draft"
+def drafting(path: Path, purpose: Purpose = "report or export", edited: bool = False) -> Iterator[Path]:
+    """A place to write to, which takes the name `path` only if all went well, and no other's file has it.
+
+    `edited` says that the user opened this very file in order to change it.
+    """
+    target = Path(os.path.realpath(path))  # A link stays a link.
+    draft = draft_beside(target)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        draft.replace(path)
+        body = draft.read_bytes()
+        if not edited and (earlier := _earlier(path, purpose, body)):
+            unused_name(target.with_stem(f"{target.stem}.old")).write_bytes(earlier)
+        if last_line := seal(target.name, purpose, body):
+            draft.write_bytes(body + last_line)
+        else:
+            keep_receipt(target.name, purpose, body)
+        replace(draft, target)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:

@@ -14,7 +14,7 @@ from analysis.figure import Figure
 from analysis.result import Table, cell_text
 from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
 from daq.publish.drawing import WIDTH_INCHES, draw_panels, height_inches, house_style
-from daq.publish.output import printable
+from daq.publish.output import SIGNATURE, printable
 
 # In inches, but for the size of type.
 _PAGE = (8.27, 11.69)
@@ -34,7 +34,7 @@ _GREY = "0.33"
 
 
 def write_pdf(contents: Contents, path: Path) -> None:
-    metadata = {"Title": printable(contents.title), "Creator": "sipmlab"}
+    metadata = {"Title": printable(contents.title), "Creator": SIGNATURE}
     with house_style(), PdfPages(path, metadata=metadata) as pdf:
         pages = _Pages(pdf)
         pages.paragraph(contents.title, 16, bold=True)

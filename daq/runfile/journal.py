@@ -50,6 +50,22 @@ def read_journal(file: BinaryIO) -> Iterator[Entry]:
             offset = _next_magic(file, offset + 1, size)
 
 
+def is_journal(path: Path, run_id: str | None = None) -> bool:
+    """Whether it has a record with a true checksum, of that run if one is named. A damaged file may have."""
+    with path.open("rb") as file:
+        return any(run_id is None or entry.tag == tag_of(run_id) for entry in read_journal(file))
+
+
+def is_unused(path: Path, run_id: str) -> bool:
+    """Whether it holds only the room that a run had claimed, or the start of its first record."""
+    with path.open("rb") as file:
+        head = file.read(HEAD.size + 4)
+        if head.startswith(MAGIC):
+            return struct.pack("<I", tag_of(run_id)).startswith(head[HEAD.size :])
+        file.seek(0)
+        return not any(block.strip(b"\0") for block in iter(lambda: file.read(SEARCH_BYTES), b""))
+
+
 def _entry_at(file: BinaryIO, offset: int, size: int) -> Entry | None:
     file.seek(offset)
     head = file.read(HEAD.size + SIZES.size)

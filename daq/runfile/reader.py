@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import BinaryIO
 
 import h5py
@@ -24,6 +25,12 @@ BLOCK_VALUES = 1 << 21
 
 class NotARun(FileError):
     """It holds no description of a run, or none that can be read."""
+
+
+def has_run_header(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(1 << 16)
+    return head.startswith(SIGNATURE[:4]) and b"next_event" in head
 
 
 class RunReader:

@@ -13,8 +13,9 @@ import platformdirs
 from daq.errors import FileError
 from daq.events import Event, Notice, RunStarted
 from daq.locks import Claim
-from daq.runfile.disk import sync_folder
-from daq.runfile.journal import JournalWriter, journal_path
+from daq.runfile.disk import draft_beside, remove, replace, sync_folder, unused_name
+from daq.runfile.journal import JournalWriter, is_journal, is_unused, journal_path, tag_of
+from daq.runfile.reader import NotARun, RunReader, has_run_header
 from daq.runfile.source import RunSource
 from daq.runfile.writer import write_run
 
@@ -123,9 +124,9 @@ class Recorder:
         # A journal that stays does no harm: the file says which of its records it already holds.
         with contextlib.suppress(OSError):
             if self._source.journal_damage:
-                journal.replace(journal.with_suffix(".damaged-journal"))
-            else:
-                journal.unlink()
+                replace(journal, unused_name(journal.with_suffix(".damaged-journal")))
+            elif _is_journal_of(journal, self._source.start.run_id):
+                remove(journal)
         return ""
 
     def _created(self, start: RunStarted) -> JournalWriter:
@@ -136,9 +137,9 @@ class Recorder:
             journal.append(start)
             journal.reserve()
             journal.sync()
-            with _replacing(self.path) as draft:
+            with _replacing(self.path, start.run_id) as draft:
                 write_run(draft, lambda: [start], journal.number)
-        except OSError:
+        except (OSError, FileError):
             journal.close()
             journal_path(self.path).unlink(missing_ok=True)
             raise
@@ -148,11 +149,13 @@ class Recorder:
         if self.path.exists():
             self.path.open("r+b").close()
         with RunSource(self.path) as source:
+            journal, run_id = journal_path(self.path), source.start.run_id
+            if journal.exists() and not _is_journal_of(journal, run_id):
+                raise FileError(f"{journal} is not this run's journal, which needs the name. Move it away.")
+            _refuse_other(self.path, run_id)
             for _ in source.journal_events():
                 pass
-            return JournalWriter(
-                journal_path(self.path), source.start.run_id, source.next_number, source.journal_end
-            )
+            return JournalWriter(journal, run_id, source.next_number, source.journal_end)
 
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:
@@ -167,7 +170,7 @@ class Recorder:
             yield Notice(loss)
 
     def _fold(self, path: Path) -> None:
-        with _replacing(path) as draft:
+        with _replacing(path, self._source.start.run_id) as draft:
             write_run(draft, self._events, self._journal.number + len(self._unwritten))
             if path == self.path:
                 if self._source.reader and self._source.reader.damage:
@@ -188,20 +191,39 @@ class Recorder:
             folder.mkdir(parents=True, exist_ok=True)
             rescue = free_name(folder, self.path.stem)
             self._fold(rescue)
-        except (OSError, ValueError):
+        except (OSError, ValueError, FileError):
             lost = sum(len(getattr(event, "values", ())) for event in self._unwritten)
             return f"{in_journal} The last {lost} shots could not be written anywhere."
         failed, self.path = self.path, rescue
         return f"{failed} could not be written ({cause}). The whole run was saved as {rescue}."
 
 
+def _is_journal_of(journal: Path, run_id: str) -> bool:
+    return is_unused(journal, run_id) or is_journal(journal, run_id)
+
+
+def _refuse_other(path: Path, run_id: str) -> None:
+    """While a run goes on or lies unfinished, another file may take its name."""
+    if not path.exists() or is_unused(path, run_id):
+        return
+    with path.open("rb") as disk:
+        try:
+            with contextlib.closing(RunReader(disk, str(path))) as reader:
+                ours = reader.start.run_id == run_id
+        except NotARun:
+            ours = has_run_header(path)
+    if not ours:
+        raise FileError(f"{path} is no longer this run's file, and is never overwritten. Move it away.")
+
+
 @contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
+def _replacing(path: Path, run_id: str = "") -> Iterator[Path]:
     """The file changes at one stroke, or not at all."""
-    draft = path.with_name(f".{path.name}.draft")
+    draft = draft_beside(path, run_id and f"{tag_of(run_id + ascii(path.name)):08x}")
     try:
         yield draft
-        draft.replace(path)
+        _refuse_other(path, run_id)
+        replace(draft, path)
         sync_folder(path.parent)
     finally:
         with contextlib.suppress(OSError):

@@ -175,7 +175,7 @@ def test_every_format(sweeps, tmp_path, suffix):
         ({"channels": []}, "Give numbers"),
         ({"dark": "absent.txt"}, "no such file"),
         ({"output": "a.xlsx"}, "suffix picks"),
-        ({"output": "a.txt.csv"}, "does not look like"),
+        ({"output": "a.txt.csv"}, "as sipmlab wrote it"),
         ({"limits": {"gain": 70}}, "low, high"),
     ],
 )
