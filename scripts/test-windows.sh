@@ -53,7 +53,8 @@ python() {
 }
 work=$(mktemp -d "$folder/run-XXXXXX")
 trap 'rm -rf "$work" "$WINEPREFIX/drive_c/${work##*/}"' EXIT
-[ -d "$WINEPREFIX" ] || wine wineboot --init >/dev/null 2>&1
+# Wine 8 calls itself Windows 7 but has the pipes of Windows 10, so that Python's process pools would hang.
+[ -f "$WINEPREFIX/.made" ] || { wine winecfg -v win10 >/dev/null 2>&1 && touch "$WINEPREFIX/.made"; }
 
 scan=failed
 run=$(windows_path "$work/scan.h5")
@@ -61,9 +62,9 @@ python -m sipmlab scan --simulate --points 4 --shots 5000 --seed 1 -o "$run" >"$
     python -m sipmlab analyze "$run" >"$work/scan.txt" && grep -q 'χ²/ndf' "$work/scan.txt" && scan=passed
 cat "$work/scan.txt"
 
-[ "$processes" != 1 ] || processes=0
+# Even one process is a worker: on Windows a test that times out takes its process with it.
 tests=0
-python -m pytest -q -rfEs -p no:pytest-qt -p no:cacheprovider --ignore tests/gui --timeout 600 \
+python -m pytest -q -rfEs -p no:pytest-qt -p no:cacheprovider --ignore tests/gui -W ignore::pytest.PytestConfigWarning \
     --basetemp "C:\\${work##*/}" -n "$processes" --maxprocesses 4 --dist worksteal "$@" || tests=$?
 echo "The simulated scan $scan, under $(wine --version 2>/dev/null)."
 [ "$scan" = passed ] && exit "$tests"
