@@ -10,7 +10,7 @@ from typing import Any, Literal
 import tomlkit
 import tomlkit.exceptions
 
-from daq.bench_file import FORMAT_VERSION, MANUAL, ROLES, SECTIONS, describe_bench, text_of
+from daq.bench_file import FORMAT_VERSION, MANUAL, ROLES, SECTIONS, bytes_of, describe_bench, shallow, text_of
 from daq.errors import BenchError
 from daq.plans.settings import Setting
 from daq.publish.output import drafting
@@ -98,8 +98,8 @@ def _item(name: str, value: Any) -> Any:
 
 def _options(role: str, text: str) -> Any:
     try:
-        return tomllib.loads(f"options = {{{text}}}")["options"]
-    except tomllib.TOMLDecodeError:
+        return tomllib.loads(shallow(f"options = {{{text}}}", f"[{role}] options"))["options"]
+    except ValueError:
         raise BenchError(
             f'[{role}] options are not understood. Write them as name = 1, other = "text".'
         ) from None
@@ -107,8 +107,8 @@ def _options(role: str, text: str) -> Any:
 
 def _document(path: Path) -> tomlkit.TOMLDocument:
     try:
-        return tomlkit.parse(text_of(path.read_bytes()))
+        return tomlkit.parse(shallow(text_of(bytes_of(path)), str(path)))
     except OSError as error:
         raise BenchError(f"Cannot read the bench file {path}: {error.strerror}. Check the path.") from None
-    except tomlkit.exceptions.TOMLKitError as error:
+    except (tomlkit.exceptions.TOMLKitError, ValueError) as error:
         raise BenchError(f"{path} is not valid TOML: {error}. Mend that line, or make a new file.") from None

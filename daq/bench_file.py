@@ -1,6 +1,7 @@
 """The bench file: what stands on the table, and the limits that protect the sensor."""
 
 import difflib
+import itertools
 import math
 import re
 import tomllib
@@ -23,6 +24,13 @@ ROLES = ("bridge", "qdc", "bias", "rotator", "wheel", "scope")
 MOST_VOLTS = 200.0
 MOST_AMPS = 0.025
 MOST_HEADROOM_VOLTS = 30.0
+
+# A bench takes 3 kB and three levels.
+MOST_BYTES = 200_000
+MOST_LEVELS = 16
+_TEXT_OR_COMMENT = re.compile(
+    r'''"""(\\.|.)*?("{3,5}|\Z)|"(\\.|[^"\n])*+"?|''' r"""'''.*?('{3,5}|\Z)|'[^'\n]*'?|#[^\n]*""", re.DOTALL
+)
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -203,14 +211,14 @@ def describe_bench(tables: Mapping[str, Any], source: str = "the bench") -> Benc
 
 def read_bench(path: str | Path) -> BenchDescription:
     try:
-        raw = Path(path).read_bytes()
+        raw = bytes_of(Path(path))
     except OSError as error:
         raise BenchError(
             f"Cannot read the bench file {path}: {error.strerror}. Check the path; `sipmlab init` writes one."
         ) from None
     try:
-        tables = tomllib.loads(text_of(raw))
-    except tomllib.TOMLDecodeError as error:
+        tables = tomllib.loads(shallow(text_of(raw), str(path)))
+    except ValueError as error:
         raise BenchError(
             f"{path} is not valid TOML: {error}. Put text in quotes (a Windows path in single ones), and "
             "write numbers with a decimal point and no unit." + " Save it as UTF-8." * (not raw.isascii())
@@ -219,6 +227,28 @@ def read_bench(path: str | Path) -> BenchDescription:
     if b"\0" not in raw and re.search("(?m)^[^#\n]*[\udc80-\udcff]{3}", raw.decode(errors="surrogateescape")):
         raise BenchError(f"{path} has a name in an old code page, which could be misread. Save it as UTF-8.")
     return describe_bench(tables, str(path))
+
+
+def bytes_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        raw = file.read(MOST_BYTES + 1)
+    if len(raw) > MOST_BYTES:
+        raise BenchError(
+            f"{path} is too large for a bench file: over {MOST_BYTES // 1000} kB. Check the name."
+        )
+    return raw
+
+
+def shallow(text: str, source: str) -> str:
+    """The text, unless it nests so deeply that a TOML parser would run out of stack or memory."""
+    bare = _TEXT_OR_COMMENT.sub("x", text)
+    depths = itertools.accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare))
+    if max(depths, default=0) > MOST_LEVELS or re.search(rf"(\.[ \t]*[\w-]+[ \t]*){{{MOST_LEVELS}}}", bare):
+        raise BenchError(
+            f"{source} nests its keys or lists more than {MOST_LEVELS} deep, as no bench does. "
+            "Check the name; `sipmlab init` writes a bench file."
+        )
+    return text
 
 
 def text_of(raw: bytes) -> str:

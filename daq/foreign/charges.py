@@ -80,6 +80,7 @@ def histogram_of(
         )
     order = np.argsort(centres, kind="stable")
     centres, counts = centres[order], np.rint(counts[order]).astype(np.int64)
+    _refuse_grouped_bins(source, centres)
     if (twice := np.diff(centres) == 0).any():
         raise FileError(
             f"{source}: the bin at {centres[1:][twice][0]:g} is listed twice. Keep one histogram in a file, "
@@ -103,6 +104,17 @@ def histogram_of(
     full = np.zeros(indices[-1] + 1, dtype=np.int64)
     full[indices] = counts
     return Spectrum(full, first, width, name, unit or ("ch" if width == round(width) else "a.u."))
+
+
+def _refuse_grouped_bins(source: str, centres: NDArray[np.float64]) -> None:
+    """Bins that run up to 999 and go on as 1.001: the mark between their thousands was taken for a decimal one."""
+    broken = centres != np.rint(centres)
+    if 900 <= centres[-1] < 1000 and broken.any() and np.all((centres[broken] > 1) & (centres[broken] < 66)):
+        raise FileError(
+            f"{source}: its whole bins end at {centres[-1]:g}, and others such as {centres[broken][0]:g} seem to "
+            "have their thousands grouped by what was read as a decimal mark. Save them without the grouping; "
+            "in a text file, --decimal with the other mark will do."
+        )
 
 
 def _unscaled(source: str, counts: NDArray[np.float64], notes: list[str]) -> NDArray[np.float64]:

@@ -131,6 +131,8 @@ def _charges(source: object, place: int, options: ReadOptions, notes: list[str])
             continue
         if not options.contents and (kind := _kind(item)):
             raise _wrong_kind(item.source, kind, "spectrum")
+        if not options.contents and options.column is None:
+            item.refuse_empty_readings()
         bias_volts, gate_ns = header_settings(item.preamble, options.channel)
         charges += [
             one.described(bias_volts=bias_volts, gate_ns=gate_ns) for one in charges_of(item, options, notes)
@@ -202,6 +204,8 @@ def _sheets(path: FilePath, items: list[Item], wanted: Kind, options: ReadOption
     for item in items:
         if (kind := _kind(item)) and kind != wanted and not (told and isinstance(item, Sheet)):
             raise _wrong_kind(path, kind, wanted)
+        if isinstance(item, Sheet) and not kind and len(item.filled()) < 2:
+            item.refuse_empty_readings()
     if len(items) > 1 and wanted != "staircase":
         raise FileError(f"{path}: only {_DESCRIPTIONS[wanted]} at a time is read. Name one with --object.")
     return [item for item in items if isinstance(item, Sheet)]

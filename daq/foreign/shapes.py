@@ -17,6 +17,15 @@ def is_monotonic(values: NDArray[np.float64]) -> bool:
     return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))
 
 
+def is_swept(values: NDArray[np.float64]) -> bool:
+    """One way, or there and back in even steps."""
+    if is_monotonic(values):
+        return True
+    steps = np.diff(values)
+    size = np.median(np.abs(steps))
+    return bool(size and np.mean(np.abs(np.diff(steps)) < 0.1 * size) > 0.9)
+
+
 def grid_of(levels: NDArray[np.float64]) -> tuple[float, float, NDArray[np.int64]] | None:
     """First place, step and indices of the even grid on which rising values lie, to their rounding."""
     gaps = np.diff(levels)

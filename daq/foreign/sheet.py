@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from daq.errors import FileError
 from daq.foreign.names import choose, listed, scale_of, unit_of, words_of
 from daq.foreign.options import Contents
+from daq.foreign.shapes import is_swept
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,18 @@ class Sheet:
                 "numbers. Correct or remove that row."
             )
         return values
+
+    def refuse_empty_readings(self) -> None:
+        """A sweep whose instrument gave nothing: a named column is empty, and the others only step along."""
+        filled = self.filled()
+        empty = [
+            c for c, name in enumerate(self.headers) if name and c not in filled and c not in self.faults
+        ]
+        if empty and all(is_swept(self.numbers(column)) for column in filled):
+            raise FileError(
+                f"{self.source}: column {self.labels(empty)} holds no numbers. "
+                "Check that the instrument gave readings, and save the file again."
+            )
 
     def pairs(self, axis: int, column: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Two columns, in the rows where the second has a number."""

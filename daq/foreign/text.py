@@ -257,6 +257,8 @@ class _Table:
         separator = self.dialect.separator
         first = self.dialect.cells(block.partition("\n")[0])[: self.width]
         words = {c: cell for c, cell in enumerate(first) if self.number(c, cell) is None}
+        if not block.strip():
+            return np.empty((0, self.width))
         if not first or self.numeric & words.keys() or "#" in block:
             return None
         if self.dialect.decimal == ",":

@@ -9,9 +9,13 @@ from pathlib import Path
 
 from daq.errors import FileError
 from daq.foreign import limits
+from daq.foreign.dialect import find_dialect, sample_rows
 from daq.foreign.names import choose_objects
 from daq.foreign.sheet import Sheet
 from daq.foreign.text import parse_text
+
+_POINT = "\0"
+"""Stands for the decimal mark in a cell that is a number, until that of the cells of text is known."""
 
 
 def read_workbook(path: Path, wanted: str | None, decimal: str | None, notes: list[str]) -> list[Sheet]:
@@ -28,10 +32,18 @@ def read_workbook(path: Path, wanted: str | None, decimal: str | None, notes: li
             raise FileError(
                 f"{source}: it is empty. If it holds formulas, open and save it in a spreadsheet."
             )
-        # A cell that is a number has a point here, whatever the spreadsheet shows.
-        mark = decimal or (None if re.search(r"\d,\d", pages[title]) else ".")
-        sheets.append(parse_text(source, name, pages[title], notes, "\t", mark))
+        mark = decimal or _mark_in_text(source, pages[title], notes)
+        sheets.append(parse_text(source, name, pages[title].replace(_POINT, mark), notes, "\t", mark))
     return sheets
+
+
+def _mark_in_text(source: str, page: str, notes: list[str]) -> str:
+    """The decimal mark of the numbers that were typed or pasted as text."""
+    if not re.search(r"\d[.,]\d", page):
+        return "."
+    # A true fraction tells nothing of the mark, but rules out that its column holds grouped whole numbers.
+    typed = re.sub(rf"\d+{_POINT}[^\t\n]*", "0000", page)
+    return find_dialect(source, typed, sample_rows(typed), "\t", None, notes).decimal
 
 
 def _rows_of_numbers(text: str) -> int:
@@ -41,8 +53,8 @@ def _rows_of_numbers(text: str) -> int:
 def _text(rows: Iterable[Iterable[object]]) -> str:
     def cell(value: object) -> str:
         if isinstance(value, float):
-            return repr(value).removesuffix(".0")
-        return "" if value is None else re.sub(r'[\t\r\n"]', " ", str(value))
+            return repr(value).removesuffix(".0").replace(".", _POINT)
+        return "" if value is None else re.sub(r'[\t\r\n"\0]', " ", str(value))
 
     return "\n".join("\t".join(map(cell, row)).rstrip("\t") for row in rows)
 
