@@ -1,6 +1,6 @@
 """What the analysis needs of a run or of other programs' files, as plain data that can go to a worker."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -39,23 +39,24 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
     """Of a run as far as it has got, for one QDC input; by default the first."""
     run.column(channel)
     points = [one for one in run.points if one.usable]
-    with_shots = [one for one in points if one.shots]
+    with_shots = [one for one in points if one.shots or one.imported]
     lit = [one for one in with_shots if not one.point.dark]
     recorded = next((one for one in points if one.records), None)
     swept = [one for one in points if one.point.record in ("rate", "current") and one.steps]
     period_deg = PERIOD_DEG.get(run.bench.get("rotator", {}).get("optic")) if run.kind == "survey" else None
+    surveyed = lit if run.kind == "survey" else []
     notes = run.caveats if notes is None else notes
-    if run.plan.get("imported"):  # What the readers assumed still holds.
+    if "imported" in run.plan:  # What the readers assumed still holds.
         notes = tuple(text for text in dict.fromkeys((*run.notices, *notes)) if text != HISTOGRAMS_ONLY)
     return Dataset(
         run.kind,
         spectra=tuple(run.spectrum(one, channel) for one in lit),
         darks=tuple(run.spectrum(one, channel) for one in with_shots if one.point.dark),
-        staircases=tuple(_staircase(one) for one in swept if one.point.record == "rate"),
+        staircases=tuple(_staircase(run, one) for one in swept if one.point.record == "rate"),
         iv=next((_iv(one) for one in swept if one.point.record == "current"), None),
-        waveforms=recorded.waveforms() if recorded else None,
+        waveforms=_waveforms(run, recorded) if recorded else None,
         bias_volts=recorded.point.bias_volts if recorded else None,
-        settings=tuple((one.point.angle_deg if period_deg else one.point.transmission) or 0.0 for one in lit),
+        settings=tuple((one.point.angle_deg if period_deg else one.point.transmission) or 0.0 for one in surveyed),
         period_deg=period_deg,
         known=_known(run),
         notes=notes,
@@ -67,9 +68,16 @@ def _column(entry: PointTally, name: str) -> Any:
     return None if None in values else np.array(values, dtype=float)
 
 
-def _staircase(entry: PointTally) -> Staircase:
+def _staircase(run: Tally, entry: PointTally) -> Staircase:
     thresholds, rates, seconds = (_column(entry, name) for name in ("threshold_volts", "rate_hz", "seconds"))
-    return Staircase(1e3 * thresholds, rates, entry.name, "mV", seconds, entry.point.bias_volts)
+    as_read = run.as_read(entry)
+    thresholds = np.array(as_read.pop("thresholds", 1e3 * thresholds)[: len(rates)], dtype=float)
+    return replace(Staircase(thresholds, rates, entry.name, "mV", seconds, entry.point.bias_volts), **as_read)
+
+
+def _waveforms(run: Tally, entry: PointTally) -> Waveforms | None:
+    records = entry.waveforms()
+    return records and replace(records, **run.as_read(entry))
 
 
 def _iv(entry: PointTally) -> IvCurve:
@@ -81,7 +89,8 @@ def _known(run: Tally) -> dict[str, Any]:
     known = {
         "light": run.plan.get("light"),
         "cells": sensor.get("cells"),
-        "gate_ns": run.bench.get("trigger", {}).get("gate_ns"),
+        # A gate that only the files gave stays with their spectra.
+        "gate_ns": run.plan.get("gate_ns", run.bench.get("trigger", {}).get("gate_ns")),
     }
     if run.start.picocoulombs_per_channel and "amplifier_gain" in sensor:
         electrons = run.start.picocoulombs_per_channel / ELECTRON_PICOCOULOMBS

@@ -90,7 +90,7 @@ class Reading(Event):
 
 @dataclass(frozen=True, eq=False)
 class Histogram(Event):
-    """A whole spectrum from another program, whose single shots are unknown."""
+    """A whole spectrum from another program, as it was read. Its single shots, if kept, came before it."""
 
     index: int
     counts: NDArray[np.int64]
@@ -98,6 +98,8 @@ class Histogram(Event):
     width: float
     unit: str
     overflows: int | None = None
+    parts: NDArray[np.int64] | None = None
+    """The counts again, one row for each stretch of time."""
 
 
 @dataclass(frozen=True, eq=False)

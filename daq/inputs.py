@@ -15,6 +15,7 @@ from daq import foreign
 from daq.dataset import Dataset, Kind, dataset_of
 from daq.errors import FileError
 from daq.foreign import ReadOptions
+from daq.foreign.charges import Shots
 from daq.run import Run, is_run
 from daq.tally import Tally
 
@@ -72,14 +73,16 @@ def load(
     kind: str | None = None,
     biases: Sequence[float] | None = None,
     options: ReadOptions | None = None,
+    shots: dict[str, Shots] | None = None,
 ) -> Dataset:
+    """`shots` is filled with the single shots of other programs' files, by the name of their spectrum."""
     options = options or ReadOptions()
     if kind not in (None, *get_args(Kind)):
         raise FileError(f"--kind cannot be {kind!r}. Give one of: {', '.join(get_args(Kind))}.")
     sources, darks = lit_and_dark(inputs, dark)
     notes: list[str] = []
     biases = None if biases is None else [float(volts) for volts in biases]
-    kind = kind or ("bias" if biases else kind_of_sources(sources, options, notes))
+    kind = kind or ("bias" if biases else _kind_of(sources, options, notes))
     parts = [_from_run(one, kind, options, len(sources) > 1) for one in sources if isinstance(one, Tally)]
     files = [one for one in sources if not isinstance(one, Tally)]
     dark_runs = [dataset_of(one, options.channel) for one in darks if isinstance(one, Tally)]
@@ -90,15 +93,16 @@ def load(
         parts = [replace(part, darks=()) for part in parts]
     parts += [Dataset(kind, darks=run.darks) for run in dark_runs]
     if files or darks:
-        parts.append(_from_files(files, darks, kind, options, notes))
+        parts.append(_from_files(files, darks, kind, options, notes, {} if shots is None else shots))
     elif idle := [name for name, value in asdict(options).items() if value is not None and name != "channel"]:
         text = f"--{idle[0].replace('_', '-')} is for other programs' files, and changes nothing in a run."
         parts[0] = replace(parts[0], notes=(text, *parts[0].notes))
     dataset = _joined(parts)
+    dataset = replace(dataset, notes=tuple(dict.fromkeys(dataset.notes)))
     return _with_biases(dataset, biases) if kind == "bias" else dataset
 
 
-def kind_of_sources(sources: list[Any], options: ReadOptions, notes: list[str]) -> str:
+def _kind_of(sources: list[Any], options: ReadOptions, notes: list[str]) -> str:
     first = sources[0]
     if isinstance(first, Tally):
         return first.kind
@@ -130,13 +134,19 @@ def _from_run(run: Tally, kind: str, options: ReadOptions, named: bool) -> Datas
 
 
 def _from_files(
-    files: list[Any], darks: list[Any], kind: str, options: ReadOptions, notes: list[str]
+    files: list[Any],
+    darks: list[Any],
+    kind: str,
+    options: ReadOptions,
+    notes: list[str],
+    shots: dict[str, Shots],
 ) -> Dataset:
     if kind == "survey":
         raise FileError("A survey needs the angles, which only a run of `sipmlab survey` holds.")
     if kind in ("attenuation", "bias"):
         scan = foreign.read_scan(files, darks, options, notes)
         lit, dark = scan.lit, scan.dark
+        shots.update(scan.shots)
         if kind == "attenuation" and len(volts := {one.bias_volts for one in lit if one.bias_volts}) > 1:
             notes.append(
                 f"The files give biases from {min(volts):g} to {max(volts):g} V, but are analysed as one "

@@ -59,7 +59,7 @@ class Run(Tally):
     def shots(self, point: str | PointTally, channel: int | None = None) -> NDArray[np.uint16]:
         """Every shot of one point and QDC input, in order. A value above `start.top_channel` is an overflow."""
         entry, column = self.point(point), self.column(channel)
-        if entry.imported:
+        if entry.imported and entry.parts is None:
             raise FileError(f"{self.path} holds only the histogram of {entry.name}. Use its spectrum.")
         with RunSource(self.path) as source:
             # All channels are read, so that damage drops the same shots from each.

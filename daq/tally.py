@@ -208,6 +208,10 @@ class Tally:
             raise FileError(f"The run did not record channel {channel}. It has {list(self.channels)}.")
         return 0 if channel is None else self.channels.index(channel)
 
+    def as_read(self, entry: PointTally) -> dict[str, Any]:
+        """Of an imported point: the fields of its spectrum, staircase or records that no event holds."""
+        return dict(self.plan.get("as_read", {}).get(entry.name, {}))
+
     def spectrum(self, point: str | PointTally, channel: int | None = None) -> Spectrum:
         """Of one QDC input; by default the first that was recorded."""
         entry, column = self.point(point), self.column(channel)
@@ -223,7 +227,8 @@ class Tally:
                 stored.width,
                 unit=stored.unit,
                 overflows=stored.overflows,
-                **about,
+                parts=stored.parts,
+                **about | self.as_read(entry),
             )
         if entry.parts is None:
             return Spectrum(np.zeros(self.start.top_channel + 1, np.int64), overflows=0, **about)

@@ -1,16 +1,18 @@
 """Other programs' files into a run, which then opens, replays and analyses like any other."""
 
+import itertools
 import os
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
 from daq import events
 from daq.dataset import HISTOGRAMS_ONLY, Dataset
@@ -18,9 +20,8 @@ from daq.errors import FileError
 from daq.foreign.charges import Shots
 from daq.foreign.names import scale_of
 from daq.foreign.options import ReadOptions
-from daq.foreign.reading import read_scan
 from daq.foreign.shapes import is_whole
-from daq.inputs import kind_of_sources, lit_and_dark, load
+from daq.inputs import lit_and_dark, load
 from daq.point import Point
 from daq.run import Run
 from daq.runfile.recorder import refuse_existing, store
@@ -29,7 +30,12 @@ from daq.tally import Tally
 _BLOCK_SHOTS = 1 << 16
 _TOP_CHANNEL = 0xFFFE
 
-_Taken = tuple[Point, list[events.Event]]
+
+class _Taken(NamedTuple):
+    point: Point
+    data: list[events.Event]
+    as_read: dict[str, Any]
+    """The fields of the measurement that neither the point nor the events hold."""
 
 
 def import_files(
@@ -63,33 +69,27 @@ def import_files(
     sources, darks = lit_and_dark(inputs, dark)
     if any(isinstance(source, Tally) for source in (*sources, *darks)):
         raise FileError("One of the inputs is a run already. Give only other programs' files.")
-    notices: list[str] = []
-    biases = None if biases is None else list(biases)
-    kind = kind or ("bias" if biases else kind_of_sources(sources, reading, notices))
     shots: dict[str, Shots] = {}
-    if kind in ("attenuation", "bias"):
-        scan = read_scan(sources, darks, reading, notices)
-        shots, dataset = scan.shots, load(list(scan.lit), list(scan.dark) or None, kind, biases)
-    else:
-        dataset = load(sources, darks or None, kind, biases, reading)
-    notices += dataset.notes
+    dataset = load(sources, darks or None, kind, biases, reading, shots)
+    notices = list(dataset.notes)
     all_spectra = (*dataset.darks, *dataset.spectra)
     top_channel = _top_channel(all_spectra, shots, notices)
-    taken = list(_points(dataset, shots, top_channel, notices))
+    taken = list(_named_apart(_points(dataset, shots, top_channel, gate_ns)))
     gates = {gate_ns or spectrum.gate_ns for spectrum in all_spectra} - {None}
     bench = {"trigger": {"gate_ns": gates.pop()}} if len(gates) == 1 else {}
     names = [source.name for source in (*sources, *darks) if isinstance(source, Path)]
     start = events.RunStarted(
         uuid.uuid4().hex,
-        {"kind": kind, "light": light, "sensor_id": sensor_id, "notes": notes, "imported": names},
+        {"kind": dataset.kind, "light": light, "sensor_id": sensor_id, "notes": notes, "imported": names}
+        | {"gate_ns": gate_ns, "as_read": {one.point.name: one.as_read for one in taken}},
         bench | ({"sensor": {"cells": cells}} if cells else {}),
-        tuple(point for point, _ in taken),
+        tuple(one.point for one in taken),
         channels=(reading.channel or 0,),
         top_channel=top_channel,
         version=version("sipmlab"),
     )
-    stream: list[events.Event] = [start, *map(events.Notice, dict.fromkeys(notices))]
-    for index, (point, data) in enumerate(taken):
+    stream: list[events.Event] = [start, *map(events.Notice, notices)]
+    for index, (point, data, _) in enumerate(taken):
         numbered = (replace(event, index=index) for event in data)  # type: ignore[call-arg]
         stream += [events.PointStarted(index, point), *numbered, events.PointFinished(index)]
     store(path, [*stream, events.RunFinished()])
@@ -101,7 +101,7 @@ def _top_channel(spectra: Sequence[Spectrum], shots: dict[str, Shots], notices: 
     lists = [(one, item) for one in spectra if (item := shots.get(one.name))]
     if not lists:
         return 0
-    top = min(len(spectrum.counts) for spectrum, _ in lists) - 1
+    top = max(len(spectrum.counts) for spectrum, _ in lists) - 1
     if top <= _TOP_CHANNEL and all(
         (spectrum.first, spectrum.width, spectrum.unit) == (0, 1, "ch")
         and item.values.min() >= 0
@@ -114,48 +114,65 @@ def _top_channel(spectra: Sequence[Spectrum], shots: dict[str, Shots], notices: 
 
 
 def _points(
-    dataset: Dataset, shots: dict[str, Shots], top_channel: int, notices: list[str]
+    dataset: Dataset, shots: dict[str, Shots], top_channel: int, gate_ns: float | None
 ) -> Iterator[_Taken]:
-    for spectrum in (*dataset.darks, *dataset.spectra):
-        point = Point(
-            spectrum.name,
-            count=spectrum.shots,
-            dark=spectrum in dataset.darks,
-            bias_volts=spectrum.bias_volts,
+    for dark, spectra in ((True, dataset.darks), (False, dataset.spectra)):
+        for one in spectra:
+            single = _shots(shots[one.name].values, top_channel) if top_channel and one.name in shots else []
+            whole = events.Histogram(0, one.counts, one.first, one.width, one.unit, one.overflows, one.parts)
+            point = Point(one.name, count=one.shots, dark=dark, bias_volts=one.bias_volts)
+            yield _Taken(point, [*single, whole], {"gate_ns": one.gate_ns or gate_ns})
+    yield from map(_staircase, dataset.staircases)
+    if dataset.iv:
+        yield _iv(dataset.iv)
+    if dataset.waveforms:
+        yield _waveforms(dataset.waveforms)
+
+
+def _named_apart(points: Iterator[_Taken]) -> Iterator[_Taken]:
+    """In a run, a second point of one name would be a retake, and set the first aside."""
+    names: set[str] = set()
+    for point, data, as_read in points:
+        numbered = (f"{point.name}-{number}" for number in itertools.count(2))
+        name = next(one for one in itertools.chain([point.name], numbered) if one not in names)
+        names.add(name)
+        yield _Taken(
+            replace(point, name=name), data, as_read | ({} if name == point.name else {"name": point.name})
         )
-        if top_channel and (item := shots.get(spectrum.name)):
-            yield point, _shots(item.values, top_channel)
-        else:
-            yield (
-                point,
-                [
-                    events.Histogram(
-                        0, spectrum.counts, spectrum.first, spectrum.width, spectrum.unit, spectrum.overflows
-                    )
-                ],
-            )
-    for curve in dataset.staircases:
-        if (scale := scale_of(curve.unit, "V")) is None:
-            notices.append(f"The thresholds of {curve.name} have no known unit, and are stored as mV.")
-        volts = (curve.thresholds * (scale or 1e-3)).tolist()
-        point = Point(curve.name, "rate", len(volts), bias_volts=curve.bias_volts, sweep_volts=tuple(volts))
-        steps = zip(volts, curve.rates_hz.tolist(), strict=True)
-        yield point, [events.Reading(0, threshold_volts=threshold, rate_hz=rate) for threshold, rate in steps]
-    if iv := dataset.iv:
-        volts = iv.volts.tolist()
-        errors = [None] * len(volts) if iv.errors_amps is None else iv.errors_amps.tolist()
-        readings = zip(volts, iv.amps.tolist(), errors, strict=True)
-        yield (
-            Point(iv.name, "current", len(volts), sweep_volts=tuple(volts)),
-            [events.Reading(0, *one) for one in readings],
-        )
-    if traces := dataset.waveforms:
-        records, samples = traces.volts.shape
-        clipped = np.zeros(records, bool) if traces.clipped is None else traces.clipped
-        point = Point(
-            traces.name, "waveforms", records, length_ns=samples * traces.interval_ns, samples=samples
-        )
-        yield point, [events.Records(0, traces.volts, clipped, traces.start_ns, traces.interval_ns)]
+
+
+def _listed(values: ArrayLike | None, length: int) -> list[Any]:
+    return [None] * length if values is None else np.broadcast_to(np.asarray(values, float), length).tolist()
+
+
+def _staircase(curve: Staircase) -> _Taken:
+    """Thresholds in a unit that is no voltage stand among the readings as if they were mV."""
+    steps = len(curve.thresholds)
+    volts = _listed(np.multiply(curve.thresholds, scale_of(curve.unit, "V") or 1e-3), steps)
+    readings = zip(volts, _listed(curve.rates_hz, steps), _listed(curve.seconds, steps), strict=True)
+    return _Taken(
+        Point(curve.name, "rate", steps, bias_volts=curve.bias_volts, sweep_volts=tuple(volts)),
+        [events.Reading(0, threshold_volts=at, rate_hz=rate, seconds=time) for at, rate, time in readings],
+        {name: getattr(curve, name) for name in ("unit", "fall_ns", "dead_time_ns", "same_pulses")}
+        | {"thresholds": _listed(curve.thresholds, steps)},
+    )
+
+
+def _iv(curve: IvCurve) -> _Taken:
+    steps = len(curve.volts)
+    volts, amps, errors = (_listed(values, steps) for values in (curve.volts, curve.amps, curve.errors_amps))
+    point = Point(curve.name, "current", steps, sweep_volts=tuple(volts))
+    return _Taken(point, [events.Reading(0, *one) for one in zip(volts, amps, errors, strict=True)], {})
+
+
+def _waveforms(traces: Waveforms) -> _Taken:
+    records, samples = traces.volts.shape
+    clipped = np.zeros(records, bool) if traces.clipped is None else traces.clipped
+    return _Taken(
+        Point(traces.name, "waveforms", records, length_ns=samples * traces.interval_ns, samples=samples),
+        [events.Records(0, traces.volts, clipped, traces.start_ns, traces.interval_ns)],
+        {"clipped": None} if traces.clipped is None else {},
+    )
 
 
 def _shots(values: NDArray[np.float64], top_channel: int) -> list[events.Event]:

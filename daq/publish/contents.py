@@ -118,7 +118,7 @@ def _settings(
     for run in runs:
         tables.append(_points(run))
         for title, settings in (
-            ("Plan", run.plan),
+            ("Plan", {key: value for key, value in run.plan.items() if key != "as_read"}),
             ("Bench", run.bench),
             ("Instruments", run.start.instruments),
         ):

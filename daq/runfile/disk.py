@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 LARGEST_FILE = 1 << 62
+HDF5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError)
 HELD_S = 2.0 if sys.platform == "win32" else 0.0
 """Windows neither replaces nor deletes an open file. A virus scanner or a reader lets go within this time."""
 

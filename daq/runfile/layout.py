@@ -8,6 +8,8 @@ from daq.point import Point
 
 FORMAT_VERSION = 1
 MESSAGES = "entry/events/messages"
+BACKUP = "backup"
+"""The messages and each point's histograms once more, at the very start of the file."""
 TIMELINE = "entry/events/timeline"
 
 MESSAGE, SHOTS, RECORDS, READING, HISTOGRAM = range(5)
@@ -38,6 +40,10 @@ READING_UNITS = {
 
 def point_group(index: int, point: Point) -> str:
     return f"entry/points/p{index:03d}_{re.sub('[^A-Za-z0-9]', '_', point.name)[:60]}"
+
+
+def backup_of(index: int) -> str:
+    return f"{BACKUP}/p{index:03d}"
 
 
 def channel_group(channel: int) -> str:

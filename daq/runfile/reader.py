@@ -1,7 +1,7 @@
 """Reads a run's HDF5 file, as far as it is whole. It reads only what has a checksum."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,14 +13,15 @@ from daq.errors import FileError
 from daq.events import Event, Histogram, Reading, Records, RunStarted, Shots
 from daq.runfile import layout
 from daq.runfile.codec import decode
-from daq.runfile.disk import EndlessFile
+from daq.runfile.disk import HDF5_ERRORS, EndlessFile
+from daq.runfile.remains import parts_of
 from daq.tally import PARTS, PointTally, Tally
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 END_ADDRESS = slice(28, 36)
 """Where the superblock states the file's length."""
-HDF5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError)
 BLOCK_VALUES = 1 << 21
+RECOVERED = "Histograms were recovered from other parts of the file."
 
 
 class NotARun(FileError):
@@ -38,6 +39,7 @@ class RunReader:
 
     def __init__(self, disk: BinaryIO, name: str) -> None:
         self.damage: list[str] = []
+        self._disk = disk
         disk.seek(0)
         head = disk.read(48)
         if not head.startswith(SIGNATURE):
@@ -55,7 +57,7 @@ class RunReader:
                     f"{layout.FORMAT_VERSION}. Upgrade sipmlab."
                 )
             self.next_number = int(self._file.attrs["next_event"])
-            self._messages = [decode(line) for line in self._file[layout.MESSAGES][:].tobytes().split(b"\n")]
+            self._messages = self._read_messages()
         except HDF5_ERRORS:
             raise NotARun(
                 f"{name} is damaged where it describes the run, so nothing in it can be placed. Use a copy of it."
@@ -64,8 +66,8 @@ class RunReader:
         self.start = self._messages[0]
         size, stated = disk.seek(0, 2), int.from_bytes(head[END_ADDRESS], "little")
         if size < stated:
-            self.damage.append(
-                f"The file is cut: {size} of {stated} bytes are there. Single shots are missing."
+            self.damage.insert(
+                0, f"The file is cut: {size} of {stated} bytes are there. Single shots are missing."
             )
 
     def close(self) -> None:
@@ -76,14 +78,8 @@ class RunReader:
         tally = self._outline()
         for entry in tally.all_points.values():
             with self._saving(f"The point {entry.name} is lost."):
-                group = self._group(entry)
-                if "part_shots" not in group.attrs:
-                    raise KeyError(entry.name)
-                for name in layout.COUNTERS:
-                    setattr(entry, name, int(group.attrs[name]))
-                entry.readings, entry.records = self._readings(entry), self._records(entry)
-                if entry.shots or layout.channel_group(self.start.channels[0]) in group:
-                    self._fill_histograms(entry)
+                self._fill_histograms(entry)
+            entry.readings, entry.records = self._readings(entry), self._records(entry)
             if entry.parts is None and entry.imported is None:
                 entry.shots = 0
         return tally
@@ -132,6 +128,14 @@ class RunReader:
             if lost:
                 self._report(f"{lost} of the {total} single shots of {entry.name} are lost.")
 
+    def _read_messages(self) -> list[Event]:
+        try:
+            lines = self._file[layout.MESSAGES][:]
+        except HDF5_ERRORS:
+            lines = self._file[layout.BACKUP]["messages"][:]
+            self._report("The run's description is damaged, and was read from its backup.")
+        return [decode(line) for line in lines.tobytes().split(b"\n")]
+
     def _outline(self) -> Tally:
         tally = Tally(self.start)
         for message in self._messages:
@@ -166,29 +170,66 @@ class RunReader:
         return []
 
     def _fill_histograms(self, entry: PointTally) -> None:
+        """From the first place in which they are whole."""
+        for read in (self._from_point, self._from_backup, self._from_remains):
+            with suppress(*HDF5_ERRORS):
+                read(entry)
+                if read != self._from_point:
+                    self._report(RECOVERED)
+                return
+        self._read_counters(entry)
         if not entry.part_shots:
-            entry.imported = self._imported(entry, self.start.time)
+            raise KeyError(entry.name)
+        entry.shots, entry.parts = 0, None
+        for block in self.shots(entry):
+            entry.count(block, self.start.top_channel)
+        self._report(f"The histogram of {entry.name} is damaged. {entry.shots} single shots stand in for it.")
+
+    def _read_counters(self, entry: PointTally) -> None:
+        about = self._group(entry).attrs
+        vars(entry).update({name: int(about[name]) for name in layout.COUNTERS})
+
+    def _from_point(self, entry: PointTally) -> None:
+        self._read_counters(entry)
+        point, names = self._group(entry), list(map(layout.channel_group, self.start.channels))
+        if not entry.shots and names[0] not in point:
             return
-        group = self._group(entry)
-        parts = np.zeros((PARTS, len(self.start.channels), self.start.top_channel + 2), np.uint32)
-        try:
-            for column, channel in enumerate(self.start.channels):
-                parts[:, column] = group[layout.channel_group(channel)]["parts"][:]
-            entry.parts = parts
-        except HDF5_ERRORS:
-            entry.shots = 0
-            for block in self.shots(entry):
-                entry.count(block, self.start.top_channel)
-            self._report(
-                f"The histogram of {entry.name} is damaged. {entry.shots} single shots stand in for it."
-            )
+        if entry.part_shots:
+            entry.parts = np.stack([point[name]["parts"][:] for name in names], axis=1)
+        if not entry.part_shots or "first" in point[names[0]].attrs:
+            entry.imported = self._imported(entry, self.start.time)
+
+    def _from_backup(self, entry: PointTally) -> None:
+        backup = self._file[layout.backup_of(entry.index)]
+        vars(entry).update(zip(layout.COUNTERS, backup.attrs["counters"].tolist(), strict=True))
+        if backup.ndim == 1:
+            entry.imported = self._imported(entry, self.start.time)
+        else:
+            entry.parts = backup[:]
+
+    def _from_remains(self, entry: PointTally) -> None:
+        self._read_counters(entry)
+        shape = (PARTS, self.start.top_channel + 2)
+        point, names = self._group(entry), map(layout.channel_group, self.start.channels)
+        parts = [parts_of(self._disk, point, name, shape, entry.shots) for name in names]
+        entry.parts = np.stack(parts, axis=1)
 
     def _imported(self, entry: PointTally, time: float) -> Histogram:
-        group = self._group(entry)[layout.channel_group(self.start.channels[0])]
-        about = group.attrs
-        overflows = int(about["overflows"]) if "overflows" in about else None
-        axis = (float(about["first"]), float(about["width"]), about["unit"].decode().strip())
-        return Histogram(entry.index, group["counts"][:], *axis, overflows, time=time)
+        name, parts = (
+            f"{layout.point_group(entry.index, entry.point)}/{layout.channel_group(self.start.channels[0])}",
+            None,
+        )
+        try:
+            group = self._file[name]
+            counts, axis = group["counts"][:], _axis(group.attrs)
+        except HDF5_ERRORS:
+            backup = self._file[layout.backup_of(entry.index)]
+            counts, axis = backup[:], _axis(backup.attrs)
+            self._report(RECOVERED)
+        with self._saving(f"How {entry.name} changed with time may be lost."):
+            if "parts_as_read" in (group := self._file[name]):
+                parts = group["parts_as_read"][:]
+        return Histogram(entry.index, counts, *axis, parts, time=time)
 
     def _readings(self, entry: PointTally) -> list[Reading]:
         with self._saving(f"The readings of {entry.name} are lost."):
@@ -201,7 +242,7 @@ class RunReader:
     def _records(self, entry: PointTally) -> list[Records]:
         found: list[Records] = []
         with self._saving(f"Scope records of {entry.name} are lost."):
-            if "waveforms" in (point := self._group(entry)):
+            if entry.point.record != "shots" and "waveforms" in (point := self._group(entry)):
                 group, row = point["waveforms"], 0
                 volts, clipped = group["volts"][:], group["clipped"][:]
                 for time, records, samples, *axis in group["captures"][:].tolist():
@@ -210,6 +251,11 @@ class RunReader:
                         Records(entry.index, volts[rows, : int(samples)], clipped[rows], *axis, time=time)
                     )
         return found
+
+
+def _axis(about: h5py.AttributeManager) -> tuple[float, float, str, int | None]:
+    overflows = int(about["overflows"]) if "overflows" in about else None
+    return float(about["first"]), float(about["width"]), about["unit"].decode().strip(), overflows
 
 
 def _columns(datasets: list[h5py.Dataset], start: int, rows: int) -> NDArray[np.uint16] | None:

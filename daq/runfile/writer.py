@@ -1,7 +1,7 @@
 """Writes a run's HDF5 file, in NeXus style.
 
-The description and the histograms come first and the single shots last, so that a file that is cut
-short can still be analysed.
+A backup of the messages and the histograms comes first. It takes less than half of the file, and nothing
+that leads to it changes later, so that a file that is cut short can still be analysed.
 """
 
 import json
@@ -40,8 +40,12 @@ def write_run(path: Path, events: Callable[[], Iterable[Event]], next_number: in
     with ForgivingFile(path) as disk:
         # This version of the format has checksums on its own structure.
         with h5py.File(disk, "w", libver=("v110", "v110"), rdcc_nbytes=0) as file:
-            _write_description(file, tally, next_number)
-            _dataset(file, layout.MESSAGES, np.frombuffer(b"\n".join(messages), np.uint8))
+            lines = np.frombuffer(b"\n".join(messages), np.uint8)
+            _write_root(file, tally, next_number)
+            _write_backup(file, tally, lines)
+            file.flush()
+            _write_description(file["entry"], tally)
+            _dataset(file, layout.MESSAGES, lines)
             for entry in tally.all_points.values():
                 _write_point(file, tally, entry)
                 disk.check()
@@ -92,18 +96,32 @@ def _iso(time: float) -> str:
     return datetime.fromtimestamp(time).astimezone().isoformat(timespec="milliseconds")
 
 
-def _write_description(file: h5py.File, tally: Tally, next_number: int) -> None:
-    start = tally.start
+def _write_root(file: h5py.File, tally: Tally, next_number: int) -> None:
     file.attrs.update(
         NX_class="NXroot",
         default="entry",
-        creator=f"sipmlab {start.version}",
+        creator=f"sipmlab {tally.start.version}",
         format_version=layout.FORMAT_VERSION,
         simulated=tally.simulated,
         complete=tally.complete,
         next_event=next_number,
     )
-    entry = _group(file, "entry", "NXentry")
+    _group(file, "entry", "NXentry")
+
+
+def _write_backup(file: h5py.File, tally: Tally, messages: NDArray[np.uint8]) -> None:
+    _dataset(_group(file, layout.BACKUP, "NXcollection"), "messages", messages)
+    file.flush()
+    for entry in tally.all_points.values():
+        counts = entry.imported.counts if entry.imported else entry.parts
+        if counts is not None:
+            _dataset(file, name := layout.backup_of(entry.index), counts)
+            file[name].attrs["counters"] = [getattr(entry, key) for key in layout.COUNTERS]
+            file[name].attrs.update(_axis_of(entry.imported) if entry.imported else {})
+
+
+def _write_description(entry: h5py.Group, tally: Tally) -> None:
+    start = tally.start
     _group(entry, "events", "NXcollection")
     _group(entry, "points", "NXcollection")
     texts = {
@@ -160,16 +178,24 @@ def _write_spectrum(parent: h5py.Group, tally: Tally, entry: PointTally, column:
     )
     _dataset(group, "counts", spectrum.counts, "counts")
     if entry.parts is not None:
+        _dataset(group, "parts", entry.parts[:, column], "counts")
+    if entry.imported:
+        _dataset(group, "charge", spectrum.centres, spectrum.unit)
+        group.attrs.update(_axis_of(entry.imported))
+        if entry.imported.parts is not None:
+            _dataset(group, "parts_as_read", entry.imported.parts, "counts")
+    else:
         # All spectra have one axis, which is stored once and linked.
         if "charge" not in (points := parent.parent):
             _dataset(points, "charge", spectrum.centres, spectrum.unit)
         group["charge"] = points["charge"]
-        _dataset(group, "parts", entry.parts[:, column], "counts")
-    else:
-        _dataset(group, "charge", spectrum.centres, spectrum.unit)
-        # The unit stands here too, as bytes, because only attributes of fixed size have a checksum.
-        unit = np.bytes_(spectrum.unit.encode(errors="replace") or b" ")
-        group.attrs.update(first=spectrum.first, width=spectrum.width, unit=unit)
+
+
+def _axis_of(histogram: Histogram) -> dict[str, Any]:
+    # The unit is in bytes, because only attributes of fixed size have a checksum.
+    unit = np.bytes_(histogram.unit.encode(errors="replace") or b" ")
+    overflows = {} if histogram.overflows is None else {"overflows": histogram.overflows}
+    return {"first": histogram.first, "width": histogram.width, "unit": unit} | overflows
 
 
 def _write_readings(parent: h5py.Group, entry: PointTally) -> None:

@@ -60,7 +60,7 @@ class _Bars:
                 self._progress.reset(self._point, total=event.point.count, description=event.point.name)
             case Shots():
                 self._advance(event.index, len(event.values))
-            case Histogram():
+            case Histogram() if not self._taken.get(event.index):
                 self._advance(event.index, int(event.counts.sum()) + (event.overflows or 0))
             case Records():
                 self._advance(event.index, len(event.volts))
