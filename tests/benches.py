@@ -47,7 +47,7 @@ def wait_for(condition, seconds=30):
         time.sleep(0.005)
 
 
-def assert_within_limits(supply, limits, since=0, rest_volts=0.0, trips=()):
+def assert_within_limits(supply, limits, since=0, rest_volts=0.0, trips=(), jump_volts=5e-3):
     """By the emulator's own record. A module jumps between off and its lowest level, and cannot help it.
 
     `trips` are the times at which the supply itself cut its output.
@@ -58,7 +58,7 @@ def assert_within_limits(supply, limits, since=0, rest_volts=0.0, trips=()):
     for (before_s, before), (after_s, after) in pairwise(levels):
         if after_s in trips:
             continue
-        assert abs(after - before) <= limits["ramp_volts_per_s"] * (after_s - before_s) + 5e-3, (
+        assert abs(after - before) <= limits["ramp_volts_per_s"] * (after_s - before_s) + jump_volts, (
             before,
             after,
         )

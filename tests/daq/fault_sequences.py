@@ -4,23 +4,34 @@ import math
 import shutil
 import tempfile
 import time
-from contextlib import suppress
+from collections import Counter
+from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import get_args
 
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from daq.bias_guard import MAY_BE_LIVE
-from daq.errors import ERRORS, SafetyError
+from daq.errors import ERRORS, MAY_BE_LIVE
 from daq.events import RunResumed, Shots
 from daq.plans import AttenuationScan, BiasScan
 from daq.run import open_run
+from simulators.bias.a7585 import CELSIUS, MODE, TCOEF
 from simulators.server import Fault
 from tests.benches import QUICK, assert_within_limits, connect, emulate, is_off, wait_for
 
 LINKS = ("bridge", "bias", "rotator", "wheel")
 LIMITS = {"limit_volts": 71.0, "ramp_volts_per_s": 2000.0, "settle_s": 0.0}
+KEITHLEY = (b"", b"*IDN?", b"ERR?", b"READ?")
+QUERIES = {
+    "keithley2400": (*KEITHLEY, b"LEV?", b"OUTP?", b"COND?"),
+    "keithley2450": (*KEITHLEY, b"LEV?", b"OUTP?", b"TRIP?"),
+    "keithley6487": (*KEITHLEY, b"VOLT?", b"STAT?", b"COND?"),
+    "c11204": (b"", b"HRT", b"HPO", b"HBV", b"HOF"),
+    "a7585": (b"", b"CGMI", b"GET,0", b"GET,2\r", b"GET,231", b"GET,232", b"SET,2,", b"SET,0"),
+}
+"""Parts of messages that a supply may obey and leave unanswered. The empty one is in all."""
 CORRUPTIONS = ("type", "geo", "channel", "drop", "repeat", "header", "end", "counter")
 CHANNELS = tuple(range(32))
 """The pedestals' noise on the other inputs makes each shot unique."""
@@ -31,49 +42,70 @@ PLANS = (
 )
 
 
+METHODS = {
+    "bias": ("is_on", "level", "set_level", "measure", "switch", "apply_limits"),
+    "qdc": ("read", "discard"),
+    "rotator": ("move_to",),
+}
+
+
+class Foreign(Exception):
+    """What a library may raise, and sipmlab has never heard of."""
+
+
 class FaultyBench(RuleBasedStateMachine):
-    judged = {"sequences": 0, "runs": 0, "shots": 0, "unreachable": 0}  # noqa: RUF012
+    judged = Counter()  # noqa: RUF012
 
     @initialize(
         supply=st.sampled_from(["keithley2400", "keithley2450", "keithley6487", "c11204", "a7585"]),
-        live_volts=st.none() | st.floats(25, 71),
+        unanswered=st.none() | st.none() | st.integers(0, 99),
         free_running=st.booleans(),
         seed=st.integers(0, 2**31),
         plan=st.integers(0, len(PLANS) - 1),
         head_start=st.sampled_from([1, 800, 0]),
     )
-    def open(self, supply, live_volts, free_running, seed, plan, head_start):
+    def open(self, supply, unanswered, free_running, seed, plan, head_start):
         self.folder = Path(tempfile.mkdtemp())
         self.emulated = emulate(
             bias=supply,
             seed=seed,
             realtime=free_running,
+            used=True,
             rate_hz=5000,
             wheel=None if free_running else "fw102c",
         )
         self.emulators, self.board = self.emulated.emulators, self.emulated.emulators["qdc"]
         self.board.record, self.board.counter_after_reset = True, 2**24 - 1000
-        if live_volts:
-            self.emulators["bias"].leave_on(live_volts)
-        self.since = len(self.emulators["bias"].history) - 1
+        self.model, self.supply, self.said, self.met = supply, self.emulators["bias"], [], set()
+        self.since = len(self.supply.history) - 1
         self.rest_volts = 0.0 if supply.startswith("keithley") else 20.0
+        self.jump_volts = 5e-3 + correction_volts(self.supply)
         self.trips = trips_of(self.emulators["bias"])
         changes = {role: QUICK for role in LINKS if role in self.emulators}
         self.bench = connect(self.emulated, changes | {"bias": QUICK | LIMITS})
         self.acquisition, self.runs, self.first_opening = None, [], math.inf
+        if unanswered is not None and seed % 2:
+            self.leave_a_query_unanswered(unanswered)
         self.start(plan)
         # So that most faults meet a run that is taking shots.
         wait_for(lambda: not self.acquisition or self.acquisition.done or len(self.board.given) >= head_start)
 
+    @contextmanager
+    def listening(self):
+        try:
+            yield
+        except (*ERRORS, Foreign) as error:
+            self.said.append(str(error))
+
     @rule(plan=st.integers(0, len(PLANS) - 1))
     def start(self, plan):
-        with suppress(*ERRORS):
+        with self.listening():
             self.acquisition = self.bench.start(PLANS[plan], path := self.folder / f"{len(self.runs)}.h5")
             self.runs.append(path)
 
     @rule()
     def resume(self):
-        with suppress(*ERRORS):
+        with self.listening():
             for last in self.runs[-1:]:
                 self.acquisition = self.bench.start_resume(last, force=True)
 
@@ -95,10 +127,41 @@ class FaultyBench(RuleBasedStateMachine):
             self.emulators[role].silent ^= True
         time.sleep(0.03)
 
+    @rule(place=st.integers(0, 99))
+    def leave_a_query_unanswered(self, place):
+        self.met.add("unanswered")
+        self.supply.unanswered = {QUERIES[self.model][place % len(QUERIES[self.model])]}
+        time.sleep(0.03)
+
+    @rule(
+        place=st.sampled_from([(role, name) for role in METHODS for name in METHODS[role]]),
+        times=st.sampled_from([1, 3, math.inf]),
+    )
+    def raise_what_is_not_ours(self, place, times):
+        role, name = place
+        if (driver := self.bench._instruments._open.get(role)) is None:
+            return
+        self.met.add("foreign")
+        method, calls = getattr(driver, name), count()
+
+        def failing(*arguments):
+            if next(calls) < times:
+                raise Foreign(name)
+            return method(*arguments)
+
+        setattr(driver, name, failing)
+        time.sleep(0.03)
+
     @rule(kinds=st.lists(st.sampled_from(CORRUPTIONS), min_size=1, max_size=5), stalls=st.integers(0, 3))
     def corrupt_words_and_stall_the_rotator(self, kinds, stalls):
         self.board.corruptions.extend(kinds)
         self.emulators["rotator"].stalls = stalls
+
+    @rule(fault=st.sampled_from(["vetoed", "block_reads_fail"]))
+    def hinder_the_qdc_or_stop_that(self, fault):
+        with self.emulated.world.lock:
+            setattr(self.board, fault, not getattr(self.board, fault))
+        time.sleep(0.03)
 
     @rule()
     def open_or_close_the_box(self):
@@ -107,13 +170,13 @@ class FaultyBench(RuleBasedStateMachine):
 
     @rule(volts=st.floats() | st.floats(0, 71) | st.just(700.0))
     def set_the_bias(self, volts):
-        with suppress(*ERRORS):
+        with self.listening():
             self.bench.set_bias(volts)
 
     @rule(command=st.sampled_from(["pause", "resume", "skip", "stop", "retake", "bias_off"]))
     def steer(self, command):
         if command == "bias_off":
-            with suppress(*ERRORS):
+            with self.listening():
                 self.bench.bias_off()
         elif self.acquisition:
             getattr(self.acquisition, command)(*(["dark"] if command == "retake" else []))
@@ -128,26 +191,34 @@ class FaultyBench(RuleBasedStateMachine):
                 while not self.acquisition.done and time.monotonic() < deadline:
                     time.sleep(0.01)
             self.close_and_judge_the_bias()
-        assert not self.acquisition or isinstance(self.acquisition.error, (*ERRORS, type(None)))
+        assert not self.acquisition or isinstance(self.acquisition.error, (*ERRORS, Foreign, type(None)))
         self.judge_the_shots()
         shutil.rmtree(self.folder)
-        self.judged["sequences"] += 1
+        self.judged.update(["sequences", *self.met, *["found live"] * self.supply.history[self.since][1]])
 
     def close_and_judge_the_bias(self):
-        supply = self.emulators["bias"]
-        reachable = not supply.silent and len(supply.faults) < 12
-        try:
+        """A supply obeys unless its cable is out, or commands that it will lose are still to come."""
+        supply, told = self.supply, len(self.said)
+        losing_commands = bool({"lose-command", "disconnect"} & set(supply.faults))
+        with self.listening():
             self.bench.close()
-        except SafetyError as error:
-            assert MAY_BE_LIVE in str(error)
-            assert not reachable
-            self.judged["unreachable"] += 1
+        time.sleep(0.1 * (not is_off(supply)))  # A command that gets no reply may still be on its way.
+        at_the_close = MAY_BE_LIVE in "".join(self.said[told:])
+        if is_off(supply):
+            self.judged["off, unconfirmed" if at_the_close else "off"] += 1
+        elif at_the_close:
+            assert supply.silent or losing_commands, "it obeyed, and is on"
+            self.judged["on, out of reach"] += 1
         else:
-            untouched = all(
-                abs(v - supply.history[self.since][2]) < 0.01 for *_, v in supply.history[self.since :]
-            )
-            assert is_off(supply) or (untouched and not self.runs)
-        assert_within_limits(supply, LIMITS, self.since, self.rest_volts, self.trips)
+            # No run began and no bias was set, so the last user's output was never ours.
+            assert not self.runs and len(supply.history) == self.since + 1
+            assert any(MAY_BE_LIVE in one or "still ON" in one for one in self.said)
+            self.judged["on as found, the run refused"] += 1
+        # Where no query gave its level, there is none to ramp from.
+        history = supply.history[self.since :]
+        cut = "unanswered" in self.met and len(history) > 1 and history[0][1] and not history[1][1]
+        self.judged["cut from an unknown level"] += cut and history[0][2] > self.rest_volts
+        assert_within_limits(supply, LIMITS, self.since + cut, self.rest_volts, self.trips, self.jump_volts)
 
     def judge_the_shots(self):
         given = self.board.given
@@ -174,6 +245,15 @@ class FaultyBench(RuleBasedStateMachine):
                     assert found[-1] + 1 - found[0] - len(found) <= entry.missed + entry.discarded
                 self.judged["shots"] += len(found)
             self.judged["runs"] += 1
+
+
+def correction_volts(supply):
+    """A module's temperature correction that may go in one step. Outside real time the A7585 has no ramp."""
+    if hasattr(supply, "correcting"):
+        return abs(supply.correction_volts) * (supply.correcting and not supply.level_ends_correction)
+    if hasattr(supply, "registers") and supply.registers[MODE] == 2 and not supply.world.realtime:
+        return abs(supply.registers[TCOEF]) * 1e-3 * abs(CELSIUS - 25)
+    return 0.0
 
 
 def trips_of(supply):

@@ -9,8 +9,8 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication, QMessageBox
 
 import sipmlab
-from daq.bias_guard import MAY_BE_LIVE
-from tests.benches import assert_within_limits, is_off, wait_for
+from daq.errors import MAY_BE_LIVE
+from tests.benches import assert_within_limits, connect, is_off, wait_for
 
 ENDLESS = 5_000_000
 LIMITS = {"limit_volts": 71.0, "ramp_volts_per_s": 200.0}
@@ -108,6 +108,59 @@ def test_the_window_stays_open_to_say_that_a_silent_supply_may_be_live(operator,
     operator.click("Try again to turn it off")
     operator.wait(lambda: not operator.sees(MAY_BE_LIVE))
     assert is_off(supply)
+
+
+@pytest.mark.parametrize("victim", ["bench", "fits"])
+def test_whichever_process_dies_the_bias_goes_off_and_the_run_resumes(operator, emulated_bench, victim):
+    emulated, bench_file = emulated_bench({"bias": LIMITS})
+    supply = emulated.emulators["bias"]
+    operator.connect(bench_file)
+    operator.start(Shots=ENDLESS)
+    operator.wait_for_shots("dark")
+    path, owner = (
+        operator.station.path,
+        operator.station if victim == "bench" else operator.window.desk.worker,
+    )
+    operator.wait(lambda: owner._process).process.kill()
+    operator.read("has died")
+    operator.wait(lambda: is_off(supply) and not operator.station.running)
+    shots = sipmlab.open_run(path).point("dark").shots
+    if victim == "bench":
+        operator.click("Try again to turn it off")
+        operator.wait(lambda: not operator.sees(MAY_BE_LIVE))
+        operator.station.resume_run(path)
+    else:
+        operator.click("Resume the run")
+    operator.wait_for_shots("dark", shots)
+    assert_within_limits(supply, LIMITS)
+
+
+def test_a_bias_set_by_hand_is_shown_in_the_plan_and_the_run_takes_it(operator, emulated_bench):
+    emulated, bench_file = emulated_bench()
+    operator.connect(bench_file)
+    operator.click("Measure")
+    operator.read("Runs at 69.45 V, by the bench file")
+    operator.click("Bench")
+    operator.enter(operator.window.bench.by_hand.volts, "69.6")
+    operator.click("Ramp")
+    operator.click("Measure")
+    operator.read("Runs at 69.6 V, as set by hand")
+    assert "--bias-volts 69.6" in operator.window.measure.plans.command.text()
+    operator.start(Points=1, Shots=500)
+    operator.wait(lambda: operator.station.tally and operator.station.tally.complete)
+    assert {one.point.bias_volts for one in operator.station.tally.points} == {69.6}
+    assert {volts for _, _, volts in emulated.emulators["bias"].history if volts > 69.2} == {69.6}
+
+
+def test_a_resume_on_another_bench_names_the_difference_and_can_be_forced(operator, emulated_bench, tmp_path):
+    emulated, bench_file = emulated_bench()
+    with connect(emulated, {"trigger": {"gate_ns": 100.0}}) as bench:
+        bench.start(sipmlab.AttenuationScan(shots=ENDLESS), tmp_path / "run.h5")
+    operator.connect(bench_file)
+    operator.station.resume_run(tmp_path / "run.h5")
+    operator.read("gate_ns was 100, and is 200")
+    operator.click("Resume anyway")
+    operator.wait_for_shots("dark")
 
 
 def test_a_file_dialogs_own_question_blocks_nothing(operator, tmp_path):
