@@ -17,6 +17,7 @@ LINK_SHARE = 0.1
 """On a slow link the steps grow, until the link takes no more than this share of a ramp's time."""
 STRAY_VOLTS = 1.0
 """A read-back further than this from the set point is a fault, not a calibration error."""
+NOISE_VOLTS = 0.005
 LAG_S = 5.0
 """Some supplies filter their read-back, and get this long to catch up."""
 CONFIRMED_DESCENTS = 2
@@ -134,11 +135,13 @@ class Ramp:
         return arrived is not None
 
     def _comes_to_rest(self) -> bool:
-        """A supply with a ramp of its own trails the set point."""
-        deadline = time.monotonic() + LAG_S
-        while abs(self._supply.measure().volts) > self.rest_volts + STRAY_VOLTS:
-            if time.monotonic() > deadline:
-                return False
+        """A supply with a ramp of its own trails the set point, and gets time for as long as it falls."""
+        lowest, fell_at = math.inf, 0.0
+        while (above := abs(self._supply.measure().volts) - self.rest_volts) > NOISE_VOLTS:
+            if above < lowest - NOISE_VOLTS:
+                lowest, fell_at = above, time.monotonic()
+            elif time.monotonic() - fell_at > (LAG_S if above > STRAY_VOLTS else LONGEST_STEP_S):
+                return above <= STRAY_VOLTS
             time.sleep(STEP_S)
         return True
 

@@ -156,12 +156,16 @@ class A7585:
         """Have the output follow the set point alone, from where it stands. Returns that level."""
         self._set_up_monitors()
         level = self.level() if self.is_on() else self.min_volts
-        speed = self._get(Register.RAMP_SPEED)
-        self._set(Register.RAMP_SPEED, RAMPS_VOLTS_PER_S[0])  # The output holds still between the next two.
+        if self._get(Register.MODE):
+            speed = max(self._get(Register.RAMP_SPEED), RAMPS_VOLTS_PER_S[0])
+            try:
+                self._set(Register.RAMP_SPEED, RAMPS_VOLTS_PER_S[0])  # The output holds still meanwhile.
+                self._set(Register.V_TARGET, level)
+                self._set(Register.MODE, 0)
+            finally:
+                self._set(Register.RAMP_SPEED, speed)
         self._set(Register.V_TARGET, level)
-        self._set(Register.MODE, 0)
         self._set(Register.ENABLE_PI, 0)
-        self._set(Register.RAMP_SPEED, max(speed, RAMPS_VOLTS_PER_S[0]))
         self._follows_set_point = True
         return level
 

@@ -208,3 +208,12 @@ def test_a_bias_that_was_set_is_that_of_every_plan_that_names_none(tmp_path):
         assert biases(sipmlab.BiasScan(points=2, shots=100, dark=False)) == [69.6, 70.3]
         bench.set_bias(0)
         assert biases(SHORT) == [69.45, 69.45]
+
+
+def test_a_module_whose_own_ramp_trails_the_steps_is_switched_off_only_at_its_floor():
+    with opened({"bias": LIMITS | QUICK}, bias="a7585", realtime=True) as (bench, emulated):
+        supply = emulated.emulators["bias"]
+        supply.leave_on(26.0)
+        supply.unanswered.add(b"SET,2,")
+        bench.bias_off()
+    assert is_off(supply) and supply.history[-2][2] == pytest.approx(20.0, abs=0.01)
