@@ -56,7 +56,9 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
         iv=next((_iv(one) for one in swept if one.point.record == "current"), None),
         waveforms=_waveforms(run, recorded) if recorded else None,
         bias_volts=recorded.point.bias_volts if recorded else None,
-        settings=tuple((one.point.angle_deg if period_deg else one.point.transmission) or 0.0 for one in surveyed),
+        settings=tuple(
+            (one.point.angle_deg if period_deg else one.point.transmission) or 0.0 for one in surveyed
+        ),
         period_deg=period_deg,
         known=_known(run),
         notes=notes,
