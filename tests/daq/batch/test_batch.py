@@ -2,6 +2,7 @@ import csv
 import os
 import shutil
 import socket
+import sys
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import pytest
@@ -219,6 +220,13 @@ def test_a_process_that_dies_costs_only_its_own_file(tmp_path):
     assert "process died" in errors[True]
 
 
+needs_dask = pytest.mark.skipif(
+    sys.platform == "win32" and "WINEPREFIX" in os.environ,
+    reason="on Windows Dask waits until the clock repeats itself, and Wine's is too fine for that",
+)
+
+
+@needs_dask
 def test_a_dask_cluster_by_its_address(sweeps):
     from distributed import LocalCluster
 
@@ -227,6 +235,7 @@ def test_a_dask_cluster_by_its_address(sweeps):
         assert batch(sweeps, executor=cluster.scheduler_address).rows == batch(sweeps).rows
 
 
+@needs_dask
 def test_a_dask_scheduler_that_is_not_there(sweeps, monkeypatch):
     monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
     with socket.socket() as closed:
