@@ -45,10 +45,10 @@ PYTHONPATH=$(windows_path "$PWD")
 WINEPATH="$(windows_path "$folder/python");$(windows_path "$folder/python/Library/bin")"
 export PYTHONPATH WINEPATH OPENBLAS_NUM_THREADS=1
 
-# Wine gives Python no standard streams unless they are pipes.
+# Wine gives Python no standard streams unless they are pipes. Its own chatter is left out.
 python() {
     { : | wine "$folder/python/python.exe" "$@" 2>&1 && echo 0 >"$work/status" || echo $? >"$work/status"; } |
-        sed -u '/wine32\|^multiarch needs\|^execute "dpkg/d'
+        sed -u '/wine32\|^multiarch needs\|^execute "dpkg\|^0x[0-9a-f]*:[0-9]*: /d'
     return "$(cat "$work/status")"
 }
 work=$(mktemp -d "$folder/run-XXXXXX")
