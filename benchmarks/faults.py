@@ -49,7 +49,9 @@ def main() -> None:
         print(f"{count:9}  {what}")
     if judged["FAILED seeds"]:
         raise SystemExit(1)
-    print("No limit or ramp passed, and no wrong shot. Each output that ended on was said to be so.")
+    print(
+        "No limit passed, no ramp but as counted, and no wrong shot. Each output that ended on was said to be so."
+    )
 
 
 if __name__ == "__main__":

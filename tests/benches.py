@@ -61,6 +61,7 @@ def assert_within_limits(supply, limits, since=0, rest_volts=0.0, trips=(), jump
         assert abs(after - before) <= limits["ramp_volts_per_s"] * (after_s - before_s) + jump_volts, (
             before,
             after,
+            [one for one in history if abs(one[0] - after_s) < 0.2][:40],
         )
 
 

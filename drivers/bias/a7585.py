@@ -164,7 +164,8 @@ class A7585:
                 self._set(Register.MODE, 0)
             finally:
                 self._set(Register.RAMP_SPEED, speed)
-        self._set(Register.V_TARGET, level)
+        elif self._get(Register.V_TARGET) != level:
+            self._set(Register.V_TARGET, level)
         self._set(Register.ENABLE_PI, 0)
         self._follows_set_point = True
         return level

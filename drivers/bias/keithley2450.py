@@ -1,6 +1,7 @@
 """Keithley 2450 SourceMeter, in its own SCPI command set."""
 
 import contextlib
+import math
 
 from drivers.bias.keithley import UNKNOWN_COMMAND, says
 from drivers.bias.sourcemeter import SourceMeter
@@ -32,6 +33,7 @@ class Keithley2450(SourceMeter):
     ranges_volts = (0.02, 0.2, 2, 20, 200)
     max_volts = 210.0
     current_step_amps = 1e-14
+    _last_volts = math.inf
 
     def require_reach(self, volts: float) -> None:
         if abs(volts) > UNLOCKED_VOLTS and self._link.query_if_known(":OUTP:INT:TRIP?", float) == 0:
@@ -41,9 +43,10 @@ class Keithley2450(SourceMeter):
             )
 
     def set_level(self, volts: float) -> None:
-        if abs(volts) > UNLOCKED_VOLTS and abs(volts) > abs(self.level()):
+        if abs(volts) > abs(self._last_volts):  # Nothing may hinder the way down.
             self.require_reach(volts)
         super().set_level(volts)
+        self._last_volts = volts
 
     def _recognise(self) -> None:
         # Silence must not keep a live output from being switched off.

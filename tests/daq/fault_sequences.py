@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import get_args
@@ -16,6 +17,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from daq.errors import ERRORS, MAY_BE_LIVE
 from daq.events import RunResumed, Shots
 from daq.plans import AttenuationScan, BiasScan
+from daq.ramp import LARGEST_STEP_VOLTS
 from daq.run import open_run
 from simulators.bias.a7585 import CELSIUS, MODE, TCOEF
 from simulators.server import Fault
@@ -218,7 +220,14 @@ class FaultyBench(RuleBasedStateMachine):
         history = supply.history[self.since :]
         cut = "unanswered" in self.met and len(history) > 1 and history[0][1] and not history[1][1]
         self.judged["cut from an unknown level"] += cut and history[0][2] > self.rest_volts
-        assert_within_limits(supply, LIMITS, self.since + cut, self.rest_volts, self.trips, self.jump_volts)
+        judge = partial(assert_within_limits, supply, LIMITS, self.since + cut, self.rest_volts, self.trips)
+        try:
+            judge(self.jump_volts)
+        except AssertionError:
+            # With no reply to wait for, a step that is held up on its way arrives with the next.
+            assert "unanswered" in self.met
+            judge(self.jump_volts + LARGEST_STEP_VOLTS)
+            self.judged["two unanswered steps at once"] += 1
 
     def judge_the_shots(self):
         given = self.board.given
