@@ -109,6 +109,10 @@ class ScpiEmulator(VisaEmulator):
         if reply := rng.choice(["", "0", "1", "+1.234000E+01", self.identity]):
             self.unread = reply.encode() + self.terminator
 
+    def carry_out(self, line: str) -> None:
+        """As if someone had set it so at the panel."""
+        deque(self._run_line(line), maxlen=0)
+
     def hold_until(self, condition: Callable[[], bool]) -> None:
         """For a command that blocks: its reply and all later commands wait."""
         self._held_until = condition

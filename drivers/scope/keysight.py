@@ -13,6 +13,8 @@ WORD = 1
 EDGES = (0x0100, 0xFF00)
 """Clipped low and high. Code 0, a missing sample, spoils its record too."""
 LONGEST_GATE_S = 10.0
+PLAIN_TRIGGER = {"EDGE:COUP": "DC", "EDGE:REJ": "OFF", "NREJ": "0", "ZONE:STAT": "0"}
+PLAIN_CHANNEL = {"COUP": "DC", "INV": "0", "BWL": "0", "UNIT": "VOLT", "PROB": "1", "PROB:SKEW": "0"}
 
 
 class Keysight(VisaScope):
@@ -29,13 +31,16 @@ class Keysight(VisaScope):
 
     def _prepare(self, setup: ScopeSetup) -> None:
         self._stop()
-        self._link.choose_if_known(":ACQ:TYPE", "NORM")
+        self._link.choose_all_known(
+            {":TIM:MODE": "MAIN", ":ACQ:TYPE": "NORM"}
+        )  # The others allow no segments.
         self._segmented = bool(self._link.offer(":ACQ:MODE", "SEGM"))
         self._link.choose_if_known(":ACQ:MODE", "RTIM")
-        self._link.choose_if_known(":TIM:MODE", "MAIN")
         self._link.choose_if_known(":TRIG:MODE", "EDGE")
         self._link.choose(":TRIG:SWE", "NORM")
-        self._link.choose_if_known(":TRIG:EDGE:COUP", "DC")
+        self._link.choose(":TRIG:EDGE:SOUR", f"CHAN{setup.channel}")  # The mains have no filters to set.
+        self._link.choose_all_known(PLAIN_TRIGGER, ":TRIG:")
+        self._link.end_hold_off(":TRIG:HOLD", 6e-8)
         self._link.choose(f":CHAN{setup.channel}:DISP", "1")
         self._link.choose(":WAV:SOUR", f"CHAN{setup.channel}")
         self._link.choose(":WAV:FORM", "WORD")
@@ -44,9 +49,7 @@ class Keysight(VisaScope):
         self._link.choose(":WAV:POIN:MODE", "RAW")
 
     def _set_vertical(self, channel: int, division_volts: float, centre_volts: float) -> None:
-        self._link.choose_if_known(f":CHAN{channel}:COUP", "DC")
-        self._link.choose_if_known(f":CHAN{channel}:INV", "0")
-        self._link.offer_number(f":CHAN{channel}:PROB", 1)
+        self._link.choose_all_known(PLAIN_CHANNEL, f":CHAN{channel}:")
         self._link.adjust_scale(f":CHAN{channel}:SCAL", division_volts)
         self._link.adjust(f":CHAN{channel}:OFFS", centre_volts)
 

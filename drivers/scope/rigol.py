@@ -20,6 +20,8 @@ DEPTHS = [digits * 10**power for power in range(3, 7) for digits in (3, 6, 12)]
 TOP_RATE_HZ = 1e9
 ARMING_S = 0.3
 """For so long after arming, STOP may still be the state from before."""
+PLAIN_RECORDS = {":TIM:MODE": "MAIN", ":TIM:DEL:ENAB": "0", ":ACQ:TYPE": "NORM", ":TRIG:MODE": "EDGE"}
+PLAIN_CHANNEL = {"COUP": "DC", "INV": "0", "BWL": "OFF", "UNIT": "VOLT", "PROB": "1", "TCAL": "0"}
 
 
 class Rigol(VisaScope):
@@ -32,10 +34,10 @@ class Rigol(VisaScope):
     def _prepare(self, setup: ScopeSetup) -> None:
         self._can_record = bool(self._link.offer(":FUNC:WREC:ENAB", "OFF"))
         self._recording = False
-        self._link.choose_if_known(":ACQ:TYPE", "NORM")
-        self._link.choose_if_known(":TIM:MODE", "MAIN")
-        self._link.choose_if_known(":TRIG:MODE", "EDGE")
-        self._link.choose_if_known(":TRIG:COUP", "DC")
+        self._link.choose_all_known(PLAIN_RECORDS)
+        self._link.choose(":TRIG:EDGE:SOUR", f"CHAN{setup.channel}")  # The mains have no filters to set.
+        self._link.choose_all_known({":TRIG:COUP": "DC", ":TRIG:NREJ": "0"})
+        self._link.end_hold_off(":TRIG:HOLD", 1.6e-8)
         self._link.choose(f":CHAN{setup.channel}:DISP", "1")
         # Each further channel halves the sample rate.
         for channel in {1, 2, 3, 4} - {setup.channel}:
@@ -45,10 +47,7 @@ class Rigol(VisaScope):
         self._link.choose(":WAV:FORM", "BYTE")
 
     def _set_vertical(self, channel: int, division_volts: float, centre_volts: float) -> None:
-        self._link.choose_if_known(f":CHAN{channel}:COUP", "DC")
-        self._link.choose_if_known(f":CHAN{channel}:INV", "0")
-        if self._link.offer_number(f":CHAN{channel}:PROB", 1) not in (1, None):  # It comes set for 10 to 1.
-            raise self._link.garbled("a probe ratio that is not 1")
+        self._link.choose_all_known(PLAIN_CHANNEL, f":CHAN{channel}:")
         self._link.accepts(f":CHAN{channel}:VERN ON")
         self._link.adjust_scale(f":CHAN{channel}:SCAL", division_volts)
         self._link.adjust(f":CHAN{channel}:OFFS", -centre_volts)

@@ -12,7 +12,7 @@ from simulators.scope import signals
 from simulators.scope.signals import SENSOR, SYNC, SYNC_NS, SYNC_VOLTS, Records
 from simulators.world import World
 
-MAINS = 0
+MAINS, NOTHING = 0, -1
 """As a trigger's channel."""
 MAINS_HZ = 50.0
 MOST_RECORDS = 256
@@ -30,6 +30,7 @@ class Sweep(NamedTuple):
     trigger_channel: int
     trigger_volts: float
     rising: bool
+    hold_off_ns: float = 0.0
 
 
 class Acquisition:
@@ -43,7 +44,8 @@ class Acquisition:
         self._unplanned = world.generator("scope unplanned")
         self._pool: Records | None = None
         self._used = 0
-        self._record_s = 0.0
+        self.record_s = 0.0
+        """The real time that each record takes."""
         self._clock_s = 0.0
         self._wanted = 0
         self._fresh = False
@@ -82,21 +84,21 @@ class Acquisition:
                 or not self._pool
                 or self._used == self._pool.count
             ):
-                self._pool, self._record_s = self._draw(sweep, self._draws.rng)
+                self._pool, self.record_s = self._draw(sweep, self._draws.rng)
                 self._used = 0
                 searches += sweep.trigger_channel == SENSOR
-            if not self._record_s:
+            if not self.record_s:
                 self._clock_s = self._world.now()
                 break
             if not self._pool.count:
                 self._clock_s += SEARCH_NS * 1e-9
                 continue
-            count = int(min(self._wanted, self._pool.count - self._used, spare_s / self._record_s))
+            count = int(min(self._wanted, self._pool.count - self._used, spare_s / self.record_s))
             if not count:
                 break
             self._keep(self._pool, self._used, count)
             self._used += count
-            self._clock_s += count * self._record_s
+            self._clock_s += count * self.record_s
         return self._wanted > 0
 
     def volts(
@@ -162,7 +164,7 @@ class Acquisition:
                 if times[next_one] > lead_ns + SEARCH_NS or len(triggers) == 4 * count:
                     break
                 triggers.append(times[next_one])
-                ready_ns = triggers[-1] + dead_ns
+                ready_ns = triggers[-1] + max(dead_ns, sweep.hold_off_ns)
             searched_ns = ready_ns - lead_ns if len(triggers) == 4 * count else SEARCH_NS
             return signals.cut(train, rng, np.array(triggers), *window), searched_ns * 1e-9 / max(
                 len(triggers), 1
@@ -170,7 +172,7 @@ class Acquisition:
         rate_hz = self._steady_rate_hz(sweep)
         if not rate_hz:
             return signals.cut(signals.draw_train(world, rng, 1.0), rng, np.empty(0), *window), 0.0
-        record_s = math.ceil(dead_ns * 1e-9 * rate_hz) / rate_hz
+        record_s = math.ceil(max(dead_ns, sweep.hold_off_ns) * 1e-9 * rate_hz) / rate_hz
         if sweep.trigger_channel == SYNC:
             return signals.on_laser(world, rng, count, *window, 0.0 if sweep.rising else SYNC_NS), record_s
         train = signals.draw_train(world, rng, count * dead_ns)

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.scope.acquisition import COUNTER_GATE_S, MAINS, Acquisition, Sweep
+from simulators.scope.acquisition import COUNTER_GATE_S, MAINS, NOTHING, Acquisition, Sweep
+from simulators.scope.processing import Path, Processor
 from simulators.scpi import Reply, ScpiEmulator
 from simulators.scpi_syntax import ScpiError, number
 from simulators.world import World
@@ -16,14 +17,27 @@ from simulators.world import World
 CHANNELS = 4
 AUTO_S = 0.1
 COUNTER_LAG_S = 2 * COUNTER_GATE_S
+ZOOM = 10
+FILTERED_SHARE = 0.3
+"""Of a short pulse's height, that gets through a filter to the trigger's comparator."""
 
 
 class ScopeEmulator(ScpiEmulator):
-    """A subclass keeps these in `state`: ("scale", n) in volts a division, "source" and "level"."""
+    """A subclass keeps these in `state`: ("scale", n) in volts a division, "source" and "level".
+
+    Those that it has of the settings in `swept` and `codes` take effect too.
+    """
+
+    channels = CHANNELS
+    command_s = 0.002
+    """A rough figure, as is each model's `bytes_per_s`."""
+    left_overs: tuple[str, ...] = ()
+    """Commands of an earlier user, each of which changes what it gives. {n} is a channel."""
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.acquisition = Acquisition(world, self.sweep)
+        self._processor = Processor()
         self.running = True
         self._counted_hz = 0.0
         self._level_set_s = -math.inf
@@ -40,13 +54,32 @@ class ScopeEmulator(ScpiEmulator):
         """What the scope shows for each volt into 50 ohms."""
         raise NotImplementedError
 
+    def acquire_mode(self, channel: int) -> str:
+        return self.state["acquire"]
+
+    def is_rolling(self) -> bool:
+        """In roll and XY mode no trigger places the record."""
+        return self.state.get("timebase") in ("ROLL", "XY")
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        lines = sorted({line.format(n=channel) for line in self.left_overs for channel in (1, 2)})
+        for line in rng.permutation(lines)[: rng.integers(len(lines) // 2, len(lines) + 1)]:
+            self.carry_out(str(line))
+        self.commands.clear()
+        if rng.random() < 0.5:
+            self.stop()
+        super().leave_used(rng)
+
+    def executed(self) -> None:
+        self.spend(self.command_s)
+
     def heading(self, header: str) -> str:
         """What stands before the reply to a query."""
         return ""
 
     def on(self, header: str, handler: Callable[..., Reply]) -> None:
         def checked(*arguments: Any) -> Reply:
-            if any(not 1 <= channel <= CHANNELS for channel in arguments[:-1]):
+            if any(not 1 <= channel <= self.channels for channel in arguments[:-1]):
                 raise ScpiError(-114, "Header suffix out of range")
             reply = handler(*arguments)
             if reply is None or not (heading := self.heading(header)):
@@ -60,12 +93,22 @@ class ScopeEmulator(ScpiEmulator):
         return data
 
     def of(self, name: str, channel: int) -> Any:
-        return self.state.get((name, channel), self.state[name])
+        return self.state.get((name, channel), self.state.get(name))
 
     def swept(self, start_s: float, length_s: float, level: float, rising: bool) -> Sweep:
         channel = channel_number(self.state["source"])
         volts = 0.0 if channel == MAINS else level / self.gain(channel)
-        return Sweep(round(start_s * 1e9, 6), round(length_s * 1e9, 6), channel, volts, rising)
+        filters = [self.of(name, channel) for name in ("trigger_coupling", "reject", "noise_reject")]
+        if any(word not in (None, False, "DC", "OFF") for word in filters):
+            volts /= FILTERED_SHARE
+        if self.is_rolling():
+            channel, volts = MAINS, 0.0
+        elif self.state["trigger"] != "EDGE" or self.state.get("second_trigger"):
+            channel = NOTHING
+        if self.state.get("zoomed") or self.state.get("timebase") == "WIND":
+            start_s, length_s = start_s + length_s * (1 - 1 / ZOOM) / 2, length_s / ZOOM
+        hold_off_ns = self.state["hold_off_s"] * 1e9
+        return Sweep(round(start_s * 1e9, 6), round(length_s * 1e9, 6), channel, volts, rising, hold_off_ns)
 
     def level_within_reach(self, volts: float, channel: int) -> float:
         """A level is rounded to the comparator's steps, and held near the screen."""
@@ -80,22 +123,28 @@ class ScopeEmulator(ScpiEmulator):
         if self._screen_is_live or not self.acquisition.held:
             self.acquisition.show_latest()
             self._screen_is_live = self.running
-        volts = self.acquisition.volts(
-            channel, self.sweep().length_ns / samples, samples + extra, first, count
-        )
+        interval_ns = self.sweep().length_ns / samples
+        limited, skew_ns = bool(self.of("limited", channel)), (self.of("skew_s", channel) or 0) * 1e9
+        path = Path(self.of("coupling", channel), limited, skew_ns, self.acquire_mode(channel))
+        volts = self.acquisition.volts(channel, interval_ns, samples + extra, first, count)
+        volts = self._processor.apply(path, volts, interval_ns)
         volts *= self.gain(channel)
         volts -= self.centre_volts(channel)
         volts *= per_division / self.of("scale", channel)
         return np.rint(volts, out=volts)
 
+    @property
+    def counts_in_real_time(self) -> bool:
+        return self.world.realtime or self.world.timed
+
     def lagging_count_hz(self) -> float:
         """Of a counter that runs freely: until a whole gate has passed, it shows its last count."""
-        if not self.world.realtime or self.world.now() - self._level_set_s >= COUNTER_LAG_S:
+        if not self.counts_in_real_time or self.world.now() - self._level_set_s >= COUNTER_LAG_S:
             self._counted_hz = self.acquisition.count_hz()
         return self._counted_hz
 
     def lagging_description(self) -> dict[str, object]:
-        wait_s = 1.25 * COUNTER_LAG_S if self.world.realtime else 0.0
+        wait_s = 1.25 * COUNTER_LAG_S if self.counts_in_real_time else 0.0
         return {"address": self.address, "options": {"counter_wait_s": wait_s}}
 
     def run(self) -> None:
@@ -158,6 +207,10 @@ def steps(low: float, high: float) -> list[float]:
     return [step for step in every if low <= step <= high]
 
 
+def nearest_of(allowed: Sequence[float]) -> Callable[[str], float]:
+    held = held_between(min(allowed), max(allowed))
+    return lambda text: min(allowed, key=lambda step: abs(math.log(step / held(text))))
+
+
 def nearest_step(low: float, high: float) -> Callable[[str], float]:
-    allowed = steps(low, high)
-    return lambda text: min(allowed, key=lambda step: abs(math.log(step / held_between(low, high)(text))))
+    return nearest_of(steps(low, high))

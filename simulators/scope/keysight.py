@@ -18,6 +18,7 @@ CODES_A_DIVISION = 31.25
 TOP_RATE_HZ = 5e9
 MEASUREMENT_POINTS = 62_500
 MEMORY_POINTS = 4_000_000
+LONGEST_GATE_S = 10.0
 ALWAYS_SET = 1 << 12 | 1 << 4
 """Bits of the operation status that say nothing about running."""
 PREAMBLE_QUERIES = (
@@ -31,11 +32,8 @@ PREAMBLE_QUERIES = (
     "YREFerence",
 )
 INERT_SETTINGS = {
-    ":CHANnel<n>:BWLimit": False,
     ":CHANnel<n>:LABel": '""',
     ":CHANnel<n>:UNITs": ("VOLT", "AMPere"),
-    ":TRIGger:HOLDoff": 4e-8,
-    ":TRIGger:NREJect": False,
     ":ACQuire:COUNt": 8,
     ":ACQuire:COMPlete": 100,
 }
@@ -45,6 +43,30 @@ class KeysightEmulator(ScopeEmulator):
     """`segmented` is the licence, and `all_segments` the newer firmware that sends all in one block."""
 
     identity = "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,MY12345678,07.30.2019051434"
+    bytes_per_s = 2e6
+    left_overs = (
+        ":CHAN{n}:COUP AC",
+        ":CHAN{n}:INV 1",
+        ":CHAN{n}:BWL 1",
+        ":CHAN{n}:UNIT AMP;PROB 10",
+        ":CHAN{n}:PROB:SKEW 20E-9",
+        ":CHAN1:DISP 0",
+        *(f":ACQ:TYPE {word}" for word in ("AVER", "PEAK", "HRES")),
+        *(f":TIM:MODE {word}" for word in ("WIND", "XY", "ROLL")),
+        ":TIM:REF RIGHT",
+        ":ACQ:MODE SEGM;SEGM:COUN 7;IND 3",
+        ":TRIG:MODE GLITCH",
+        ":TRIG:COUP LFREJECT",
+        ":TRIG:REJECT HFREJECT",
+        ":TRIG:NREJ 1",
+        ":TRIG:HOLD 0.5",
+        ":TRIG:ZONE:STATE 1",
+        ":WAV:SOUR CHAN2",
+        ":WAV:FORM ASCII",
+        ":WAV:BYT MSBF",
+        ":WAV:UNS 0",
+        ":WAV:POIN:MODE NORM;:WAV:POIN 100",
+    )
 
     def __init__(self, world: World, segmented: bool = True, all_segments: bool = True) -> None:
         super().__init__(world)
@@ -55,19 +77,25 @@ class KeysightEmulator(ScopeEmulator):
         self.setting(":CHANnel<n>:INVert", "inverted", False, boolean)
         self.setting(":CHANnel<n>:IMPedance", "impedance", "ONEM", choice("ONEMeg", "FIFTy"))
         self.setting(":CHANnel<n>:PROBe", "probe", 1.0, held_between(0.1, 1e4))
+        self.setting(":CHANnel<n>:PROBe:SKEW", "skew_s", 0.0, held_between(-1e-7, 1e-7))
+        self.setting(":CHANnel<n>:BWLimit", "limited", False, boolean)
         self.setting(":CHANnel<n>:SCALe", "scale", 5.0, held_between(1e-3, 5))
         self.setting(":CHANnel<n>:OFFSet", "offset", 0.0, held_between(-2, 2))
         self.setting(":TIMebase:MODE", "timebase", "MAIN", choice("MAIN", "WINDow", "XY", "ROLL"))
         self.setting(":TIMebase:REFerence", "reference", "LEFT", choice("LEFT", "CENTer", "RIGHt"))
         self.setting(":TIMebase[:MAIN]:SCALe", "division_s", 1e-4, held_between(2e-9, 1))
         self.setting(":TIMebase:POSition", "position_s", 0.0, held_between(-1, 1))
-        self.setting(":TRIGger:MODE", "trigger", "EDGE", choice("EDGE"))
+        self.setting(":TRIGger:MODE", "trigger", "EDGE", choice("EDGE", "GLITch", "PATTern"))
+        self.setting(":TRIGger[:EDGE]:REJect", "reject", "OFF", choice("OFF", "LFReject", "HFReject"))
+        self.setting(":TRIGger:NREJect", "noise_reject", False, boolean)
+        self.setting(":TRIGger:HOLDoff", "hold_off_s", 4e-8, held_between(4e-8, 10))
+        self.setting(":TRIGger:ZONE:STATe", "second_trigger", False, boolean)
         self.setting(":TRIGger:SWEep", "sweep", "AUTO", choice("AUTO", "NORMal"))
-        self.setting(":TRIGger[:EDGE]:COUPling", "trigger_coupling", "DC", choice("AC", "DC"))
+        self.setting(":TRIGger[:EDGE]:COUPling", "trigger_coupling", "DC", choice("AC", "DC", "LFReject"))
         self.setting(":TRIGger[:EDGE]:SOURce", "source", "CHAN1", source_named("CHAN", "nel", "LINE"))
         self.setting(":TRIGger[:EDGE]:SLOPe", "slope", "POS", choice("POSitive", "NEGative"))
         self.setting(":TRIGger[:EDGE]:LEVel", "level", 0.0, self._level)
-        self.setting(":ACQuire:TYPE", "type", "NORM", choice("NORMal", "AVERage", "HRESolution", "PEAK"))
+        self.setting(":ACQuire:TYPE", "acquire", "NORM", choice("NORMal", "AVERage", "HRESolution", "PEAK"))
         self.setting(":ACQuire:MODE", "mode", "RTIM", choice("RTIMe", *["SEGMented"] * segmented))
         self.setting(":ACQuire:SEGMented:COUNt", "segments", 2, whole_between(2, 1000))
         self.setting(":ACQuire:SEGMented:INDex", "segment", 1, whole_between(1, 1000))
@@ -122,7 +150,7 @@ class KeysightEmulator(ScopeEmulator):
             of = partial(self.of, channel=n)
             return (
                 f":CHAN{n}:RANG {8 * of('scale'):+E};OFFS {of('offset'):+E};COUP {of('coupling')};"
-                f"IMP {of('impedance')};DISP {of('shown'):d};BWL {of(':CHANnel<n>:BWLimit'):d};"
+                f"IMP {of('impedance')};DISP {of('shown'):d};BWL {of('limited'):d};"
                 f"INV {of('inverted'):d};UNIT VOLT;PROB {of('probe'):+E};PROB:SKEW +0.0E+00;STYP SING"
             )
 
@@ -167,7 +195,9 @@ class KeysightEmulator(ScopeEmulator):
         if self.counter_on_screen:
             return None
         rate_hz = self.acquisition.count_hz()
-        ready_s = self.world.now() + COUNTER_GATE_S * self.world.realtime
+        # It waits for two pulses.
+        gate_s = max(COUNTER_GATE_S, 2 / max(rate_hz, 2 / LONGEST_GATE_S) * self.world.timed)
+        ready_s = self.world.now() + gate_s * self.counts_in_real_time
         self.hold_until(lambda: self.world.now() >= ready_s)
         return f"{rate_hz:+.5E}" if rate_hz >= 2 / COUNTER_GATE_S else "+9.9E+37"
 

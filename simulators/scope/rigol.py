@@ -27,6 +27,29 @@ class RigolEmulator(ScopeEmulator):
     """After arming it first shows the old STOP, and its preamble always says 1200 points."""
 
     identity = "RIGOL TECHNOLOGIES,DS1054Z,DS1ZA123456789,00.04.02.SP4"
+    command_s = 0.005
+    bytes_per_s = 2e5
+    left_overs = (
+        ":CHAN{n}:COUP AC",
+        ":CHAN{n}:COUP GND",
+        ":CHAN{n}:INV 1",
+        ":CHAN{n}:BWL 20M",
+        ":CHAN{n}:UNIT AMP;PROB 100",
+        ":CHAN{n}:TCAL 20E-9",
+        ":CHAN3:DISP 1",
+        *(f":ACQ:TYPE {word}" for word in ("AVER", "PEAK", "HRES")),
+        *(f":TIM:MODE {word}" for word in ("XY", "ROLL")),
+        ":TIM:DEL:ENAB 1",
+        ":FUNC:WREC:ENAB 1",
+        ":TRIG:MODE PULSE",
+        ":TRIG:COUP HFREJECT",
+        ":TRIG:NREJ 1",
+        ":TRIG:HOLD 0.5",
+        ":WAV:SOUR CHAN2",
+        ":WAV:MODE NORM",
+        ":WAV:FORM WORD",
+        ":WAV:STAR 100;STOP 200",
+    )
 
     def __init__(self, world: World, recorder: bool = True) -> None:
         super().__init__(world)
@@ -47,14 +70,18 @@ class RigolEmulator(ScopeEmulator):
         self.setting(":TIMebase:MODE", "timebase", "MAIN", choice("MAIN", "XY", "ROLL"))
         self.setting(":TIMebase[:MAIN]:SCALe", "division_s", 1e-6, nearest_step(5e-9, 1))
         self.setting(":TIMebase[:MAIN]:OFFSet", "centre_s", 0.0, held_between(-1, 1))
-        self.setting(":TRIGger:MODE", "trigger", "EDGE", choice("EDGE"))
-        self.setting(":TRIGger:COUPling", "trigger_coupling", "DC", choice("AC", "DC"))
+        self.setting(":TRIGger:MODE", "trigger", "EDGE", choice("EDGE", "PULSe", "SLOPe"))
+        self.setting(":TRIGger:NREJect", "noise_reject", False, boolean)
+        self.setting(":TRIGger:HOLDoff", "hold_off_s", 1.6e-8, held_between(1.6e-8, 10))
+        self.setting(
+            ":TRIGger:COUPling", "trigger_coupling", "DC", choice("AC", "DC", "LFReject", "HFReject")
+        )
         self.setting(":TRIGger:SWEep", "sweep", "AUTO", choice("AUTO", "NORMal", "SINGle"))
         self.setting(":TRIGger:EDGe:SOURce", "source", "CHAN1", source_named("CHAN", "nel", "AC"))
         self.setting(":TRIGger:EDGe:SLOPe", "slope", "POS", choice("POSitive", "NEGative"))
         self.setting(":TRIGger:EDGe:LEVel", "level", 0.0, self._level)
         self.on(":TRIGger:STATus?", lambda _: "RUN" if self.running else self._status("WAIT"))
-        self.setting(":ACQuire:TYPE", "type", "NORM", choice("NORMal", "AVERages", "PEAK", "HRESolution"))
+        self.setting(":ACQuire:TYPE", "acquire", "NORM", choice("NORMal", "AVERages", "PEAK", "HRESolution"))
         self.setting(":ACQuire:MDEPth", "depth", "AUTO", self._depth)
         self.on(":ACQuire:SRATe?", lambda _: self.show(self._samples() / (12 * self.state["division_s"])))
         self.on(":RUN", self._unless_recording(self.run))
@@ -62,7 +89,16 @@ class RigolEmulator(ScopeEmulator):
         self.on(":SINGle", self._unless_recording(lambda: self.single(1)))
         self.on(":TFORce", lambda _: self.acquisition.force())
         self.on(":TRIGger:SWEep", self._set_sweep)
-        self.remembers({":CHANnel<n>:BWLimit": "OFF", ":TRIGger:HOLDoff": 1.6e-8})
+        self.setting(
+            ":CHANnel<n>:BWLimit",
+            "limited",
+            False,
+            lambda text: choice("OFF", "20M")(text) == "20M",
+            lambda limited: "20M" if limited else "OFF",
+        )
+        self.setting(":CHANnel<n>:TCAL", "skew_s", 0.0, held_between(-1e-7, 1e-7))
+        self.setting(":TIMebase:DELay:ENABle", "zoomed", False, boolean)
+        self.remembers({":CHANnel<n>:UNITs": ("VOLTage", "AMPere")})
         self.ignores(":AUToscale", ":CLEar", ":WAVeform:POINts")
         self.setting(":WAVeform:SOURce", "data_source", "CHAN1", source)
         self.setting(":WAVeform:MODE", "mode", "NORM", choice("NORMal", "MAXimum", "RAW"))

@@ -1,117 +1,280 @@
-"""A Tektronix MSO5 with FastFrame and a counter, or a TDS2000."""
+"""Tektronix's families, each with the commands that it has and no others."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
 
-from simulators import scpi_syntax
-from simulators.scope.acquisition import Sweep
-from simulators.scope.emulator import (
-    ScopeEmulator,
-    channel_number,
-    held_between,
-    nearest_step,
-    source_named,
-    whole_between,
+from simulators.scope.emulator import held_between, nearest_of, nearest_step, source_named, whole_between
+from simulators.scope.tektronix_base import (
+    NEW_PREAMBLE,
+    NO_VALUE,
+    OLD_PREAMBLE,
+    TektronixBase,
+    choice,
 )
-from simulators.scpi_syntax import ScpiError, block, boolean, number
-from simulators.world import World
+from simulators.scpi_syntax import boolean, number
 
-CODES_A_DIVISION = 25
 MEMORY_SAMPLES = 12_500_000
-NO_VALUE = "9.9E37"
-OLD_PREAMBLE = (
-    "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or NR_Pt WFId PT_Fmt XINcr PT_Off XZEro XUNit YMUlt YZEro YOFf YUNit"
+RATES_HZ = [digits * 10.0**power for power in range(11) for digits in (1.25, 2.5, 3.125, 6.25)]
+STEPS_1_2_4 = [digit * 10.0**power for power in range(-9, 1) for digit in (1, 2, 4)]
+REDUCED_SAMPLES = 5000
+XY = "DISPLAY:FORMAT XY"
+HOLD_OFF = "TRIG:A:HOLDOFF:TIME 0.5"
+B_TRIGGER = "TRIG:B:STATE ON"
+FROM_THE_TDS3000 = (
+    "CH{n}:BANDWIDTH 20E6",
+    "CH{n}:DESKEW 20E-9",
+    "TRIG:A:TYPE LOGIC",
+    "TRIG:A:EDGE:COUP HFREJ",
+    HOLD_OFF,
 )
-NEW_PREAMBLE = (
-    "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or WFId NR_Pt PT_Fmt XUNit XINcr XZEro PT_Off YUNit YMUlt YOFf YZEro"
-)
-
-choice = partial(scpi_syntax.choice, any_abbreviation=True)
 
 
-class TektronixEmulator(ScopeEmulator):
-    """It starts with inputs at 1 MΩ, and a window of transfer left from a shorter record.
+class Tds200Emulator(TektronixBase):
+    """Two channels, a fixed record, the older names, and no counter. Its inputs have terminators."""
 
-    It also takes the older names of the trigger and the preamble, as many models do.
-    """
-
-    identity = "TEKTRONIX,MSO54,C012345,CF:91.1CT FV:1.44.3.433"
-    any_abbreviation = True
-    starts_with_headers = False
-
-    def __init__(self, world: World) -> None:
-        super().__init__(world)
-        self.setting(":HEADer", "header", self.starts_with_headers, boolean)
-        self.setting(":SELect:CH<n>", "shown", False, boolean)
-        self.setting(":CH<n>:COUPling", "coupling", "DC", choice("AC", "DC", "GND"))
-        self.setting(":CH<n>:INVert", "inverted", False, boolean)
-        self.setting(":CH<n>:SCAle", "scale", 1.0, held_between(1e-3, 10))
-        self.setting(":CH<n>:VOLts", "scale", 1.0, held_between(1e-3, 10))
-        self.setting(":CH<n>:POSition", "position", 0.0, held_between(-5, 5))
-        self.setting(":HORizontal[:MAIn][:MODe]:SCAle", "division_s", 1e-6, nearest_step(1e-9, 1))
-        self.on(":TRIGger", lambda _: self.acquisition.force())
-        self.on(":TRIGger:STATe?", self._trigger_state)
-        self.setting(":ACQuire:MODe", "acquire", "SAM", choice("SAMple", "AVErage", "PEAKdetect", "HIRes"))
-        self.setting(":ACQuire:STOPAfter", "stop_after", "RUNST", choice("RUNSTop", "SEQuence"))
-        self.on(":ACQuire:STATE", self._set_state)
-        self.on(":ACQuire:STATE?", lambda _: self.show(self.running or self.acquisition.is_armed()))
-        self.on(":BUSY?", lambda _: self.show(self.acquisition.is_armed()))
-        self.on("*WAI", lambda _: self.wait_for_acquisition())
-        self.on("*OPC?", self._complete)
-        self.on(":ALLEv?", lambda _: ",".join(self.next_error() for _ in range(max(len(self.errors), 1))))
-        self.setting(":DATa:SOUrce", "data_source", "CH1", source_named("CH"))
-        self.setting(":DATa:ENCdg", "encoding", "RIB", _parse_encoding, _show_encoding)
-        self.setting(":DATa:WIDth", "width", 1, whole_between(1, 2))
-        self.setting(":DATa:STARt", "first", 1, whole_between(1, 10**9))
-        self.setting(":DATa:STOP", "last", 250, whole_between(1, 10**9))
-        self.on(":CURVe?", self._curve)
-        self.remembers({":VERBose": False, ":CH<n>:BANdwidth": "FULL"})
-        self._add_trigger(":TRIGger:MAIn")
-        self._add_preamble(":WFMPre", OLD_PREAMBLE)
-        self.on(":TRIGger[:MAIn]:FREQuency?", lambda _: self._frequency())
-        self._add_model()
-
-    def _add_trigger(self, node: str) -> None:
-        self.setting(f"{node}:TYPe", "type", "EDGE", lambda text: choice("EDGe")(text) + "E")
-        self.setting(f"{node}:MODe", "mode", "AUTO", choice("AUTO", "NORMal"))
-        self.setting(f"{node}:EDGE:COUPling", "trigger_coupling", "DC", choice("AC", "DC"))
-        self.setting(f"{node}:EDGE:SOUrce", "source", "CH1", source_named("CH", mains="LINE"))
-        self.setting(f"{node}:EDGE:SLOpe", "slope", "RIS", choice("RISe", "FALL"), _show_slope)
-        self.setting(f"{node}:LEVel", "level", 0.0, self._level)
-
-    def _add_preamble(self, node: str, order: str) -> None:
-        self.on(f"{node}?", lambda _: ";".join(self._preamble()[name] for name in order.split()))
-        self.on(f"{node}:RECOrdlength?", lambda _: str(self.state["samples"]))
-        for name in order.split():
-            self.on(f"{node}:{name}?", lambda _, name=name: self._preamble()[name])
-        self.on(f"{node}:XUNit?", lambda _: '"s"')  # These two even of a channel that is off.
-        self.on(f"{node}:YUNit?", lambda _: '"V"')
-        for name in ("BYT_Nr", "BN_Fmt", "BYT_Or", "ENCdg"):
-            self.on(f"{node}:{name}", partial(self._set_format, name))
+    identity = "TEKTRONIX,TDS 220,0,CF:91.1CT FV:v1.16 TDS2CM:CMV:v1.04"
+    starts_with_headers = True
+    channels = 2
+    bytes_per_s = 1e4
+    left_overs = (
+        *TektronixBase.left_overs,
+        "CH{n}:PROBE 100",
+        "CH{n}:BANDWIDTH ON",
+        "ACQ:MODE PEAK",
+        "HOR:VIEW WINDOW",
+        XY,
+        "TRIG:MAIN:TYPE VIDEO",
+        "TRIG:MAIN:EDGE:COUP HFREJ",
+        "TRIG:MAIN:HOLDOFF:VALUE 0.5",
+    )
 
     def _add_model(self) -> None:
-        self._add_trigger(":TRIGger:A")
-        self._add_preamble(":WFMOutpre", NEW_PREAMBLE)
-        self.setting(":CH<n>:OFFSet", "offset", 0.0, held_between(-1, 1))
-        self.setting(":CH<n>:TERmination", "ohms", 1e6, _parse_termination)
-        self.setting(":CH<n>:PRObe:GAIN", "probe_gain", 1.0, held_between(1e-3, 10))
-        self.setting(":HORizontal[:MODe]:RECOrdlength", "samples", 1250, whole_between(500, MEMORY_SAMPLES))
-        self.on(
-            ":HORizontal[:MODe]:SAMPLERate?",
-            lambda _: self.show(self.state["samples"] / self.state["division_s"] / 10),
+        self._fix(samples=2500, delayed=True)
+        self._add_trigger(":TRIGger:MAIn", "VALue", 5e-7)
+        self._add_common_level(":TRIGger:MAIn")
+        self._add_preamble(":WFMPre", OLD_PREAMBLE)
+        self.setting(":DATa:WIDth", "width", 1, whole_between(1, 2))
+        self.setting(":CH<n>:PRObe", "probe", 10.0, held_between(1, 1000))
+        self.setting(":CH<n>:BANdwidth", "limited", False, boolean, lambda on: "ON" if on else "OFF")
+        self.setting(":HORizontal[:MAIn]:SCAle", "division_s", 1e-6, nearest_step(5e-9, 1))
+        self.setting(":HORizontal[:MAIn]:POSition", "delay_s", 0.0, held_between(-1, 1))
+        self.setting(
+            ":HORizontal:VIEW", "zoomed", False, _is("WIND", "MAIn", "WINDow"), _shown("MAIN", "WINDOW")
         )
-        self.setting(":HORizontal:POSition", "percent_before", 50.0, held_between(0, 100))
+        self.setting(":DISplay:FORMat", "timebase", "YT", choice("YT", "XY"))
+        self.on(":HORizontal:RECOrdlength?", lambda _: "2500")
+
+    def _trigger_point(self, place: float) -> int:
+        return 0
+
+
+class Tds2000Emulator(Tds200Emulator):
+    """Like the TDS1000 and TBS1000. Its counter always runs."""
+
+    identity = "TEKTRONIX,TDS 2024C,0,CF:91.1CT FV:v24.26"
+    channels = 4
+    bytes_per_s = 1e5
+
+    def _add_model(self) -> None:
+        super()._add_model()
+        self.on(":TRIGger:MAIn:FREQuency?", lambda _: self._frequency())
+
+
+class Tds3000Emulator(TektronixBase):
+    """The newer name for the trigger and the older for the preamble, two record lengths, and no counter."""
+
+    identity = "TEKTRONIX,TDS 3014B,0,CF:91.1CT FV:v3.41 TDS3FFT:v1.00 TDS3TRG:v1.00"
+    starts_with_headers = True
+    bytes_per_s = 1e5
+    left_overs = (
+        *TektronixBase.left_overs,
+        *FROM_THE_TDS3000,
+        "CH{n}:PROBE 10",
+        "ACQ:MODE ENV",
+        XY,
+        B_TRIGGER,
+    )
+
+    def _add_model(self) -> None:
+        self._add_newer_commands(OLD_PREAMBLE, ":WFMPre")
+        self._add_common_level(":TRIGger:A")
+        self._add_record([500, 10_000])
+        self._add_termination("IMPedance", _shown("MEG", "FIFTY"))
+        self.setting(":CH<n>:PRObe", "probe", 1.0, held_between(1, 1000))
+        self.setting(":HORizontal:DELay:STATe", "delayed", False, boolean)
+        self.setting(":DISplay:FORMat", "timebase", "YT", choice("YT", "XY"))
+        self.setting(":TRIGger:B:STATE", "second_trigger", False, boolean)
+
+    def _add_record(self, lengths: list[int]) -> None:
+        self.setting(":DATa:WIDth", "width", 1, whole_between(1, 2))
+        self.setting(":HORizontal:RECOrdlength", "samples", lengths[0], nearest_of(lengths))
+        self.setting(":HORizontal[:MAIn]:SCAle", "division_s", 1e-6, nearest_of(STEPS_1_2_4))
+
+
+class Dpo2000Emulator(Tds3000Emulator):
+    """It sends the screen's reduced record until told otherwise. Its inputs have terminators."""
+
+    identity = "TEKTRONIX,DPO2024B,C012345,CF:91.1CT FV:v1.56"
+    top_rate_hz = 1e9
+    bytes_per_s = 5e5
+    left_overs = (
+        *TektronixBase.left_overs,
+        *FROM_THE_TDS3000,
+        "CH{n}:PROBE:GAIN 0.1",
+        "DATA:RESOLUTION REDUCED",
+        "DATA:COMPOSITION COMPOSITE_ENV",
+        XY,
+    )
+
+    def _add_model(self) -> None:
+        self._add_dpo_commands([100_000, 1_000_000])
+        self._add_common_level(":TRIGger:A")
+        for name in ("TERmination", "IMPedance"):  # Taken, for the sake of older programs.
+            self.ignores(f":CH<n>:{name}")
+            self.on(f":CH<n>:{name}?", lambda *_: self.show(1e6))
+        self.setting(":DISplay:FORMat", "timebase", "YT", choice("YT", "XY"))
+        self.setting(":DATa:RESOlution", "resolution", "REDU", choice("FULL", "REDUced"))
+        compositions = choice("COMPOSITE_YT", "COMPOSITE_ENV", "SINGULAR_YT")
+        self.setting(":DATa:COMPosition", "composition", "COMPOSITE_YT", compositions)
+        self.on(":TRIGger:FREQuency?", lambda _: self._frequency())
+
+    def _add_dpo_commands(self, lengths: list[int]) -> None:
+        self._add_newer_commands(NEW_PREAMBLE, ":WFMOutpre")
+        self._add_channel_levels()
+        self._add_record(lengths)
         self.setting(":HORizontal:DELay:MODe", "delayed", False, boolean)
-        self.setting(":HORizontal:DELay:TIMe", "delay_s", 0.0, held_between(-1, 1))
+        self.setting(":CH<n>:PRObe:GAIN", "probe", 1.0, _inverse, lambda probe: self.show(1 / probe))
+
+    def acquire_mode(self, channel: int) -> str:
+        return "ENV" if self.state.get("composition") == "COMPOSITE_ENV" else super().acquire_mode(channel)
+
+    def _trace_samples(self) -> int:
+        return REDUCED_SAMPLES if self.state.get("resolution") == "REDU" else super()._trace_samples()
+
+
+class Mdo3000Emulator(Dpo2000Emulator):
+    """Like the DPO4000, MSO4000 and MDO4000. It counts only while the frequency is on its screen."""
+
+    identity = "TEKTRONIX,MDO3024,C012345,CF:91.1CT FV:v1.30"
+    top_rate_hz = 2.5e9
+    bytes_per_s = 2e6
+    left_overs = (
+        *TektronixBase.left_overs,
+        *FROM_THE_TDS3000,
+        "CH{n}:PROBE:GAIN 0.1",
+        "CH{n}:AMPSVIAVOLTS:ENABLE ON",
+        "ACQ:MODE HIRES",
+        "ACQ:FASTACQ:STATE ON",
+        "DISPLAY:XY TRIGGERED",
+        B_TRIGGER,
+    )
+
+    def _add_model(self) -> None:
+        self._add_dpo_commands([1000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000])
+        self._add_termination("TERmination", lambda fifty: self.show(50.0 if fifty else 1e6))
+        self.setting(":CH<n>:AMPSVIAVOLTs:ENAble", "in_amps", False, boolean)
+        self.setting(":ACQuire:FASTAcq:STATE", "fast_acq", False, boolean)
+        self.setting(":TRIGger:B:STATE", "second_trigger", False, boolean)
+        self.setting(
+            ":DISplay:XY", "timebase", "YT", _xy, lambda word: "OFF" if word == "YT" else "TRIGGERED"
+        )
+        self.setting(":DISplay:TRIGFrequency", "counter", False, boolean)
+        self.on(":TRIGger:FREQuency?", lambda _: self._frequency() if self.state["counter"] else NO_VALUE)
+
+
+class Dpo7000Emulator(TektronixBase):
+    """Like the DPO5000. It has FastFrame and no counter, and only its manual mode takes a record length."""
+
+    identity = "TEKTRONIX,DPO7104C,C012345,CF:91.1CT FV:10.8.3"
+    bytes_per_s = 1e7
+    _with_fast_frame = (
+        *TektronixBase.left_overs,
+        *FROM_THE_TDS3000,
+        "CH{n}:PROBEFUNC:EXTATTEN 10",
+        "ACQ:MODE HIRES",
+        "HOR:FAST:STATE ON",
+        "HOR:FAST:STATE ON;SUMFRAME AVERAGE;:DATA:FRAMESTART 2",
+        "HOR:MODE AUTO",
+        B_TRIGGER,
+    )
+    left_overs = (*_with_fast_frame, "FASTACQ:STATE ON", "HOR:ROLL ON", XY)
+
+    def _add_model(self) -> None:
+        self._add_modes()
+        self._add_common_level(":TRIGger:A")
+        self.setting(":FASTAcq:STATE", "fast_acq", False, boolean)
+        self.setting(":DISplay:FORMat", "timebase", "YT", choice("YT", "XY"))
+        self.setting(":HORizontal:ROLL", "roll", "AUTO", choice("AUTO", "OFF", "ON"))
+        self.remembers({":HORizontal[:MAIn]:UNIts": '"s"', ":ACQuire:SAMPlingmode": ("RT", "ET", "IT")})
+
+    def is_rolling(self) -> bool:
+        return self.state.get("roll") == "ON" or super().is_rolling()
+
+    def _add_modes(self, node: str = ":HORizontal:MODE") -> None:
+        self._add_newer_commands(NEW_PREAMBLE, ":WFMOutpre")
+        self._add_channel_levels()
+        self._add_termination("TERmination", lambda fifty: self.show(50.0 if fifty else 1e6))
+        self._fix(samples=1250, division_s=1e-6)
+        self.setting(":CH<n>:PROBEFunc:EXTAtten", "probe", 1.0, held_between(1e-3, 1e4))
+        self.setting(":HORizontal[:MAIn]:DELay:MODe", "delayed", False, boolean)
+        self.setting(":TRIGger:B:STATE", "second_trigger", False, boolean)
+        self.setting(":HORizontal:MODe", "horizontal", "AUTO", self._horizontal_mode)
+        self.on(f"{node}:SCAle", self._set_division)
+        self.on(f"{node}:SCAle?", lambda _: self.show(self.state["division_s"]))
+        self.on(f"{node}:SAMPLERate", lambda text: self._set_manually(rate_hz=nearest_of(RATES_HZ)(text)))
+        self.on(f"{node}:SAMPLERate?", lambda _: self.show(self._rate_hz()))
+        self.on(
+            f"{node}:RECOrdlength",
+            lambda text: self._set_manually(samples=whole_between(1000, MEMORY_SAMPLES)(text)),
+        )
+        self.on(f"{node}:RECOrdlength?", lambda _: str(self.state["samples"]))
         self.setting(":HORizontal:FASTframe:STATE", "fast_frame", False, boolean)
         self.setting(
             ":HORizontal:FASTframe:COUNt", "frames", 2, lambda text: whole_between(2, self._most())(text)
         )
         self.on(":HORizontal:FASTframe:MAXFRames?", lambda _: str(self._most()))
+        self.setting(":HORizontal:FASTframe:SUMFrame", "summary", "NON", choice("NONe", "AVErage"))
         self.setting(":DATa:FRAMESTARt", "first_frame", 1, whole_between(1, 10**9))
         self.setting(":DATa:FRAMESTOP", "last_frame", 10**9, whole_between(1, 10**9))
-        self.on(":TRIGger:A:LEVel:CH<n>", lambda _, text: self.state.update(level=self._level(text)))
-        self.on(":TRIGger:A:LEVel:CH<n>?", lambda *_: self.show(self.state["level"]))
+
+    def _horizontal_mode(self, text: str) -> str:
+        if (mode := choice("AUTO", "MANual")(text)) == "AUTO":
+            self.state["samples"] = 1250
+        return mode
+
+    def _rate_hz(self) -> float:
+        return self.state["samples"] / self.state["division_s"] / 10
+
+    def _set_division(self, text: str) -> None:
+        if self.state["horizontal"] == "AUTO":
+            self.state["division_s"] = nearest_step(1e-9, 1)(text)
+
+    def _set_manually(self, rate_hz: float = 0, samples: int = 0) -> None:
+        """The scale follows from the other two."""
+        if self.state["horizontal"] == "MAN":
+            rate_hz, samples = rate_hz or self._rate_hz(), samples or self.state["samples"]
+            self.state.update(samples=samples, division_s=samples / rate_hz / 10)
+
+    def _most(self) -> int:
+        return max(MEMORY_SAMPLES // self.state["samples"], 2)
+
+
+class TektronixEmulator(Dpo7000Emulator):
+    """An MSO 4, 5 or 6, with the counter of its voltmeter."""
+
+    identity = "TEKTRONIX,MSO54,C012345,CF:91.1CT FV:1.44.3.433"
+    left_overs = (
+        *Dpo7000Emulator._with_fast_frame,
+        "CH{n}:PROBEFUNC:EXTUNITS:STATE ON",
+        "ACQ:FASTACQ:STATE ON",
+        "DATA:RESAMPLE 4",
+    )
+
+    def _add_model(self) -> None:
+        self._add_modes(":HORizontal[:MODe]")
+        self.setting(":DATa:WIDth", "width", 1, whole_between(1, 2))
+        self.setting(":DATa:RESample", "resample", 1, whole_between(1, 10**6))
+        self.setting(":CH<n>:PROBEFunc:EXTUnits:STATE", "in_amps", False, boolean)
+        self.setting(":ACQuire:FASTAcq:STATE", "fast_acq", False, boolean)
         self.setting(":DVM:TRIGger:FREQuency:COUNter", "counter", False, boolean)
         self.setting(":DVM:SOUrce", "dvm_source", "CH1", source_named("CH"))
         self.on(
@@ -119,162 +282,27 @@ class TektronixEmulator(ScopeEmulator):
         )
         self.remembers(
             {
-                ":HORizontal:MODe": ("MANual", "AUTO", "CONStant"),
-                ":HORizontal:FASTframe:SUMFrame": ("NONe", "AVErage", "ENVelope"),
-                ":HORizontal[:MAIn]:UNIts": '"s"',
-                ":HORizontal:ROLL": ("OFF", "AUTO"),
-                ":DATa:RESOlution": ("FULL", "REDUced"),
+                ":DATa:MODe": ("VECtor", "PIXmap"),
+                ":ACQuire:SEQuence:NUMSEQuence": 1,
+                ":HORizontal:HISTory:STATe": False,
             }
         )
 
-    def description(self) -> dict[str, object]:
-        return self.lagging_description()
-
-    def heading(self, header: str) -> str:
-        named = self.state.get("header") and not header.startswith("*")
-        return header.upper().replace("<N>", "<n>").translate(str.maketrans("?", " ", "[]")) if named else ""
-
-    def sweep(self) -> Sweep:
-        state, length_s = self.state, 10 * self.state["division_s"]
-        centre_s = state["delay_s"] if state["delayed"] else (0.5 - state["percent_before"] / 100) * length_s
-        return self.swept(centre_s - length_s / 2, length_s, state["level"], state["slope"] == "RIS")
-
-    def centre_volts(self, channel: int) -> float:
-        return self.of("offset", channel) - self.of("position", channel) * self.of("scale", channel)
-
-    def gain(self, channel: int) -> float:
-        return (-1 if self.of("inverted", channel) else 1) * self._input_gain(channel)
-
-    def _input_gain(self, channel: int) -> float:
-        return (1 if self.of("ohms", channel) == 50 else 2) / self.of("probe_gain", channel)
-
-    def _complete(self, _: str) -> str:
-        self.wait_for_acquisition()
-        return "1"
-
-    def _trigger_state(self, _: str) -> str:
-        return "TRIGGER" if self.running else "READY" if self.acquisition.is_armed() else "SAVE"
-
-    def _set_format(self, field: str, text: str) -> None:
-        """The preamble's fields are another way to what DATa:ENCdg and DATa:WIDth set."""
-        if field == "BYT_Nr":
-            self.state["width"] = whole_between(1, 2)(text)
-            return
-        encoding = self.state["encoding"]
-        words = {
-            "BN_Fmt": "RP" if "RP" in encoding else "RI",
-            "BYT_Or": "LSB" if encoding[0] == "S" else "MSB",
-        }
-        words[field] = choice("RI", "RP", "LSB", "MSB", "ASCii", "BINary")(text)
-        binary = "S" + words["BN_Fmt"] if words["BYT_Or"] == "LSB" else words["BN_Fmt"] + "B"
-        self.state["encoding"] = "ASC" if words[field] == "ASC" else binary
-
-    def _level(self, text: str) -> float:
-        return self.level_within_reach(number(text), channel_number(self.state["source"]))
-
-    def _most(self) -> int:
-        return max(MEMORY_SAMPLES // self.state["samples"], 2)
-
-    def _frequency(self) -> str:
-        rate_hz = self.lagging_count_hz()
-        return f"{rate_hz:.5E}" if rate_hz >= 10 else NO_VALUE
-
-    def _set_state(self, text: str) -> None:
-        if text.upper() == "STOP" or (text.upper() != "RUN" and not boolean(text)):
-            self.stop()
-        elif self.state["stop_after"] == "SEQ":
-            self.single(self.state["frames"] if self.state["fast_frame"] else 1)
-            if self.state["mode"] == "AUTO":
-                self.trigger_by_itself()
-        else:
-            self.run()
-
-    def _transfer(self) -> tuple[int, range]:
-        state = self.state
-        channel = channel_number(state["data_source"])
-        if not self.of("shown", channel):
-            raise ScpiError(-221, "Waveform requested is not turned on")
-        return channel, range(state["samples"])[state["first"] - 1 : state["last"]]
-
-    def _preamble(self) -> dict[str, str]:
-        state, sweep = self.state, self.sweep()
-        channel, points = self._transfer()
-        per_code = 256 ** (state["width"] - 1)
-        unsigned = "RP" in state["encoding"]
-        interval_s = sweep.length_ns * 1e-9 / state["samples"]
-        trigger_point = self._trigger_point(-sweep.start_ns * 1e-9 / interval_s - points.start)
-        values: dict[str, Any] = {
-            "BYT_Nr": state["width"],
-            "BIT_Nr": 8 * state["width"],
-            "ENCdg": "ASCII" if state["encoding"] == "ASC" else "BINARY",
-            "BN_Fmt": "RP" if unsigned else "RI",
-            "BYT_Or": "LSB" if state["encoding"].startswith("S") else "MSB",
-            "WFId": f'"Ch{channel}, DC coupling"',
-            "NR_Pt": len(points),
-            "PT_Fmt": "Y",
-            "XUNit": '"s"',
-            "XINcr": f"{interval_s:.9E}",
-            "XZEro": f"{sweep.start_ns * 1e-9 + (points.start + trigger_point) * interval_s:.9E}",
-            "PT_Off": trigger_point,
-            "YUNit": '"V"',
-            "YMUlt": self.of("scale", channel) / CODES_A_DIVISION / per_code,
-            "YOFf": (self.of("position", channel) * CODES_A_DIVISION + 128 * unsigned) * per_code,
-            "YZEro": self.of("offset", channel),
-        }
-        return {name: self.show(value) for name, value in values.items()}
-
-    def _trigger_point(self, place: float) -> int:
-        return round(place)
-
-    def _curve(self, _: str) -> bytes:
-        state = self.state
-        channel, points = self._transfer()
-        first, last = (state["first_frame"], state["last_frame"]) if state["fast_frame"] else (1, 1)
-        codes = self.codes(channel, state["samples"], CODES_A_DIVISION, first - 1, last - first + 1)
-        unsigned = "RP" in state["encoding"]
-        codes = (codes[:, points.start : points.stop].clip(-127, 127) + 128 * unsigned) * 256 ** (
-            state["width"] - 1
-        )
-        if state["encoding"] == "ASC":
-            return ",".join(f"{code:.0f}" for code in codes.ravel()).encode()
-        order = "<" if state["encoding"].startswith("S") else ">"
-        return block(codes.astype(f"{order}{'u' if unsigned else 'i'}{state['width']}").tobytes())
+    def _trace_samples(self) -> int:
+        return max(super()._trace_samples() // self.state["resample"], 1)
 
 
-class Tds2000Emulator(TektronixEmulator):
-    """With a fixed record, headers on, and only the older names. Its inputs have terminators."""
-
-    identity = "TEKTRONIX,TDS 2024C,0,CF:91.1CT FV:v24.26"
-    starts_with_headers = True
-
-    def _add_model(self) -> None:
-        fixed = {"offset": 0.0, "samples": 2500, "delayed": True, "fast_frame": False}
-        self._defaults |= fixed
-        self.state |= fixed
-        self.setting(":CH<n>:PRObe", "probe", 10.0, held_between(1, 1000))
-        self.setting(":HORizontal[:MAIn]:POSition", "delay_s", 0.0, held_between(-1, 1))
-        self.on(":HORizontal:RECOrdlength?", lambda _: "2500")
-
-    def _input_gain(self, channel: int) -> float:
-        return self.of("probe", channel)
-
-    def _trigger_point(self, place: float) -> int:
-        return 0
+def _inverse(text: str) -> float:
+    return 1 / min(max(number(text), 1e-3), 10)
 
 
-def _parse_encoding(text: str) -> str:
-    word = choice("RIBinary", "RPBinary", "SRIbinary", "SRPbinary", "ASCii", "FAStest")(text)
-    return "RIB" if word == "FAS" else word
+def _xy(text: str) -> str:
+    return "YT" if choice("OFF", "TRIGgered")(text) == "OFF" else "XY"
 
 
-def _show_encoding(word: str) -> str:
-    return word + {"ASC": "II", "RIB": "INARY", "RPB": "INARY"}.get(word, "BINARY")
+def _is(word: str, *words: str) -> Callable[[str], bool]:
+    return lambda text: choice(*words)(text) == word
 
 
-def _show_slope(word: str) -> str:
-    return "RISE" if word == "RIS" else word
-
-
-def _parse_termination(text: str) -> float:
-    ohms = {"FIF": 50.0, "MEG": 1e6}.get(text.upper()[:3]) or number(text)
-    return 50.0 if ohms < 1e3 else 1e6
+def _shown(off: str, on: str) -> Callable[[bool], str]:
+    return lambda state: on if state else off

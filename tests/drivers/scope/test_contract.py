@@ -1,5 +1,6 @@
-"""What every oscilloscope's driver promises, on full models and on those that lack an option."""
+"""What every oscilloscope's driver promises, on every model, and however its last user left it."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -9,14 +10,19 @@ import pytest
 from drivers.errors import InstrumentError, LinkError
 from drivers.roles import ScopeSetup
 from drivers.table import find_driver
+from simulators.scope import tektronix
 from simulators.scope.keysight import KeysightEmulator
 from simulators.scope.rigol import RigolEmulator
-from simulators.scope.tektronix import Tds2000Emulator
 from tests.rig import BRISK_S, FAULTS, PATIENT_S, Rig, distinct
 
 ON_SYNC = ScopeSetup(trigger_channel=2, trigger_volts=0.5)
 LESSER_MODELS = {
-    "tds2000": ("tektronix", Tds2000Emulator),
+    "tds200": ("tektronix", tektronix.Tds200Emulator),
+    "tds2000": ("tektronix", tektronix.Tds2000Emulator),
+    "tds3000": ("tektronix", tektronix.Tds3000Emulator),
+    "dpo2000": ("tektronix", tektronix.Dpo2000Emulator),
+    "mdo3000": ("tektronix", tektronix.Mdo3000Emulator),
+    "dpo7000": ("tektronix", tektronix.Dpo7000Emulator),
     "keysight-unsegmented": ("keysight", partial(KeysightEmulator, segmented=False)),
     "keysight-one-segment-a-read": ("keysight", partial(KeysightEmulator, all_segments=False)),
     "rigol-without-recorder": ("rigol", partial(RigolEmulator, recorder=False)),
@@ -25,13 +31,13 @@ LESSER_MODELS = {
 
 @pytest.fixture(params=distinct("scope"))
 def rig(request):
-    with Rig("scope", request.param) as rig:
+    with Rig("scope", request.param, used=request.node.name) as rig:
         yield rig
 
 
 @pytest.fixture(params=[*distinct("scope"), *LESSER_MODELS])
 def any_model(request):
-    with Rig("scope", *LESSER_MODELS.get(request.param, [request.param])) as rig:
+    with Rig("scope", *LESSER_MODELS.get(request.param, [request.param]), used=request.node.name) as rig:
         yield rig
 
 
@@ -118,6 +124,7 @@ def test_the_counter_gives_the_dark_rate_or_says_that_there_is_none(any_model):
     world, scope = any_model.world, any_model.connect()
     world.change(laser_on=False)
     scope.set_up(ScopeSetup(1, -0.14, 0.02))
+    assert scope.has_counter != bool(re.search("LECROY|TDS 220|TDS 3|DPO7", scope.identity))
     if not scope.has_counter:
         with pytest.raises(InstrumentError, match="no counter"):
             scope.count_rate(-0.01)

@@ -8,7 +8,7 @@ import pytest
 from drivers.errors import InstrumentError
 from drivers.roles import ScopeSetup
 from drivers.scope.lecroy import Lecroy
-from simulators.scope.tektronix import Tds2000Emulator
+from simulators.scope.tektronix import Dpo7000Emulator, Mdo3000Emulator, Tds200Emulator, Tds2000Emulator
 from simulators.scpi_syntax import number
 from tests.drivers.scope.test_contract import ON_SYNC, assert_shows_the_laser
 from tests.rig import BRISK_S, PATIENT_S, Rig, distinct
@@ -21,8 +21,6 @@ SELDOM_NEEDED = {
         "CH1:PROBE",
         "CH1:INV",
         "CH2:INV",
-        "DVM",
-        "TRIG:A:LEV:",
     ),
     "keysight": (
         "ACQ:TYPE",
@@ -108,34 +106,28 @@ def test_the_scale_is_set_between_the_steps_where_it_can_be(lacks, division_volt
         assert rig.emulator.state["scale", 1] == division_volts
 
 
-def test_a_time_base_in_steps_of_1_2_4_is_not_rounded_down():
-    with Rig("scope", "tektronix") as rig:
-        rig.emulator.setting(
-            ":HOR:SCALE", "division_s", 1e-6, lambda text: {"5E-08": 4e-8}.get(text, float(text))
-        )
-        records_the_laser(rig)
-
-
 def test_a_tektronix_without_delay_is_positioned_in_percent():
     with Rig("scope", "tektronix") as rig:
         rig.forget("HOR:DELAY")
-        assert rig.connect().set_up(ON_SYNC).start_ns == pytest.approx(-100)
+        actual = rig.connect().set_up(ON_SYNC)
+        assert actual.start_ns + actual.length_ns / 2 == pytest.approx(150)
 
 
-def test_a_stale_window_of_transfer_does_not_cut_the_record():
-    with Rig("scope", "tektronix") as rig:
-        assert rig.exchange(b"HEAD 1;:HOR:RECO 5000;:WFMO:NR_P?\n").split()[-1] == b"250"
+@pytest.mark.parametrize(
+    "build", [None, Dpo7000Emulator, Mdo3000Emulator], ids=["mso5", "dpo7000", "mdo3000"]
+)
+def test_a_tektronix_gives_as_many_samples_as_were_asked_for(build):
+    with Rig("scope", "tektronix", build) as rig:
+        assert rig.exchange(b"HEAD 1;:WFMO:NR_P?\n").split()[-1] == b"250"  # A stale window of transfer.
         scope = rig.connect()
-        assert [scope.set_up(replace(ON_SYNC, samples=count)).samples for count in (1000, 5000)] == [
-            1000,
-            5000,
-        ]
+        for samples in (1000, 5000):
+            actual = scope.set_up(replace(ON_SYNC, length_ns=4000, samples=samples))
+            assert actual.samples / actual.length_ns >= 0.999 * samples / 4000
 
 
 def test_a_tektronix_may_have_the_other_name_for_its_preamble():
-    with Rig("scope", "tektronix") as rig:
+    with Rig("scope", "tektronix", Mdo3000Emulator) as rig:
         rig.emulator.identity = "TEKTRONIX,TDS 3014B,0,CF:91.1CT FV:v3.41 TDS3FFT:v1.00 TDS3TRG:v1.00"
-        rig.forget("WFMPRE")
         records_the_laser(rig, timeout_s=BRISK_S)
 
 
@@ -185,6 +177,35 @@ def test_lecroy_numbers_may_carry_their_units():
     with Rig("scope", "lecroy") as rig:
         rig.rewrite_replies(lambda reply: re.sub(rb"\A(\S+E[-+]\d\d)\n", rb"\1 V\n", reply))
         records_the_laser(rig)
+
+
+@pytest.mark.parametrize("name", distinct("scope"))
+def test_the_default_timeouts_suffice_at_the_scopes_own_pace(name):
+    with Rig("scope", name, timed=True, realtime=True) as rig:
+        scope = rig.driver_class(rig.plug("vxi11").address, visa_library="@py")
+        rig.callback(scope.close)
+        scope.set_up(ON_SYNC)
+        assert_shows_the_laser(rig.world, scope.capture(25, PATIENT_S * 6), 25)
+        if scope.has_counter:
+            assert scope.count_rate(-0.008)[0] > 1e5
+
+
+def test_a_keysights_counter_may_take_its_longest_gate():
+    with Rig("scope", "keysight", laser_on=False) as rig:
+        scope = rig.driver_class(rig.emulator.address)
+        rig.callback(scope.close)
+        scope.set_up(ScopeSetup())
+        rig.world.timed = True
+        assert scope.count_rate(-0.3)[0] == 0
+
+
+def test_the_default_timeout_suffices_for_a_record_at_9600_baud():
+    with Rig("scope", "tektronix", Tds200Emulator) as rig:
+        scope = rig.driver_class(rig.serial_address(), visa_library="@py")
+        rig.callback(scope.close)
+        scope.set_up(ON_SYNC)
+        rig.world.timed = True
+        assert scope.capture(1, 1.0).volts.shape == (1, 2500)
 
 
 def test_the_vicp_port_is_refused_before_it_is_opened():

@@ -9,7 +9,9 @@ from tests.rig import Rig
 
 DIALOGUES = {
     "tektronix": [
-        ("horizontal:recordlength 1000;:WFMOutpre:NR_Pt?", "250"),
+        ("HOR:RECO 1000;RECO?", "1250"),
+        ("TRIG:MAIN:MODE?", ""),
+        ("*CLS;horizontal:mode manual;recordlength 1000;:WFMOutpre:NR_Pt?", "250"),
         ("DAT:STOP 1000;:wfmo:nr_p?", "1000"),
         ("CH1:COUPL AC;COUPLING?", "AC"),
         ("HEADER ON;:CH1:SCALE?", ":CH1:SCALE 1.000000E+00"),
@@ -52,7 +54,7 @@ def test_dialogue(name):
 @pytest.mark.parametrize(
     ("name", "line"),
     [
-        ("tektronix", "TRIG:A:MODE NORM;EDGE:SOU CH2;:TRIG:A:LEV 0.5;:ACQ:STOPAFTER SEQ;STATE ON;*OPC?"),
+        ("tektronix", "TRIG:A:MODE NORM;EDGE:SOU CH2;:TRIG:A:LEV:CH2 0.5;:ACQ:STOPAFTER SEQ;STATE ON;*OPC?"),
         ("keysight", ":TRIG:SWE NORM;SOUR CHAN2;LEV 0.5;:DIG CHAN1\n*OPC?"),
         ("lecroy", "CHDR OFF;TRSE EDGE,SR,C2;C2:TRLV 0.2;TRMD SINGLE;WAIT;*OPC?"),
     ],

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simulators.scope.tektronix import Tds2000Emulator
+from simulators.scope.tektronix import Dpo2000Emulator, Dpo7000Emulator, Tds200Emulator, Tds2000Emulator
 from tests.rig import Rig
 
 SOCKET = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n"}
@@ -18,14 +18,17 @@ def assert_shows_the_sync(rig, seconds, volts):
 
 
 @pytest.mark.parametrize(
-    ("client", "build"), [("TDS2000", Tds2000Emulator), ("DPO2000", None), ("TDS2000", None)]
+    ("client", "build"),
+    [("TDS2000", Tds2000Emulator), ("TDS2000", Tds200Emulator), ("DPO2000", Dpo2000Emulator)],
 )
 def test_pylablib_reads_the_tektronix_preamble_by_position(client, build):
     from pylablib.devices import Tektronix
 
     with Rig("scope", "tektronix", build, realtime=True) as rig:
-        rig.exchange(b"HEAD 0;:CH2:PROBE 1\n" if build else b"CH2:TER 50;:HOR:DELAY:MODE 1\n")
-        scope = getattr(Tektronix, client)(f"127.0.0.1:{rig.emulator.port}", nchannels=4)
+        rig.exchange(
+            b"HEAD 0;:CH2:PROBE 1\n" if client == "TDS2000" else b"HEAD 0;:HOR:DELAY:MODE 1;:DATA:RESO FULL\n"
+        )
+        scope = getattr(Tektronix, client)(f"127.0.0.1:{rig.emulator.port}", nchannels=rig.emulator.channels)
         rig.callback(scope.close)
         scope.instr.term_read = ["\n"]  # On a socket it waits for CR LF, which no scope sends.
         scope.enable_channel(2)
@@ -44,7 +47,7 @@ def test_pylablib_reads_the_tektronix_preamble_by_position(client, build):
 def test_qcodes_reads_the_tektronix_preamble_by_name(encoding):
     from qcodes.instrument_drivers.tektronix.DPO7200xx import TektronixDPO7000xx
 
-    with Rig("scope", "tektronix") as rig:
+    with Rig("scope", "tektronix", Dpo7000Emulator) as rig:
         scope = TektronixDPO7000xx("scope", rig.emulator.address, visalib="@py")
         rig.callback(scope.close)
         scope.write("SELECT:CH2 ON")
