@@ -100,7 +100,7 @@ class Tektronix(VisaScope):
                 f"{name}:BANDWIDTH",
                 "FULL",
                 lambda reply: (
-                    means(reply, "FULL") or (reply[0].isdigit() and self._link.number(reply) > LIMITED_HZ)
+                    means(reply, "FULL") or (reply[:1].isdigit() and self._link.number(reply) > LIMITED_HZ)
                 ),
             )
         self._link.choose_first_known([f"{name}:{header}" for header in PROBE_RATIOS], "1")
@@ -120,7 +120,7 @@ class Tektronix(VisaScope):
         # Where there are modes, only this one takes a record length. The scale follows from it and the rate.
         if not self._basic and link.choose_if_known("HOR:MODE", "MANUAL"):
             rate_hz = link.adjust_to_at_least("HOR:MODE:SAMPLERATE", samples / span_s)
-            if rate_hz <= 0:
+            if not 0 < rate_hz < 1e14:
                 raise link.garbled(rate_hz)
             span_s = (
                 link.adjust_to_at_least("HOR:MODE:RECORDLENGTH", math.ceil(round(rate_hz * span_s, 3)))
