@@ -26,15 +26,20 @@ if [ ! -f "$folder/python/.made" ]; then
     touch "$folder/python/.made"
 fi
 
-wanted=$(cat pyproject.toml scripts/wine-requirements.txt | cksum)
+wanted=$(cat pyproject.toml scripts/wine-requirements.txt "$0" | cksum)
 packages="$folder/python/Lib/site-packages"
 if [ "$(cat "$packages/.made" 2>/dev/null)" != "$wanted" ]; then
     echo "Fetching the Windows packages into $folder" >&2
     rm -rf "$packages"
+    # For another platform pip takes only wheels, and this pure-Python need of lecroyscope has none.
+    "${PIP:-pip}" wheel --quiet --disable-pip-version-check --no-deps --wheel-dir "$folder/wheels" python-vxi11
     "${PIP:-pip}" install --quiet --disable-pip-version-check --no-compile --target "$packages" \
-        --platform win_amd64 --python-version 3.11 --only-binary=:all: '.[dev]' -r scripts/wine-requirements.txt
+        --platform win_amd64 --python-version 3.11 --only-binary=:all: --find-links "$folder/wheels" \
+        '.[dev]' -r scripts/wine-requirements.txt
     # Of sipmlab only the metadata stay: the code is that of the working tree.
     for package in */__init__.py; do rm -rf "${packages:?}/${package%/*}"; done
+    # Wine 8 lacks a function with which pyserial words an error in listing ports, and without which it won't load.
+    sed -i 's/= cfgmgr32.CM_MapCrToWin32Err/= lambda code, default: default/' "$packages/serial/tools/list_ports_windows.py"
     echo "$wanted" >"$packages/.made"
 fi
 
