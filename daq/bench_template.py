@@ -42,6 +42,7 @@ address = "GPIB0::24::INSTR"
 limit_amps = 100e-6       # More current stops the run and the bias.
 ramp_volts_per_s = 5
 settle_s = 0.5
+# options = {{ terminals = "front", four_wire = false }}  # Of a SourceMeter: the sensor's jacks, and its sense leads.
 
 [rotator]
 # One of: {rotator}, manual

@@ -179,7 +179,10 @@ def _check_wheel(instruments: Instruments) -> str:
             f"It says that it has {wheel.slots} slots, and the bench file lists {len(section.densities)}. "
             "Correct [wheel] densities, or the wheel's own count."
         )
-    return f"It stands at slot {wheel.slot()} of {wheel.slots}."
+    text = f"It stands at slot {wheel.slot()} of {wheel.slots}."
+    if doubt := instruments.doubt_of_slots():
+        raise _Doubt(f"{text} {doubt}")
+    return text
 
 
 CHECKS: dict[str, Callable[[Instruments], str]] = {

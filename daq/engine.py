@@ -99,6 +99,8 @@ class Engine:
 
     def _take_all(self, compare: bool) -> None:
         points = self._tally.points
+        if any(one.point.slot for one in points) and (doubt := self._instruments.doubt_of_slots()):
+            self._emit(Notice(doubt))
         if self._tally.current and any(one.point.dark and one.point.slot is None for one in points):
             self._setter.blocked = None
         if compare and (reference := check_point_for(self._tally)):

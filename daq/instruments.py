@@ -89,6 +89,18 @@ class Instruments:
         self.connect("scope")
         return self._open["scope"]
 
+    def doubt_of_slots(self) -> str:
+        """A wheel's count of slots is a setting. With a wrong one it reports a slot, and stands at another."""
+        section = self.description.wheel
+        if not section or not self.description.driven("wheel") or "slots" in section.options:
+            return ""
+        if (slots := self.wheel.slots) == len(section.densities):
+            return ""
+        return (
+            f"The wheel is set for {slots} slots, and the bench file lists {len(section.densities)}. If that "
+            "setting is wrong, so is each filter: give its true count as slots in [wheel] options."
+        )
+
     def digitiser(self, use_scope: bool = False) -> Qdc:
         """The QDC, or the scope in its place."""
         if self.description.qdc and not use_scope:

@@ -12,7 +12,7 @@ from daq.errors import FileError, PlanError, SafetyError
 from daq.events import Notice, RunResumed, RunStarted
 from daq.instruments import Instruments
 from daq.locks import Claim
-from daq.plans import Plan, StaircaseScan, plan_from_dict
+from daq.plans import Plan, Preview, StaircaseScan, plan_from_dict
 from daq.plans.plan import biases_of
 from daq.plans.spectra import SpectrumPlan
 from daq.point import Point
@@ -112,7 +112,12 @@ def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments)
     if description.driven("rotator") and any(point.angle_deg is not None for point in points):
         instruments.connect("rotator")
     last_slot = max(point.slot or 0 for point in points)
-    if description.driven("wheel") and last_slot and last_slot > (slots := instruments.wheel.slots):
+    # Also for a run that does not move it: connecting darkens its position sensors.
+    if (
+        description.driven("wheel")
+        and not isinstance(plan, Preview)
+        and last_slot > (slots := instruments.wheel.slots)
+    ):
         raise PlanError(f"The wheel has {slots} slots, so no slot {last_slot}. Correct [wheel] densities.")
     if any(point.record in ("waveforms", "rate") for point in points):
         instruments.connect("scope")

@@ -23,6 +23,8 @@ LINK_OPTIONS = {
     "bus_address",
     "speed_deg_per_s",
 }
+LEFT_AS_FOUND = {"terminals", "home_offset_deg", "slots"}
+"""Settings that stay as the last user left them, unless an option gives them."""
 
 Recorded = dict[str, dict[str, Any]]
 """By role: an instrument's identity and settings."""
@@ -60,7 +62,7 @@ def _pairs(run: Tally, bench: dict[str, Any], found: Recorded) -> Iterator[tuple
         yield f"the {section}", recorded.get("identity", settings["identity"]), settings["identity"]
         # The settings hold an option's value also where the file leaves it to the default.
         options, new_options = before.get("options", {}), now.get("options", {})
-        for key in sorted({*options, *new_options, *({"terminals"} & set(recorded))} - LINK_OPTIONS):
+        for key in sorted({*options, *new_options, *(LEFT_AS_FOUND & set(recorded))} - LINK_OPTIONS):
             if key in recorded and key in settings:
                 yield f"[{section}] {key}", recorded[key], settings[key]
             else:

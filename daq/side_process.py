@@ -111,6 +111,8 @@ def main() -> None:
     # Whatever a library prints must not get into the pipe.
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # On Windows a library that looks at standard input as it loads would wait for the pipe's reader.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     pipe = Pipe(incoming, outgoing)
     try:
         if serve := pipe.inbox.get():

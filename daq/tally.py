@@ -95,8 +95,7 @@ class PointTally:
                 continue
             now, values = values[: self.part_shots - filled], values[self.part_shots - filled :]
             cells = np.minimum(now, bins - 1) + np.arange(0, columns * bins, bins)
-            counts = np.bincount(cells.ravel(), minlength=columns * bins).reshape(columns, bins)
-            np.add(self.parts[part], counts, out=self.parts[part], casting="unsafe")
+            np.add.at(self.parts[part].reshape(-1), cells.ravel(), np.uint32(1))
             self.shots += len(now)
 
 

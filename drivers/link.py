@@ -193,9 +193,8 @@ class Link:
     def _lost(self, error: BaseException) -> LinkError:
         """Names the remedy for what the system or a library raised. Libraries keep little but the text."""
         text = str(error).lower()
-        for signs, cause, remedy in (
-            (*_USB_FAULTS, *_FAULTS) if self.address.upper().startswith("USB") else _FAULTS
-        ):
+        kind = next((kind for kind in _FAULTS_OF if self.address.upper().startswith(kind)), "")
+        for signs, cause, remedy in (*_FAULTS_OF.get(kind, ()), *_FAULTS):
             if any(sign in text for sign in signs):
                 return LinkError(self.name, cause, remedy)
         return LinkError(
@@ -223,14 +222,18 @@ def _abandon_links() -> None:
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_abandon_links)
 
-_USB_FAULTS = (
-    (
-        # Without permission its serial number cannot be read, and so it is not found.
-        ("no device found", "no such device", "rsrc_nfound", "insufficient permissions"),
-        "there is no such USB instrument, or you have no permission to open it",
-        "Plug it in, and check the address. On Linux add a udev rule for it; on Windows install a system VISA.",
-    ),
-)
+_NOTHING_THERE = ("nothing answers there", "Switch it on, and check the host and the port in its address.")
+_FAULTS_OF = {
+    "USB": [
+        (
+            # Without permission its serial number cannot be read, and so it is not found.
+            ("no device found", "no such device", "rsrc_nfound", "insufficient permissions"),
+            "there is no such USB instrument, or you have no permission to open it",
+            "Plug it in, and check the address. On Linux add a udev rule for it; on Windows install a system VISA.",
+        )
+    ],
+    "TCPIP": [(("could not connect", "rsrc_nfound"), *_NOTHING_THERE)],
+}
 _FAULTS = (
     (
         # Windows says "Access is denied" of a COM port that is in use.
@@ -248,9 +251,5 @@ _FAULTS = (
         "there is no such port",
         "Plug it in and check the address: `python -m serial.tools.list_ports` lists the serial ports.",
     ),
-    (
-        ("refused",),
-        "nothing answers there",
-        "Switch it on, and check the host and the port in its address.",
-    ),
+    (("refused",), *_NOTHING_THERE),
 )

@@ -96,6 +96,9 @@ class VisaLink(Link):
         def exchange() -> T:
             self.write(command)
             reply = self.text(self._read_line())
+            # If the last user left an identity unread, that answered our greeting, and ours comes only now.
+            if "*IDN?" not in command.upper() and reply.removeprefix("*IDN ") == self._greeting:
+                reply = self.text(self._read_line())
             try:
                 return parse(reply)
             except (ValueError, LookupError, OverflowError):

@@ -10,14 +10,14 @@ from typing import Any
 from daq import interrupts
 from daq.bench import Bench, OnEvent
 from daq.bench_file import describe_bench, read_bench
-from daq.errors import BenchError, FileError
+from daq.errors import BenchError
 from daq.launch import require_resumable
 from daq.run import Run
 from daq.runfile.recorder import close_leftover
 from daq.setter import ACTIONS
 from simulators.bench import SimulatedBench, Simulation, simulation_of
 
-SERVED_HEADER = "# Written by `sipmlab simulate`. Its addresses work while that command runs.\n"
+SERVED_HEADER = "# Written by `sipmlab simulate`, and good for as long as that command runs.\n"
 
 
 def _simulation(settings: dict[str, Any]) -> Simulation:
@@ -55,22 +55,17 @@ def simulated_bench(**settings: Any) -> Bench:
 
 def simulate(path: str | Path, seconds: float | None = None, **settings: Any) -> None:
     """Serve emulators in real time, and write a bench file for them. It ends on Ctrl-C, or after `seconds`."""
+    from daq.publish.output import drafting
+
     path, simulation = Path(path), _simulation({"realtime": True} | settings)
     if simulation.bridge not in ("socket", None):
         raise BenchError(
             f"A simulated {simulation.bridge} lives inside one program. Serve the socket bridge."
         )
-    draft = path.with_name(f".{path.name}.draft")
     with SimulatedBench(simulation) as emulated, interrupts.handled(interrupts.interrupt):
         tables = emulated.tables | {"simulation": {"served": True}}
-        try:
-            if path.exists() and not path.read_bytes().startswith(SERVED_HEADER.strip().encode()):
-                raise FileError(f"{path} exists, and is not a simulated bench's file. Choose another name.")
-            # Whoever waits for the file must not find half of it.
+        with drafting(path, "simulated bench's file") as draft:
             draft.write_text(SERVED_HEADER + describe_bench(tables).to_toml(), encoding="utf-8")
-            draft.replace(path)
-        except OSError as error:
-            raise FileError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
         end = time.monotonic() + (float("inf") if seconds is None else seconds)
         with suppress(KeyboardInterrupt):
             while time.monotonic() < end:

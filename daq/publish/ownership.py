@@ -13,7 +13,9 @@ from typing import Literal
 
 import platformdirs
 
-Purpose = Literal["report or export", "calibration", "file of results", "bench file"]
+Purpose = Literal[
+    "report or export", "calibration", "file of results", "bench file", "simulated bench's file"
+]
 
 _COMMENTS = {
     **dict.fromkeys((".tex", ".pdf"), "%% sipmlab:%s\n"),
@@ -32,6 +34,7 @@ _FIRST_RELEASE_MARKS: dict[Purpose, bytes] = {
         rb"|<\?xml.{,1000}<dc:title>sipmlab</dc:title>"
         rb"|root\0(?!.*written_by).*\x0fsipmlab_version"
     ),
+    "simulated bench's file": rb"# Written by `sipmlab simulate`\. Its addresses",
     "calibration": rb'\{\r?\n "format": "sipmlab calibration",.*\}\r?\n\Z',
     "file of results": rb'\{\r?\n "format_version": 1,\r?\n "run_id": "[0-9a-f]{32}",.*\}\r?\n\Z',
 }

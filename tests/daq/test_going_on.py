@@ -140,3 +140,10 @@ def test_events_that_nobody_reads_stay_out_of_memory_and_a_late_reader_gets_them
         if isinstance(a, sipmlab.Shots)
     )
     assert list(acquisition.events()) == []
+
+
+def test_a_wheel_that_is_set_for_more_slots_than_the_bench_file_lists_is_doubted(tmp_path):
+    six = {"wheel": {"densities": [0.0, 0.1, 0.2, 0.3, 0.4, "blank"]}}
+    with opened(six, wheel="fw212c") as (bench, _):
+        assert [one.state for one in bench.check() if one.role == "wheel"] == ["warning"]
+        assert "set for 12 slots" in bench.run(PLAN, tmp_path / "run.h5").notices[0]

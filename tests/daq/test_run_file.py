@@ -127,7 +127,10 @@ def test_resume_refuses_a_bench_that_has_changed(taken, tmp_path, what):
     with emulate(seed=2, channels=(0, 4)) as emulated:
         if what == "gain":
             emulated.world.change(mppc=Mppc(breakdown_volts=69.225))
-        with connect(emulated, {"qdc": {"options": {"iped": 190}}} if what == "pedestal" else {}) as bench:
+        else:
+            charges = emulated.world.charges_pc
+            emulated.world.charges_pc = lambda rng, shots: charges(rng, shots) + 1.0  # An amplifier's offset.
+        with connect(emulated) as bench:
             with pytest.raises(BenchError, match=f"the {what} was"):
                 bench.resume(path)
             assert is_off(emulated.emulators["bias"])
