@@ -223,7 +223,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_abandon_links)
 
 _NOTHING_THERE = ("nothing answers there", "Switch it on, and check the host and the port in its address.")
-_FAULTS_OF = {
+_FAULTS_OF: dict[str, list[tuple[tuple[str, ...], str, str]]] = {
     "USB": [
         (
             # Without permission its serial number cannot be read, and so it is not found.
