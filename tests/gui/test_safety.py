@@ -117,11 +117,9 @@ def test_whichever_process_dies_the_bias_goes_off_and_the_run_resumes(operator, 
     operator.connect(bench_file)
     operator.start(Shots=ENDLESS)
     operator.wait_for_shots("dark")
-    path, owner = (
-        operator.station.path,
-        operator.station if victim == "bench" else operator.window.desk.worker,
-    )
-    operator.wait(lambda: owner._process).process.kill()
+    path, worker = operator.station.path, operator.window.desk.worker
+    worker.submit(int)  # A dark run alone gives it no work.
+    (operator.station if victim == "bench" else worker)._process.process.kill()
     operator.read("has died")
     operator.wait(lambda: is_off(supply) and not operator.station.running)
     shots = sipmlab.open_run(path).point("dark").shots
