@@ -12,9 +12,14 @@ import psutil
 
 POINTS = 15
 COMMAND = [sys.executable, "-m", "sipmlab"]
+UNREAD = """
+import sys, sipmlab
+with sipmlab.simulated_bench(seed=1) as bench:
+    bench.start(sipmlab.AttenuationScan(points=int(sys.argv[2]), shots=int(sys.argv[3])), sys.argv[1]).wait()
+"""
 
 
-def scan(path: Path, shots: int) -> list[float]:
+def scan(path: Path, shots: int, unread: bool = False) -> list[float]:
     """Returns the resident megabytes of the command, emulators included, ten times a second."""
     each = -(-shots // (POINTS + 1))
     flags = [
@@ -28,9 +33,9 @@ def scan(path: Path, shots: int) -> list[float]:
         "--shots",
         str(each),
     ]
-    child = psutil.Popen(
-        [*COMMAND, "scan", *flags, "-o", path], stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    )
+    script = [sys.executable, "-c", UNREAD, path, str(POINTS), str(each)]
+    command = script if unread else [*COMMAND, "scan", *flags, "-o", path]
+    child = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     megabytes = []
     while child.poll() is None:
         megabytes.append(child.memory_info().rss / 1e6)
@@ -52,12 +57,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small.h5"), Path(folder, "large.h5")
         scan(small, 300_000)
-        megabytes = scan(large, shots)
-        early, late = (megabytes[len(megabytes) * tenths // 10] for tenths in (1, 9))
-        print(
-            f"{shots} shots in {large.stat().st_size / 1e6:.0f} MB. Memory: {early:.0f} MB after a tenth, "
-            f"{late:.0f} MB after nine, {max(megabytes):.0f} MB at most (goal: flat, under 500)"
-        )
+        for path, reader in ((large, "the command"), (Path(folder, "unread.h5"), "nobody")):
+            megabytes = scan(path, shots, unread=reader == "nobody")
+            early, late = (megabytes[len(megabytes) * tenths // 10] for tenths in (1, 9))
+            print(
+                f"{shots} shots in {path.stat().st_size / 1e6:.0f} MB, read by {reader}. Memory: {early:.0f} MB "
+                f"after a tenth, {late:.0f} MB after nine, {max(megabytes):.0f} MB at most (goal: flat, under 500)"
+            )
         for command in ("info", "analyze"):
             times = [[seconds_of(command, path) for path in (small, large)] for _ in range(5)]
             small_s, large_s = map(statistics.median, zip(*times, strict=True))
