@@ -46,6 +46,7 @@ def scan(rate_hz: int, inputs: int, points: int, shots: int) -> int:
         opened({"bias": {"ramp_volts_per_s": 500}}, rate_hz=rate_hz, channels=channels, **BENCH) as both,
     ):
         bench, emulated = both
+        emulated.emulators["bias"].baud_rate = None  # Its ramps would take most of the benchmark's time.
         converter, rng = emulated.emulators["qdc"].converter, np.random.default_rng(0)
         drawn, starts = converter.convert(DRAWN_SHOTS, 180, True), iter(rng.integers(8000, size=10**6))
         converter.convert = lambda shots, *_, **__: drawn[next(starts) :][:shots]

@@ -7,6 +7,8 @@ from dataclasses import replace
 from itertools import count
 from typing import Literal
 
+import numpy as np
+
 from daq.control import Control, Stopped
 from daq.errors import SafetyError, in_words
 from daq.events import (
@@ -149,6 +151,8 @@ class Engine:
             self._setter.set_bias(point.bias_volts)
         self._emit(PointStarted(index, point, angle, slot))
         entry = self._tally.all_points[index]
+        if point.record == "shots":  # Makes room for its histograms before the gates count.
+            entry.count(np.empty((0, len(self._tally.channels)), np.uint16), self._tally.start.top_channel)
         while entry.taken < point.count and not self._leaving(entry):
             self._pause_if_asked()
             with contextlib.closing(self._sampler.take(index, point, entry.taken)) as reads:

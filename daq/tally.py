@@ -84,7 +84,8 @@ class PointTally:
     def count(self, values: NDArray[np.uint16], top_channel: int) -> None:
         bins, columns = top_channel + 2, values.shape[1]
         if self.parts is None:
-            self.parts = np.zeros((PARTS, columns, bins), np.uint32)
+            # Written now: the system hands out untouched zeros only at their first use, which would hold up a read.
+            self.parts = np.full((PARTS, columns, bins), 0, np.uint32)
             self.part_shots = max(-(-self.point.count // PARTS), 1)
         while len(values):
             part, filled = divmod(self.shots, self.part_shots)
