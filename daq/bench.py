@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -50,7 +51,7 @@ class Bench:
         self.resources = ExitStack()
         """Closed with the bench, after its instruments."""
         self.resources.enter_context(interrupts.handled(interrupts.interrupt, only_deadly=True))
-        self.resources.enter_context(interrupts.on_console_close(self._close_at_exit))
+        self.resources.enter_context(interrupts.on_console_close(partial(self._close_at_exit, False)))
         atexit.register(self._close_at_exit)
 
     def __enter__(self) -> Self:
@@ -199,13 +200,13 @@ class Bench:
         """Around all that means to set the bias. It takes over from the watchdog of a program that died, and
         ends that one's work if it is refused. A refusal that leaves the output live says so."""
         watchdog = self._instruments.watchdog
-        if watchdog.another_at_work:
-            watchdog.start()
         try:
+            if watchdog.another_at_work:
+                watchdog.start()
             yield
         except BaseException as error:
             guard = self._instruments.guard
-            if watchdog.inherited and not (self._running or (guard and guard.settled)):
+            if watchdog.inherited and not self._running:
                 self._switch_off()
             elif (
                 isinstance(error, ERRORS)
@@ -277,8 +278,9 @@ class Bench:
         assert acquisition.path
         return Run(acquisition.path)
 
-    def _close_at_exit(self) -> None:
+    def _close_at_exit(self, normal: bool = True) -> None:
         """For a script with no `with`, and one that is interrupted just as it leaves it."""
+        self._keep_bias &= normal and not hasattr(sys, "last_value")  # That is an uncaught exception.
         try:
             with suppress(KeyboardInterrupt):
                 self.close()

@@ -31,7 +31,7 @@ class BiasGuard:
         self.unsound_since: float | None = None
         """After over-current or a stray read-back, the Unix time of the last sound reading before it."""
         self._watchdog = watchdog
-        self._ramp = Ramp(supply, limits.ramp_volts_per_s, watchdog.note)
+        self._ramp = Ramp(supply, limits.ramp_volts_per_s, limits.limit_volts, watchdog.note)
         self._sound_at = self._measured_at = 0.0
         self._limited = False
         """Whether the supply has been given our limits since it was last off."""
@@ -80,9 +80,11 @@ class BiasGuard:
         with self._lock:
             self.fault = self.unsound_since = None
 
-    def answer_for_output(self) -> None:
-        """From now on the bias goes off if this program dies, whoever turned it on."""
-        self._watchdog.start()
+    def adopt_live_output(self) -> None:
+        """From now on it is limited and watched where it stands, whoever turned it on."""
+        with self._lock:
+            if not self._limited and self.supply.is_on():
+                self._take_over()
 
     def ramp_to(self, volts: float, cancelled: Callable[[], bool] = lambda: False) -> bool:
         """Returns whether it got there. After any failure the bias is ramped down and off."""
@@ -140,7 +142,7 @@ class BiasGuard:
                     f"turn it down by hand. {in_words(failure)}"
                     + (f" Before that: {in_words(after)}" if after and str(after) != str(failure) else "")
                 )
-            self.latest = BiasReading(0.0, 0.0)
+            self.latest, self._watchdog.inherited = BiasReading(0.0, 0.0), False
             self._watchdog.dismiss()
 
     def close(self) -> None:
@@ -152,7 +154,7 @@ class BiasGuard:
     def _take_over(self) -> float:
         """Set the supply's own limits, and have its output on. Returns the level from which to go on."""
         self.ours = True
-        self.answer_for_output()
+        self._watchdog.start()
         limits = (self._limit_volts, self.limits.limit_amps, self.limits.ramp_volts_per_s)
         try:
             self.supply.apply_limits(*limits)
@@ -172,7 +174,7 @@ class BiasGuard:
             self._ramp.go(level, safe)
             self.supply.apply_limits(*limits)
             level = safe
-        self._limited = True
+        self._ramp.sent, self._limited, self._watchdog.inherited = level, True, False
         return level
 
     def _await_read_back(self, volts: float) -> None:

@@ -62,7 +62,7 @@ class Engine:
         try:
             with warnings_to(lambda text: self._emit(Notice(text))):
                 if guard := self._instruments.guard:
-                    guard.answer_for_output()
+                    guard.adopt_live_output()
                 self._take_all(compare)
                 if guard and guard.fault:
                     raise guard.fault

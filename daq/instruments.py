@@ -1,9 +1,7 @@
 """Connects to a bench's instruments, each when it is first needed."""
 
 import inspect
-import sys
 import threading
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -11,7 +9,7 @@ from typing import Any
 from daq.bench_file import ROLES, BenchDescription
 from daq.bias_guard import BiasGuard
 from daq.errors import BenchError, PlanError
-from daq.locks import POLL_S, Claim, key_of
+from daq.locks import Claim, key_of
 from daq.point import Point
 from daq.supply_log import supply_log
 from daq.watchdog import Watchdog
@@ -54,7 +52,7 @@ class Instruments:
         with self._lock:
             if role not in self._open:
                 if role == "bias":
-                    self._await_watchdog()
+                    self.watchdog.await_other()  # Whoever means to set the bias has relieved it before.
                 self._open[role] = self._build(role)
                 if role == "bias" and self.description.bias:
                     self._guard = BiasGuard(self._open[role], self.description.bias, self.watchdog)
@@ -156,13 +154,6 @@ class Instruments:
                 "driver": getattr(self.description, role).driver,
             } | settings
         return found
-
-    def _await_watchdog(self) -> None:
-        """That of a program that died. Whoever means to set the bias has relieved it before."""
-        if self.watchdog.another_at_work:
-            print("A program died with the bias on. Waiting until it is ramped down.", file=sys.stderr)
-        while self.watchdog.another_at_work:
-            time.sleep(POLL_S)
 
     def _key(self, role: str) -> str:
         # Stand-ins for a library have the same address in every process.

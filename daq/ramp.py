@@ -12,9 +12,12 @@ T = TypeVar("T")
 
 STEP_S = 0.05
 LONGEST_STEP_S = 0.5
+LAST_STRETCH_S = 0.25
 LARGEST_STEP_VOLTS = 1.0
 LINK_SHARE = 0.1
 """On a slow link the steps grow, until the link takes no more than this share of a ramp's time."""
+LINK_BUDGET_S = 3.0
+"""And no more than this of a long ramp, as far as the largest step allows."""
 STRAY_VOLTS = 1.0
 """A read-back further than this from the set point is a fault, not a calibration error."""
 NOISE_VOLTS = 0.005
@@ -35,16 +38,18 @@ class Relieved(BaseException):
 
 
 class Ramp:
-    """`noted` gets each change of `sent`. `before_step` is called before every step down."""
+    """`noted` gets each change of `sent`. `before_step` is called while each step down waits."""
 
     def __init__(
         self,
         supply: Bias,
         volts_per_s: float,
+        limit_volts: float,
         noted: Callable[[float | None], None] = lambda volts: None,
         before_step: Callable[[], None] = lambda: None,
     ) -> None:
         self._supply, self._speed, self._noted, self._before_step = supply, volts_per_s, noted, before_step
+        self._most_volts = abs(limit_volts)
         self._sent: float | None = None
         self._failure: BaseException | None = None
 
@@ -70,15 +75,15 @@ class Ramp:
         send: Callable[[float], None] | None = None,
     ) -> bool:
         """Returns whether it got there. The time that `cancelled` takes is a part of each step's wait."""
-        self.sent, link_s, stepped = level, 0.0, time.monotonic()
+        self.sent, link_s, stepped = _finite(level), 0.0, time.monotonic()
+        distance = abs(target - level)
         while level != target:
             step_s = min(max(STEP_S, link_s / LINK_SHARE), LONGEST_STEP_S)
-            step = min(self._speed * step_s, LARGEST_STEP_VOLTS)
+            step = min(max(self._speed * step_s, distance * link_s / LINK_BUDGET_S), LARGEST_STEP_VOLTS)
             following = target if abs(target - level) <= step else level + math.copysign(step, target - level)
-            if cancelled():
-                return False
             # The whole wait lies between two commands, so no delay on the link can make a step come early.
-            _sleep_until(stepped + abs(following - level) / self._speed)
+            if not _wait_until(stepped + abs(following - level) / self._speed, cancelled):
+                return False
             self.sent = level = following
             began = time.monotonic()
             (send or self._supply.set_level)(level)
@@ -105,12 +110,12 @@ class Ramp:
 
     def _descend(self) -> None:
         for attempt in range(DESCENTS):
-            if self._tried(self._supply.is_on) is False:
+            if (on := self._tried(self._supply.is_on)) is False:
                 return
-            level = self._tried(self._supply.level)
+            level = self._tried(lambda: _finite(self._supply.level()))
             one_way = level is None or attempt >= CONFIRMED_DESCENTS
             if level is None:
-                level = self._tried(lambda: self._supply.measure().volts) if self.sent is None else self.sent
+                level = self._likely_level(answers=bool(on))
             if level is None:  # A ramp from a guess could raise the bias.
                 log.error("its level is unknown, so it is switched off with no ramp")
                 return
@@ -119,6 +124,17 @@ class Ramp:
             if self._tried(self._comes_to_rest) is not False or not one_way:
                 return
             self.sent = None
+
+    def _likely_level(self, answers: bool) -> float | None:
+        """The last one sent, unless the output is measured to be lower: the first step must not raise it."""
+        readings = None
+        if answers or self.sent is None:
+            readings = self._tried(lambda: [_finite(self._supply.measure().volts) for _ in range(2)])
+        if readings and self.sent is None:
+            return max(-self._most_volts, min(min(readings, key=abs), self._most_volts))
+        if readings and self.sent and abs(measured := max(readings, key=abs)) < abs(self.sent) - STRAY_VOLTS:
+            return measured
+        return self.sent
 
     def _ramp_down(self, level: float, one_way: bool) -> bool:
         end = time.monotonic() + 2 * abs(level) / self._speed + ONE_WAY_GRACE_S
@@ -156,6 +172,18 @@ class Ramp:
             return None
 
 
-def _sleep_until(moment: float) -> None:
-    while (left := moment - time.monotonic()) > 0:
-        time.sleep(left)
+def _finite(volts: float) -> float:
+    if not math.isfinite(volts):
+        raise ValueError(f"the supply gave {volts} V")
+    return volts
+
+
+def _wait_until(moment: float, cancelled: Callable[[], bool]) -> bool:
+    """It does not ask in the last stretch, where a slow answer would make the step late."""
+    while not cancelled():
+        if moment - time.monotonic() <= LAST_STRETCH_S:
+            while (left := moment - time.monotonic()) > 0:
+                time.sleep(left)
+            return True
+        time.sleep(STEP_S)
+    return False

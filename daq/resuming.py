@@ -59,7 +59,9 @@ def _pairs(run: Tally, bench: dict[str, Any], found: Recorded) -> Iterator[tuple
         if (settings := found.get(section)) is None:
             continue
         recorded = run.start.instruments.get(section, {})
-        yield f"the {section}", recorded.get("identity", settings["identity"]), settings["identity"]
+        # An emulated bridge that is started again may get a new serial number.
+        if section != "bridge" or run.bench.get("simulation") == bench.get("simulation"):
+            yield f"the {section}", recorded.get("identity", settings["identity"]), settings["identity"]
         # The settings hold an option's value also where the file leaves it to the default.
         options, new_options = before.get("options", {}), now.get("options", {})
         for key in sorted({*options, *new_options, *(LEFT_AS_FOUND & set(recorded))} - LINK_OPTIONS):

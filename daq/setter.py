@@ -13,7 +13,7 @@ Hands = Mapping[str, Callable[..., object]] | Callable[[Prompt], object]
 """Does what prompts ask without a person, as a shutter or the simulation can. The operator gets the rest.
 
 Either a function for each action that it takes on: those for "angle", "slot" and "bias" get the value.
-Or one function that gets every prompt, and returns NotImplemented for those that it leaves alone.
+Or one function that gets every prompt, and returns False for those that it leaves alone.
 """
 ACTIONS = ("block", "unblock", "angle", "slot", "bias")
 WITH_VALUE = ("angle", "slot", "bias")
@@ -112,14 +112,14 @@ class Setter:
             if act := self._hands.get(prompt.action):
                 act(*[prompt.value] * (prompt.action in WITH_VALUE))
             return act is not None
-        if self._hands is None or (answer := self._hands(prompt)) is NotImplemented:
+        if self._hands is None or (answer := self._hands(prompt)) is False:
             return False
         if answer is None and prompt.action in WITH_VALUE and prompt.action not in self._trusted:
             self._trusted.add(prompt.action)
             self._emit(
                 Notice(
                     f"The script's hands are taken to set the {prompt.action}, and nobody is asked. If they do "
-                    "not, have them return NotImplemented; if they do, True."
+                    "not, have them return False; if they do, True."
                 )
             )
         return True

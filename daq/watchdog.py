@@ -8,6 +8,7 @@ Until it has work it imports little, which keeps it small in the eyes of the out
 """
 
 import contextlib
+import hashlib
 import queue
 import signal
 import sys
@@ -19,6 +20,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from daq import interrupts
 from daq.errors import MAY_BE_LIVE
 from daq.locks import Claim, holder_of
 from daq.side_process import Pipe, SideProcess
@@ -40,7 +42,7 @@ class Watchdog:
         self._process: SideProcess | None = None
         self._lock = threading.Lock()
         self.inherited = False
-        """Whether it has relieved the watchdog of a program that died."""
+        """Whether it has relieved the watchdog of a program that died, and the output is still as that left it."""
 
     @property
     def lost(self) -> bool:
@@ -49,15 +51,29 @@ class Watchdog:
         return process is not None and not process.inbox.empty()
 
     @property
-    def another_at_work(self) -> bool:
-        return self._supply is not None and self._process is None and holder_of(_duty(self._key)) is not None
+    def another_at_work(self) -> str | None:
+        """Who it is, if the watchdog of a program that died still has the supply."""
+        return None if self._supply is None or self._process else holder_of(_duty(self._key))
+
+    def await_other(self, unless_alike: bool = False) -> None:
+        """One that reaches the supply in another way is not relieved: our way may be mistyped."""
+        told = False
+        while (other := self.another_at_work) and not (unless_alike and _name(self._supply or {}) in other):
+            if not told:
+                told = True
+                print(
+                    f"A program died with the bias on. Waiting for {other} to ramp it down.", file=sys.stderr
+                )
+            time.sleep(POLL_S)
 
     def start(self) -> None:
         with self._lock:
             if self._supply is None or (self._process and not self.lost):
                 return
+            self.await_other(unless_alike=True)
             try:
-                self._process = self._started(self._supply)
+                with interrupts.deferred():  # Half started, it would hold the duty and do nothing.
+                    self._process = self._started(self._supply)
             except OSError as error:
                 self._process = None
                 _warn(f"If this program is killed, the bias stays on: its watchdog did not start ({error}).")
@@ -68,10 +84,12 @@ class Watchdog:
             process.send((volts,))
 
     def dismiss(self) -> None:
-        """It leaves the output as it is. On return the duty is free."""
+        """It leaves the output as it is, and on return the duty is free. But it ends a way down that it inherited."""
         with self._lock:
-            process, self._process, self.inherited = self._process, None, False
-            if process:
+            process, self._process = self._process, None
+            if process and self.inherited:
+                process.close()
+            elif process:
                 process.send(DISMISSED)
                 process.close(LEAVE_S)
                 with contextlib.suppress(queue.Empty):
@@ -97,6 +115,11 @@ def _warn(text: str) -> None:
     warnings.warn(text, RuntimeWarning, stacklevel=1)
 
 
+def _name(supply: dict[str, Any]) -> str:
+    link = repr([supply.get(key) for key in ("driver", "address", "options")])
+    return f"watchdog {hashlib.sha256(link.encode(errors='replace')).hexdigest()[:8]}"
+
+
 def _duty(key: str) -> str:
     return f"duty {key}"
 
@@ -113,6 +136,7 @@ def _keep_watch(key: str, supply: dict[str, Any], paths: list[str], pipe: Pipe) 
     ):  # At a log-out all get these, and the program may not finish.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
+    sys.argv = ["sipmlab", _name(supply)]  # As the holder of its locks.
     inherited = holder_of(_duty(key)) is not None
     with Claim(_relief(key), "The supply", START_S):
         duty = Claim(_duty(key), "The supply", START_S)
@@ -156,7 +180,7 @@ def _rescue(table: dict[str, Any], level: float | None, relieved: Callable[[], b
         say("sipmlab has died with the bias on. Its watchdog ramps it down.")
         try:
             with contextlib.closing(connect()) as supply:
-                ramp = Ramp(supply, table["ramp_volts_per_s"], before_step=give_way)
+                ramp = Ramp(supply, table["ramp_volts_per_s"], table["limit_volts"], before_step=give_way)
                 ramp.sent = level
                 failure = ramp.down_and_off()
         except Relieved:

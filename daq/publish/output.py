@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import sys
 from collections.abc import Collection, Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -78,7 +79,11 @@ def drafting(path: Path, purpose: Purpose = "report or export", edited: bool = F
         yield draft
         body = draft.read_bytes()
         if not edited and (earlier := _earlier(path, purpose, body)):
-            unused_name(target.with_stem(f"{target.stem}.old")).write_bytes(earlier)
+            (kept := unused_name(target.with_stem(f"{target.stem}.old"))).write_bytes(earlier)
+            print(
+                f"The earlier {target.name} may have been edited, and is kept as {kept.name}.",
+                file=sys.stderr,
+            )
         if last_line := seal(target.name, purpose, body):
             draft.write_bytes(body + last_line)
         else:

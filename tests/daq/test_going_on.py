@@ -44,7 +44,7 @@ def test_the_manuals_shutter_leaves_angles_and_biases_to_the_operator(tmp_path):
 
 def test_one_function_passes_on_what_it_leaves_alone(tmp_path):
     def hands(prompt):
-        return NotImplemented if prompt.action == "angle" else None
+        return False if prompt.action == "angle" else None
 
     with opened(hands=hands, **BY_HAND) as (bench, emulated):
         assert operators_prompts(bench, emulated, tmp_path / "run.h5") == ["angle", "angle"]
@@ -147,3 +147,9 @@ def test_a_wheel_that_is_set_for_more_slots_than_the_bench_file_lists_is_doubted
     with opened(six, wheel="fw212c") as (bench, _):
         assert [one.state for one in bench.check() if one.role == "wheel"] == ["warning"]
         assert "set for 12 slots" in bench.run(PLAN, tmp_path / "run.h5").notices[0]
+
+
+def test_a_run_on_a_bridge_that_lives_in_the_process_resumes_on_a_new_one(tmp_path):
+    with sipmlab.simulated_bench(bridge="vmusb", scope=None) as bench:
+        bench.start(PLAN, tmp_path / "run.h5").stop()
+    assert sipmlab.resume(tmp_path / "run.h5").complete

@@ -102,11 +102,14 @@ def test_any_exception_in_the_watch_stops_the_run_and_the_bias(tmp_path, monkeyp
     assert sipmlab.open_run(tmp_path / "run.h5").outcome == "failed"
 
 
-def test_a_fault_while_the_operator_is_asked_ends_the_run_and_the_bias_stays_off(tmp_path):
+@pytest.mark.parametrize("found", [False, True])
+def test_a_fault_while_the_operator_is_asked_ends_the_run_and_the_bias_stays_off(tmp_path, found):
     with opened(hands=False, wheel=None) as (bench, emulated):
-        bench.set_bias(69.45)
+        (emulated.emulators["bias"].leave_on if found else bench.set_bias)(69.45)
         acquisition = bench.start(SHORT, tmp_path / "run.h5")
-        next(event for event in acquisition.events() if isinstance(event, sipmlab.Prompt))
+        assert (
+            "bias is on" in next(one for one in acquisition.events() if isinstance(one, sipmlab.Prompt)).text
+        )
         emulated.world.change(box_open=True)
         acquisition.wait(30)
         assert "Over-current" in str(acquisition.error)
@@ -217,3 +220,25 @@ def test_a_module_whose_own_ramp_trails_the_steps_is_switched_off_only_at_its_fl
         supply.unanswered.add(b"SET,2,")
         bench.bias_off()
     assert is_off(supply) and supply.history[-2][2] == pytest.approx(20.0, abs=0.01)
+
+
+def test_the_way_down_does_not_raise_an_output_that_was_turned_down_at_the_panel():
+    with opened({"bias": LIMITS | QUICK}) as (bench, emulated):
+        supply = emulated.emulators["bias"]
+        bench.set_bias(69.45)
+        supply.unanswered.add(b"LEV?")
+        supply.leave_on(5.0)
+        since = len(supply.history) - 1
+        bench.bias_off()
+    assert is_off(supply) and max(volts for _, _, volts in supply.history[since:]) == 5.0
+
+
+@pytest.mark.parametrize("level", [raising(OSError()), lambda: math.nan], ids=["no level", "not a number"])
+def test_nor_does_one_wrong_reading_of_an_output_that_was_found_live(level):
+    with opened({"bias": LIMITS}) as (bench, emulated):
+        supply, driver = emulated.emulators["bias"], bench._instruments.bias.supply
+        supply.leave_on(5.0)
+        wrong, measure = [BiasReading(150.0, 0.0)], driver.measure
+        driver.level, driver.measure = level, lambda: wrong.pop() if wrong else measure()
+        bench.bias_off()
+    assert [volts for _, _, volts in supply.history[1:]] == [5, 4, 3, 2, 1, 0, 0]

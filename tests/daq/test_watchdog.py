@@ -13,6 +13,7 @@ import sipmlab
 from daq.bench_file import describe_bench
 from daq.errors import BenchError, SafetyError
 from daq.locks import key_of
+from daq.watchdog import Watchdog
 from tests.benches import (
     assert_within_limits,
     changed,
@@ -89,16 +90,17 @@ def test_the_watchdog_ramps_from_the_last_level_sent_if_the_supply_does_not_say_
     assert_within_limits(supply, LIMITS)
 
 
-def test_a_bias_that_was_to_be_kept_outlives_a_normal_end(tmp_path):
-    script = "bench.run(sipmlab.AttenuationScan(points=1, shots=100, keep_bias=True))"
-    with emulate() as emulated, program(tmp_path, emulated, script) as child:
-        assert child.wait() == 0
+@pytest.mark.parametrize(("end", "volts"), [("", 69.45), ("1 / 0", 0), ("raise KeyboardInterrupt", 0)])
+def test_a_bias_that_was_to_be_kept_outlives_only_a_normal_end(tmp_path, end, volts):
+    script = f"bench.run(sipmlab.AttenuationScan(points=1, shots=100, keep_bias=True))\n{end}"
+    with emulate() as emulated, program(tmp_path, emulated, script, stderr=subprocess.DEVNULL) as child:
+        assert bool(child.wait()) == bool(end)
         with connect(emulated) as bench:  # It would wait for a watchdog at work.
-            assert bench.read_bias().volts == 69.45
+            assert bench.read_bias().volts == volts
 
 
-@pytest.mark.parametrize("then", ["resume", "refused resume", "check"])
-def test_the_next_program_is_never_fought(tmp_path, then):
+@pytest.mark.parametrize("then", ["resume", "refused resume", "check", "mistyped", "interrupted"])
+def test_the_next_program_is_never_fought(tmp_path, monkeypatch, then):
     with emulate(realtime=True, wheel="fw102c", rate_hz=2000) as emulated:
         supply, path = emulated.emulators["bias"], tmp_path / "run.h5"
         supply.leave_on(69.0)
@@ -106,15 +108,24 @@ def test_the_next_program_is_never_fought(tmp_path, then):
         with program(tmp_path, emulated, SCAN, SLOW):
             wait_for(lambda: supply.history[-1][2] == 69.45)
         wait_for(lambda: supply.history[-1][2] < 68)
-        with connect(
-            emulated, {"bias": SLOW, "sensor": {"id": "other"} if then == "refused resume" else {}}
-        ) as bench:
+        changes = {
+            "refused resume": {"sensor": {"id": "other"}},
+            "mistyped": {"bias": {"options": {"other": 1}}},
+        }
+        with connect(emulated, changed({"bias": SLOW}, changes.get(then, {}))) as bench:
             if then == "resume":
                 assert bench.resume(path).complete
                 levels = [volts for _, _, volts in supply.history[since:]]
                 assert levels.count(69.45) == 2 and levels.count(0) == 2, "down only once, at the end"
             elif then == "check":
                 assert [one.text for one in bench.check() if one.role == "bias"] == ["The output is off."]
+            elif then == "interrupted":
+                start = Watchdog._started
+                monkeypatch.setattr(
+                    Watchdog, "_started", lambda *given: (signal.raise_signal(2), start(*given))[1]
+                )
+                with pytest.raises(KeyboardInterrupt):
+                    bench.start_resume(path)
             else:
                 with pytest.raises(BenchError, match="other"):
                     bench.resume(path)
