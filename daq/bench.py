@@ -239,7 +239,7 @@ class Bench:
 
     def _leave_bias(self) -> None:
         guard = self._instruments.guard
-        if guard and not self._keep_bias and (guard.ours or self._running):
+        if guard and (guard.ours or self._running) and not (self._keep_bias and guard.settled):
             guard.off()
         elif guard and not (guard.ours or self._told_live) and guard.latest and guard.latest.volts:
             print(_live_at(guard.latest.volts), file=sys.stderr)

@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
 
 import pytest
 
@@ -242,3 +243,14 @@ def test_nor_does_one_wrong_reading_of_an_output_that_was_found_live(level):
         driver.level, driver.measure = level, lambda: wrong.pop() if wrong else measure()
         bench.bias_off()
     assert [volts for _, _, volts in supply.history[1:]] == [5, 4, 3, 2, 1, 0, 0]
+
+
+def test_a_run_that_was_to_keep_the_bias_and_failed_unread_is_not_taken_for_a_normal_end(tmp_path):
+    with opened({"bias": QUICK | {"volts": 5.0, "limit_volts": 6.0}}) as (bench, emulated):
+        supply = emulated.emulators["bias"]
+        acquisition = bench.start(replace(ENDLESS, keep_bias=True), tmp_path / "run.h5")
+        wait_for(lambda: supply.history[-1][2] == 5.0)
+        supply.silent = True
+        acquisition.wait()
+        supply.silent = False
+    assert is_off(supply)
