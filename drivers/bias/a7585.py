@@ -55,6 +55,7 @@ class A7585:
         self._limit_amps = math.inf
         self._limit_volts = self._cap_volts = self.max_volts
         self._monitors_set_up = self._follows_set_point = False
+        self._heading_volts: float | None = None
         try:
             self.identity = self._link.connect(self._greet)
         except SilenceError as error:
@@ -93,6 +94,7 @@ class A7585:
         if not self.is_on():
             return target
         self._set_up_monitors()
+        self._await_ramp()
         volts = self._get(Register.VOUT)
         if abs(volts - target) > UNDER_WAY_VOLTS:
             volts = self._get(Register.VOUT)  # The first may have lost a digit.
@@ -109,8 +111,9 @@ class A7585:
         if not self._follows_set_point:
             self._take_over()
         self._set(Register.V_TARGET, volts)
-        self._await_ramp(volts)
+        self._heading_volts = volts  # Its own ramp runs during the wait for the next step.
         if volts <= self._limit_volts < self._cap_volts:
+            self._await_ramp()
             self._cap(self._limit_volts)
 
     def send_level(self, volts: float) -> None:
@@ -125,6 +128,8 @@ class A7585:
 
     def switch(self, on: bool) -> None:
         if not on:
+            with contextlib.suppress(LinkError):
+                self._await_ramp()
             self._set(Register.HV_ENABLE, 0)
             return
         if self._get(Register.MAX_V) > self._cap_volts + LAST_DIGIT:
@@ -132,10 +137,12 @@ class A7585:
         if self._get(Register.COMPLIANCE_I):
             self._set(Register.HV_ENABLE, 0)
         self._set(Register.HV_ENABLE, 1)
-        self._await_ramp(self._get(Register.V_TARGET))
+        self._heading_volts = self._get(Register.V_TARGET)
+        self._await_ramp()
 
     def measure(self) -> BiasReading:
         self._set_up_monitors()
+        self._await_ramp()
         volts, amps = self._get(Register.VOUT), self._get(Register.IOUT) * 1e-3
         tripped = bool(self._get(Register.COMPLIANCE_I))
         if tripped or not self._get(Register.HV_ENABLE):
@@ -174,8 +181,11 @@ class A7585:
         self._set(Register.MAX_V, volts)
         self._cap_volts = volts
 
-    def _await_ramp(self, level: float) -> None:
+    def _await_ramp(self) -> None:
         """It ramps by itself, from 0 V when switched on. The monitor may never quite agree."""
+        level, self._heading_volts = self._heading_volts, None
+        if level is None:
+            return
         distance = abs(self._get(Register.VOUT) - level)
         if distance <= ARRIVED_VOLTS:
             return

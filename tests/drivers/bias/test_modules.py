@@ -89,7 +89,7 @@ def test_the_c11204_believes_no_error_frame_and_no_wrong_checksum(reply, complai
             supply.switch(False)
 
 
-def test_the_a7585_has_finished_its_own_ramp_when_a_call_returns():
+def test_the_a7585_has_finished_its_own_ramp_when_it_is_read():
     with Rig("bias", "a7585", realtime=True) as rig:
         supply = rig.connect()
         supply.apply_limits(72.0, 1e-4, 200.0)
