@@ -109,7 +109,8 @@ class SerialLink(Link):
             "timeout": min(POLL_S, self.timeout_s),
             "write_timeout": self.timeout_s,
         }
-        if os.path.realpath(self.address).startswith("/dev/pts/"):
+        # Any other address would be looked for in the working folder, which may have vanished.
+        if self.address.startswith("/") and os.path.realpath(self.address).startswith("/dev/pts/"):
             settings.pop("parity", None)  # A pseudo-terminal has none, and refuses to be given one.
         with self._guarded():
             try:

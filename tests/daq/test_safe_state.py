@@ -254,3 +254,13 @@ def test_a_run_that_was_to_keep_the_bias_and_failed_unread_is_not_taken_for_a_no
         acquisition.wait()
         supply.silent = False
     assert is_off(supply)
+
+
+@posix
+def test_a_supply_is_connected_again_though_the_working_folder_has_vanished(tmp_path, monkeypatch):
+    with opened(bias="a7585") as (bench, emulated):
+        bench.set_bias(30.0)
+        monkeypatch.chdir(tmp_path)
+        tmp_path.rmdir()
+        emulated.emulators["bias"].faults.append("disconnect")
+    assert is_off(emulated.emulators["bias"])
