@@ -9,8 +9,8 @@ from analysis.errors import AnalysisError, NotApplicable
 from analysis.options import FitOptions
 from analysis.result import Result
 from daq.dataset import Dataset
-from daq.foreign import ReadOptions, bias_from_name
-from daq.foreign.names import listed
+from daq.foreign.names import bias_from_name, listed
+from daq.foreign.options import ReadOptions
 from daq.inputs import load, sources_of
 
 if TYPE_CHECKING:

@@ -14,6 +14,7 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from daq.errors import BenchError
+from daq.foreign.encoding import decode
 
 FORMAT_VERSION = 1
 MANUAL = "manual"
@@ -253,8 +254,6 @@ def shallow(text: str, source: str) -> str:
 
 def text_of(raw: bytes) -> str:
     """As Windows editors save it, and as it comes when pasted from a web page or a word processor."""
-    from daq.foreign.encoding import decode
-
     text = re.sub(r"(?m)^```\w*$", "", decode("the bench file", raw, None)).replace("\xa0", " ")
     return re.sub(r'(?m)^([^#"\'\n]*=\s*)[“„]([^"“”\n]*)[”“]', r'\1"\2"', text)
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
-from daq import foreign
 from daq.dataset import Dataset, Kind, dataset_of
 from daq.errors import FileError
-from daq.foreign import ReadOptions
 from daq.foreign.charges import Shots
+from daq.foreign.names import bias_from_name, expand
+from daq.foreign.options import ReadOptions
+from daq.foreign.reading import kind_of, read_iv, read_scan, read_staircases, read_waveforms
 from daq.run import Run, is_run
 from daq.tally import Tally
 
@@ -30,7 +31,7 @@ def sources_of(inputs: Any) -> list[Any]:
     sources: list[Any] = []
     for item in inputs if several or hasattr(inputs, "__next__") else [inputs]:
         if isinstance(item, str | os.PathLike) and not isinstance(item, Tally):
-            sources += [Run(path) if is_run(path) else path for path in foreign.expand([item])]
+            sources += [Run(path) if is_run(path) else path for path in expand([item])]
         else:
             sources.append(item)
     if not sources:
@@ -64,7 +65,7 @@ def read_spectra(inputs: Any, **options: Any) -> list[Spectrum]:
     runs = [dataset_of(one, reading.channel) for one in sources if isinstance(one, Tally)]
     files = [one for one in sources if not isinstance(one, Tally)]
     of_runs = [spectrum for run in runs for spectrum in (*run.darks, *run.spectra)]
-    return [*of_runs, *foreign.read_scan(files, options=reading).lit]
+    return [*of_runs, *read_scan(files, options=reading).lit]
 
 
 def load(
@@ -106,10 +107,10 @@ def _kind_of(sources: list[Any], options: ReadOptions, notes: list[str]) -> str:
     first = sources[0]
     if isinstance(first, Tally):
         return first.kind
-    found = foreign.kind_of(first, options) if isinstance(first, Path) else MEASUREMENTS.get(type(first))
+    found = kind_of(first, options) if isinstance(first, Path) else MEASUREMENTS.get(type(first))
     if found not in (None, "spectrum"):
         return str(found)
-    volts = {(foreign.bias_from_name(one.stem) if isinstance(one, Path) else None) or 0.0 for one in sources}
+    volts = {(bias_from_name(one.stem) if isinstance(one, Path) else None) or 0.0 for one in sources}
     if len(volts) == len(sources) >= 3 and min(volts) >= _LEAST_BIAS_VOLTS:
         notes.append(
             f"The names give biases from {min(volts):g} to {max(volts):g} V, so this was taken as a bias scan. "
@@ -144,7 +145,7 @@ def _from_files(
     if kind == "survey":
         raise FileError("A survey needs the angles, which only a run of `sipmlab survey` holds.")
     if kind in ("attenuation", "bias"):
-        scan = foreign.read_scan(files, darks, options, notes)
+        scan = read_scan(files, darks, options, notes)
         lit, dark = scan.lit, scan.dark
         shots.update(scan.shots)
         if kind == "attenuation" and len(volts := {one.bias_volts for one in lit if one.bias_volts}) > 1:
@@ -158,7 +159,7 @@ def _from_files(
         return Dataset(kind, lit, dark, notes=tuple(notes))
     if darks:
         raise FileError(f"--kind {kind} takes no dark run. Leave out --dark.")
-    readers = {"staircase": foreign.read_staircases, "iv": foreign.read_iv, "scope": foreign.read_waveforms}
+    readers = {"staircase": read_staircases, "iv": read_iv, "scope": read_waveforms}
     found: list[Any] = []
     for file in files:
         if MEASUREMENTS.get(type(file)) != kind and not isinstance(file, Path):
@@ -200,7 +201,7 @@ def _with_biases(dataset: Dataset, biases: Sequence[float] | None) -> Dataset:
         spectra: tuple[Spectrum, ...], given: Sequence[float] | None, remedy: str
     ) -> tuple[Spectrum, ...]:
         volts: Sequence[float | None] = given or [
-            one.bias_volts or foreign.bias_from_name(one.name) for one in spectra
+            one.bias_volts or bias_from_name(one.name) for one in spectra
         ]
         if None in volts:
             name = spectra[volts.index(None)].name

@@ -95,7 +95,7 @@ def prepare() -> None:
 
 def read(paths: list[Path], options: dict[str, Any]) -> Run | Dataset:
     """One run, or anything else that `analyze` takes. `options` are its `dark`, `kind`, `biases` and readers'."""
-    from daq.foreign import ReadOptions
+    from daq.foreign.options import ReadOptions
     from daq.inputs import load, sources_of
 
     sources, reading = sources_of(paths), dict(options)
@@ -115,8 +115,8 @@ def summary(run: Path) -> str:
 def publish(dataset: Dataset, choices: dict[str, Any], inputs: list[Path], path: Path) -> Path:
     """A report or an export, as the suffix says."""
     from daq.analyze import evaluate
-    from daq.publish import export, report
-    from daq.publish.exporting import EXPORT_SUFFIXES
+    from daq.publish.exporting import EXPORT_SUFFIXES, export
+    from daq.publish.reporting import report
 
     write = export if path.suffix.lower() in EXPORT_SUFFIXES else report
     write(evaluate(dataset, choices), path, inputs=inputs)
@@ -124,7 +124,7 @@ def publish(dataset: Dataset, choices: dict[str, Any], inputs: list[Path], path:
 
 
 def save_figure(figure: Figure, path: Path) -> Path:
-    from daq.publish import report
+    from daq.publish.reporting import report
 
     report(figure, path)
     return path

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.result import Table
+from daq.as_hist import to_hist
 from daq.errors import FileError
 from daq.events import Event, Shots
 from daq.locks import holder_of
@@ -74,8 +75,6 @@ class Run(Tally):
 
     def hist(self, point: str | PointTally, channel: int | None = None) -> Any:
         """The spectrum of one point and QDC input, as an object of the hist package."""
-        from daq.publish import to_hist
-
         return to_hist(self.spectrum(point, channel))
 
     def verify(self) -> list[str]:

@@ -18,6 +18,7 @@ from analysis.spectrum import Spectrum as Spectrum
 from daq.acquisition import Acquisition as Acquisition
 from daq.analyze import analyze as analyze
 from daq.analyze import fit as fit
+from daq.as_hist import to_hist as to_hist
 from daq.batch import BatchResult as BatchResult
 from daq.batch import analyze_batch as analyze_batch
 from daq.bench import Bench as Bench
@@ -55,10 +56,9 @@ from daq.plans import Plan as Plan
 from daq.plans import Preview as Preview
 from daq.plans import ScopeCapture as ScopeCapture
 from daq.plans import StaircaseScan as StaircaseScan
-from daq.publish import draw as draw
-from daq.publish import export as export
-from daq.publish import report as report
-from daq.publish import to_hist as to_hist
+from daq.publish.exporting import export as export
+from daq.publish.reporting import draw as draw
+from daq.publish.reporting import report as report
 from daq.replay import replay as replay
 from daq.run import Run as Run
 from daq.run import open_run as open_run

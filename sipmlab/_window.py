@@ -68,7 +68,7 @@ def show_window(
     `output`; its results are also printed.
     """
     from daq.bench_file import read_bench
-    from daq.foreign import expand
+    from daq.foreign.names import expand
     from daq.live_jobs import summary
     from daq.runfile.recorder import refuse_existing
 

@@ -19,10 +19,11 @@ from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
 from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
 from daq.foreign.names import expand, natural_order
-from daq.publish import export, report
+from daq.output_name import check_output
 from daq.publish.csv_rows import one_table
-from daq.publish.exporting import EXPORT_SUFFIXES
-from daq.publish.output import check_ours, check_output, drafting
+from daq.publish.exporting import EXPORT_SUFFIXES, export
+from daq.publish.output import check_ours, drafting
+from daq.publish.reporting import report
 
 FilePath = str | os.PathLike[str]
 

@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from analysis.result import Cell, Result, Table, cell_text
 from analysis.spectrum import Spectrum
+from daq.as_hist import edges_of
 from daq.errors import FileError
 from daq.foreign.names import listed
 from daq.foreign.root import import_uproot
@@ -19,9 +20,6 @@ from daq.publish.csv_rows import all_tables, one_table, split_errors
 from daq.publish.latex import latex_tables
 from daq.publish.output import SIGNATURE, drafting, printable
 from daq.publish.subject import Subject, results_of, spectra_in, warnings_of
-
-if TYPE_CHECKING:
-    import hist
 
 EXPORT_SUFFIXES = (".csv", ".json", ".tex", ".root")
 
@@ -90,29 +88,6 @@ def _counts(spectra: list[Spectrum]) -> Table:
     return Table("Spectra", (f"bin centre ({spectra[0].unit})", *(one.name for one in spectra)), rows)
 
 
-def _edges(spectrum: Spectrum) -> tuple[float, float]:
-    low = spectrum.first - spectrum.width / 2
-    return low, low + spectrum.width * len(spectrum.counts)
-
-
-def to_hist(spectrum: Spectrum) -> "hist.Hist":
-    """The spectrum as a hist object. It has an overflow bin if its source counted overflows."""
-    try:
-        import hist
-    except ImportError:
-        raise FileError('Histogram objects need the hist package. Run: pip install "sipmlab[hist]"') from None
-    counted = spectrum.overflows is not None
-    label = f"signal ({spectrum.unit})"
-    axis = hist.axis.Regular(
-        len(spectrum.counts), *_edges(spectrum), name="signal", label=label, underflow=False, overflow=counted
-    )
-    histogram = hist.Hist(axis, storage=hist.storage.Int64(), name=spectrum.name)
-    histogram.view(flow=True)[:] = (
-        np.append(spectrum.counts, spectrum.overflows or 0) if counted else spectrum.counts
-    )
-    return histogram
-
-
 def _identifiers(names: Iterable[str]) -> list[str]:
     """Names that ROOT's prompt and formulas accept, each different from the others."""
     made: list[str] = []
@@ -164,6 +139,6 @@ def _th1(identify: Any, spectrum: Spectrum) -> Any:
         fTsumwx2=counts @ x**2,
         fSumw2=None,
         fXaxis=identify.to_TAxis(
-            "xaxis", f"signal ({printable(spectrum.unit)})", len(counts), *_edges(spectrum)
+            "xaxis", f"signal ({printable(spectrum.unit)})", len(counts), *edges_of(spectrum)
         ),
     )

@@ -4,14 +4,13 @@ import contextlib
 import os
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
 from daq.errors import FileError
 from daq.publish.ownership import Purpose, is_from_first_release, is_ours, keep_receipt, seal
-from daq.run import is_run
-from daq.runfile.disk import draft_beside, replace, unused_name
+from daq.replacing import draft_beside, replace, unused_name
 
 SIGNATURE = f"sipmlab {version('sipmlab')}"
 _LARGEST_OUTPUT_BYTES = 500_000_000
@@ -21,25 +20,6 @@ _LARGEST_OUTPUT_BYTES = 500_000_000
 def printable(text: str) -> str:
     """Without control characters, and without the stand-ins for a file name's undecodable bytes."""
     return re.sub("[\ud800-\udfff\ufffe\uffff]", "\ufffd", re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
-
-
-def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[str | os.PathLike[str]] = ()) -> str:
-    """Returns the suffix. Call it before long work too, so that a wrong name does not waste that."""
-    suffix = path.suffix.lower()
-    if suffix not in suffixes:
-        raise FileError(f"{path}: the suffix picks the format. Give one of: {', '.join(suffixes)}.")
-    try:
-        if not path.exists():
-            return suffix
-        if not path.is_file():
-            raise FileError(f"{path} is not a file. Give the name of a file to write.")
-        if any(Path(source).exists() and path.samefile(source) for source in inputs):
-            raise FileError(f"{path} is an input, and is never overwritten. Choose another name.")
-        if is_run(path):
-            raise FileError(f"{path} is a run, and is never overwritten. Choose another name.")
-    except OSError as error:
-        raise cannot_write(path, error) from None
-    return suffix
 
 
 def check_ours(path: Path, purpose: Purpose = "report or export") -> None:

@@ -10,8 +10,9 @@ from analysis.result import Result
 from daq.analyze import analyze
 from daq.errors import FileError
 from daq.foreign.names import listed
+from daq.output_name import check_output
 from daq.publish.contents import contents_of
-from daq.publish.output import check_ours, check_output, drafting
+from daq.publish.output import check_ours, drafting
 from daq.publish.subject import FilePath, Subject, figures_of, results_of, spectra_in
 
 if TYPE_CHECKING:

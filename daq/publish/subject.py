@@ -10,8 +10,8 @@ from analysis.result import Result
 from analysis.spectrum import Spectrum
 from daq.analyze import analyze
 from daq.errors import FileError
-from daq.foreign import expand
-from daq.publish.output import check_output
+from daq.foreign.names import expand
+from daq.output_name import check_output
 
 FilePath = str | os.PathLike[str]
 Subject = Result | Sequence[Result] | FilePath | Sequence[FilePath]

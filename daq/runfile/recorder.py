@@ -13,7 +13,7 @@ import platformdirs
 from daq.errors import FileError
 from daq.events import Event, Notice, RunStarted
 from daq.locks import Claim
-from daq.runfile.disk import draft_beside, remove, replace, sync_folder, unused_name
+from daq.replacing import draft_beside, remove, replace, sync_folder, unused_name
 from daq.runfile.journal import JournalWriter, is_journal, is_unused, journal_path, tag_of
 from daq.runfile.reader import NotARun, RunReader, has_run_header
 from daq.runfile.source import RunSource

@@ -133,8 +133,8 @@ def _check(output: Path | None, inputs: list[Any]) -> None:
     """Before the work, which a wrong name would waste."""
     if output is None:
         return
+    from daq.output_name import check_output
     from daq.publish.exporting import EXPORT_SUFFIXES
-    from daq.publish.output import check_output
     from daq.publish.reporting import REPORT_SUFFIXES
 
     check_output(output, (*REPORT_SUFFIXES, *EXPORT_SUFFIXES), inputs)

@@ -29,7 +29,7 @@ def _analysed(
     inputs: list[str], each: bool, options: dict[str, Any], output: Path, suffixes: tuple[str, ...]
 ) -> tuple[Any, list[str]]:
     """The result or results, and every file behind them."""
-    from daq.publish.output import check_output
+    from daq.output_name import check_output
     from daq.publish.subject import warnings_of
 
     if each and (clash := {flag.name for flag in SCAN_FLAGS} & set(options)):

@@ -9,7 +9,8 @@ import pytest
 import sipmlab
 from daq.events import PointFinished, PointStarted, RunFinished, RunStarted, Shots
 from daq.point import Point
-from daq.runfile import store, writer
+from daq.runfile import writer
+from daq.runfile.recorder import store
 from tests.daq.foreign.samples import COUNTS, DARK, SHOTS, draw
 
 

@@ -20,10 +20,10 @@ from daq.errors import BenchError, FileError
 from daq.events import Notice, PointFinished, PointStarted, RunStarted, Shots
 from daq.plans import AttenuationScan, IvScan, ScopeCapture, StaircaseScan
 from daq.point import Point
-from daq.runfile import store
 from daq.runfile.codec import encode
 from daq.runfile.disk import ForgivingFile
 from daq.runfile.journal import JournalWriter, journal_path, read_journal
+from daq.runfile.recorder import store
 from simulators.mppc import Mppc
 from tests.benches import connect, emulate, is_off, opened, wait_for
 

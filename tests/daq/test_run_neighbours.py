@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import sipmlab
+from daq import replacing
 from daq.errors import FileError
 from daq.events import Notice, RunFinished, RunStarted
-from daq.runfile import disk, store
 from daq.runfile.journal import journal_path
-from daq.runfile.recorder import Recorder, close_leftover
+from daq.runfile.recorder import Recorder, close_leftover, store
 from tests.formats.test_format_1 import STORED
 
 START = RunStarted("id", {"kind": "attenuation"}, {}, ())
@@ -88,6 +88,6 @@ def test_a_file_that_windows_holds_for_a_moment_is_still_replaced(tmp_path, monk
         return replace(self, target)
 
     recorder = Recorder(path := tmp_path / "run.h5", START)
-    monkeypatch.setattr(disk, "HELD_S", 60)
+    monkeypatch.setattr(replacing, "HELD_S", 60)
     monkeypatch.setattr(Path, "replace", held)
     assert (recorder.close(), refusals, list(tmp_path.iterdir())) == ("", [], [path])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.foreign import ReadOptions
+from daq.foreign.options import ReadOptions
 from daq.inputs import load
 
 _rng = np.random.default_rng(1)

@@ -8,7 +8,7 @@ import pytest
 import sipmlab
 from analysis.measurements import Staircase
 from daq.errors import ERRORS
-from daq.foreign import ReadOptions
+from daq.foreign.options import ReadOptions
 from daq.inputs import load
 from tests.daq.foreign import test_containers as containers
 from tests.daq.foreign import test_curves_as_text as curves

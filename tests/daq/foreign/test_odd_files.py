@@ -7,7 +7,7 @@ import pytest
 from daq.bench_editing import checked_tables, read_tables
 from daq.bench_file import read_bench
 from daq.errors import BenchError, FileError
-from daq.foreign import ReadOptions
+from daq.foreign.options import ReadOptions
 from daq.inputs import load
 from tests.daq.foreign.samples import CHANNELS, COUNTS, SHOTS, VOLTS, assert_holds, read, rows, saved
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from daq.errors import FileError
-from daq.foreign import ReadOptions
+from daq.foreign.options import ReadOptions
 from daq.inputs import load
 
 REFUSED = {
