@@ -22,7 +22,7 @@ import numpy as np
 import psutil
 
 import sipmlab
-from daq.bench_file import describe_bench
+from daq.settings.bench_file import describe_bench
 from simulators.bench import SimulatedBench, Simulation
 from tests.benches import assert_within_limits, is_off, wait_for, watchdog_of
 

@@ -22,7 +22,7 @@ from unittest import mock
 import numpy as np
 
 import sipmlab
-from daq.urgency import priority
+from daq.processes.urgency import priority
 from simulators.vme.crate import BYTE_S, CALL_S
 from simulators.vme.v792 import BUFFER_EVENTS
 from tests.benches import opened
@@ -93,7 +93,7 @@ def main() -> None:
     met = passes(GOAL_HZ, 1, GOAL_RUNS, GOAL_POINTS, GOAL_SHOTS)
     passed = [passes(rate, 32, LADDER_RUNS, LADDER_POINTS, rate) for rate in LADDER_HZ]
     print("With no priority:")
-    with mock.patch("daq.urgency._raise_priority", return_value=False):
+    with mock.patch("daq.processes.urgency._raise_priority", return_value=False):
         plain = passes(GOAL_HZ, 1, GOAL_RUNS, GOAL_POINTS, GOAL_SHOTS)
     words = {True: "met", False: "NOT met"}
     print(

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 import sipmlab
-from daq.bench_file import describe_bench
-from daq.runfile.journal import journal_path
+from daq.runs.runfile.journal import journal_path
+from daq.settings.bench_file import describe_bench
 from simulators.bench import SimulatedBench, Simulation
 from simulators.vme.v792 import V792Board
 
@@ -29,7 +29,7 @@ SHOTS = 800
 AT_ONCE = 4
 SCAN = f"""
 import sipmlab
-from daq.runfile.journal import JournalWriter
+from daq.runs.runfile.journal import JournalWriter
 
 sync = JournalWriter.sync
 JournalWriter.sync = lambda journal: (sync(journal), print(journal.end, flush=True))

@@ -14,9 +14,9 @@ from daq.backlog import POLL_S, Backlog
 from daq.control import Control
 from daq.engine import Engine
 from daq.errors import FileError, in_words
-from daq.events import Event, Notice, RunFinished
-from daq.locks import Claim
-from daq.runfile.recorder import SYNC_S, Recorder
+from daq.files.locks import Claim
+from daq.runs.events import Event, Notice, RunFinished
+from daq.runs.runfile.recorder import SYNC_S, Recorder
 
 
 class Acquisition:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.options import FitOptions
 from analysis.result import Result
-from daq.dataset import Dataset
 from daq.foreign.names import bias_from_name, listed
 from daq.foreign.options import ReadOptions
 from daq.inputs import load, sources_of
+from daq.runs.dataset import Dataset
 
 if TYPE_CHECKING:
     from analysis.scan import SpectrumResult

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import dropwhile, islice
 from pathlib import Path
 
-from daq.events import Event, Records, Shots
-from daq.runfile.source import RunSource
+from daq.runs.events import Event, Records, Shots
+from daq.runs.runfile.source import RunSource
 
 MOST_BYTES = 1 << 20
 EVENT_BYTES = 500

@@ -9,20 +9,20 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from daq import interrupts
 from daq.acquisition import Acquisition
-from daq.bench_file import BenchDescription, read_bench
 from daq.check import Finding, check_instruments
 from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message
-from daq.events import Event, Prompt
 from daq.instruments import Instruments
 from daq.launch import default_path, launch, relaunch
 from daq.plans import Plan, Preview
 from daq.plans.plan import at_bias
-from daq.run import Run
-from daq.runfile.recorder import free_name, refuse_existing
+from daq.processes import interrupts
+from daq.runs.events import Event, Prompt
+from daq.runs.run import Run
+from daq.runs.runfile.recorder import free_name, refuse_existing
 from daq.self_planning import survey_before, with_survey
 from daq.setter import Hands, check_hands
+from daq.settings.bench_file import BenchDescription, read_bench
 from drivers.errors import LinkError
 from drivers.roles import BiasReading
 

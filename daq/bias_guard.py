@@ -4,10 +4,10 @@ import threading
 import time
 from collections.abc import Callable
 
-from daq import interrupts
-from daq.bench_file import BiasSection
 from daq.errors import ERRORS, MAY_BE_LIVE, SafetyError, in_words
+from daq.processes import interrupts
 from daq.ramp import LAG_S, STEP_S, STRAY_VOLTS, Ramp
+from daq.settings.bench_file import BiasSection
 from daq.supply_log import log
 from daq.watchdog import Watchdog
 from drivers.errors import LiveOutputError

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.bench_file import ROLES
 from daq.errors import ERRORS, BenchError
 from daq.instruments import Instruments
+from daq.processes.urgency import URGENT_HZ, priority
 from daq.readout_faults import Heard, cause_of_silence
-from daq.urgency import URGENT_HZ, priority
+from daq.settings.bench_file import ROLES
 from drivers.roles import DiagnosingQdc, Qdc, Readout
 
 LISTEN_S = 1.0

@@ -18,13 +18,13 @@ from analysis.quantity import Quantity
 from analysis.scan import ScanResult
 from daq.analyze import analyze
 from daq.errors import FileError
+from daq.files.output import check_ours, drafting
 from daq.foreign.names import listed
 from daq.foreign.options import ReadOptions
 from daq.inputs import load, sources_of
-from daq.output_name import check_output
 from daq.plans import PLANS
-from daq.publish.output import check_ours, drafting
-from daq.run import Run, is_run
+from daq.runs.output_name import check_output
+from daq.runs.run import Run, is_run
 
 FilePath = str | os.PathLike[str]
 Counted = TypeVar("Counted", PhotonStatistics, Correlation)

@@ -11,7 +11,11 @@ import numpy as np
 
 from daq.control import Control, Stopped
 from daq.errors import SafetyError, in_words
-from daq.events import (
+from daq.instruments import Instruments
+from daq.plans import Plan, Preview
+from daq.precision import shots_for_precision
+from daq.resuming import check_point_for, require_agreement
+from daq.runs.events import (
     Event,
     Notice,
     Paused,
@@ -22,15 +26,11 @@ from daq.events import (
     RunFinished,
     Shots,
 )
-from daq.instruments import Instruments
-from daq.plans import Plan, Preview
-from daq.point import Point
-from daq.precision import shots_for_precision
-from daq.resuming import check_point_for, require_agreement
+from daq.runs.point import Point
+from daq.runs.tally import PointTally, Tally
 from daq.sampler import Sampler
 from daq.setter import Hands, Setter
 from daq.supply_log import warnings_to
-from daq.tally import PointTally, Tally
 from drivers.roles import Qdc
 
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
-from daq.dataset import Dataset, Kind, dataset_of
 from daq.errors import FileError
 from daq.foreign.charges import Shots
 from daq.foreign.names import bias_from_name, expand
 from daq.foreign.options import ReadOptions
 from daq.foreign.reading import kind_of, read_iv, read_scan, read_staircases, read_waveforms
-from daq.run import Run, is_run
-from daq.tally import Tally
+from daq.runs.dataset import Dataset, Kind, dataset_of
+from daq.runs.run import Run, is_run
+from daq.runs.tally import Tally
 
 MEASUREMENTS = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
 _LEAST_BIAS_VOLTS = 20

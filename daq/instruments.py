@@ -6,11 +6,11 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-from daq.bench_file import ROLES, BenchDescription
 from daq.bias_guard import BiasGuard
 from daq.errors import BenchError, PlanError
-from daq.locks import Claim, key_of
-from daq.point import Point
+from daq.files.locks import Claim, key_of
+from daq.runs.point import Point
+from daq.settings.bench_file import ROLES, BenchDescription
 from daq.supply_log import supply_log
 from daq.watchdog import Watchdog
 from drivers.roles import Instrument, Qdc, Rotator, Scope, ScopeSetup, Wheel

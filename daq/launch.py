@@ -9,18 +9,18 @@ from pathlib import Path
 from daq.acquisition import Acquisition
 from daq.engine import Engine
 from daq.errors import FileError, PlanError, SafetyError
-from daq.events import Notice, RunResumed, RunStarted
+from daq.files.locks import Claim
 from daq.instruments import Instruments
-from daq.locks import Claim
 from daq.plans import Plan, Preview, StaircaseScan, plan_from_dict
 from daq.plans.plan import biases_of
 from daq.plans.spectra import SpectrumPlan
-from daq.point import Point
 from daq.resuming import require_same_bench
-from daq.run import Run
-from daq.runfile.recorder import Recorder, check_space, free_name, refuse_existing
+from daq.runs.events import Notice, RunResumed, RunStarted
+from daq.runs.point import Point
+from daq.runs.run import Run
+from daq.runs.runfile.recorder import Recorder, check_space, free_name, refuse_existing
+from daq.runs.tally import Tally
 from daq.setter import Hands
-from daq.tally import Tally
 from drivers.roles import Qdc
 
 COARSEST_IV_AMPS = 1e-8

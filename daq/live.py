@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from analysis.spectrum import Spectrum
-from daq.dataset import Dataset, dataset_of
 from daq.live_jobs import Analysis, Request, analyse
 from daq.preview import NAME, RecentData
-from daq.tally import Tally
+from daq.runs.dataset import Dataset, dataset_of
+from daq.runs.tally import Tally
 from daq.worker import Reply, Worker
 
 Source = Tally | Dataset | RecentData

@@ -9,9 +9,9 @@ from analysis.figure import Figure
 from analysis.method import METHOD_TITLES
 from analysis.quantity import Quantity
 from analysis.result import Table
-from daq.dataset import Dataset
 from daq.errors import FileError
-from daq.run import Run
+from daq.runs.dataset import Dataset
+from daq.runs.run import Run
 from daq.saved_results import save_results
 
 _last: dict[int, tuple[str, Any]] = {}

@@ -4,10 +4,10 @@ import time
 from collections.abc import Generator
 from typing import cast
 
-from daq.events import Event, Histogram, Reading, Records, Shots
 from daq.replay import LONGEST_GAP_S
-from daq.run import Run
-from daq.tally import Tally
+from daq.runs.events import Event, Histogram, Reading, Records, Shots
+from daq.runs.run import Run
+from daq.runs.tally import Tally
 
 BUDGET_S = 0.02
 """The most that one `advance` works, so that a window stays quick while it winds through a long run."""

@@ -3,7 +3,7 @@
 import math
 
 from daq.plans import AttenuationScan, Plan
-from daq.tally import Tally
+from daq.runs.tally import Tally
 
 MARGIN = 1.1
 """So that one more round is usually the last."""
@@ -22,7 +22,7 @@ def shots_for_precision(plan: Plan, tally: Tally) -> tuple[int, str]:
     if not goals or not shots:
         return 0, ""
     from daq.analyze import evaluate
-    from daq.dataset import dataset_of
+    from daq.runs.dataset import dataset_of
 
     best = getattr(evaluate(dataset_of(tally)), "recommended", None)
     errors = {name: getattr(getattr(best, name, None), "error", None) or math.inf for name in goals}

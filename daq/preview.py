@@ -6,8 +6,8 @@ import numpy as np
 
 from analysis.measurements import Waveforms
 from analysis.spectrum import Spectrum
-from daq.dataset import Dataset
-from daq.events import Event, Records, RunStarted, Shots
+from daq.runs.dataset import Dataset
+from daq.runs.events import Event, Records, RunStarted, Shots
 
 NAME = "preview"
 MOST_RECORDS = 2000

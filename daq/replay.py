@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from daq.analyze import evaluate, split_options
-from daq.dataset import dataset_of
 from daq.errors import PlanError
-from daq.events import Event
-from daq.run import Run
-from daq.tally import Tally
+from daq.runs.dataset import dataset_of
+from daq.runs.events import Event
+from daq.runs.run import Run
+from daq.runs.tally import Tally
 
 LONGEST_GAP_S = 2.0
 """A pause, or the night between a crash and a resume, is not waited out."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from daq.bench_file import ROLES, BenchDescription
 from daq.errors import BenchError
-from daq.tally import PointTally, Tally
+from daq.runs.tally import PointTally, Tally
+from daq.settings.bench_file import ROLES, BenchDescription
 
 FEWEST_SHOTS = 200
 """A spectrum of fewer shows neither pedestal nor gain."""

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.events import Event, Notice, Reading, Records, Shots
 from daq.instruments import Instruments
-from daq.point import Point
+from daq.processes.urgency import urgently
 from daq.readout_faults import Heard, cause_of_silence
-from daq.urgency import urgently
+from daq.runs.events import Event, Notice, Reading, Records, Shots
+from daq.runs.point import Point
 from drivers.errors import InstrumentError
 from drivers.roles import Qdc, Readout
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from analysis.options import FitOptions
 from analysis.result import Result
-from daq.publish.output import drafting
+from daq.files.output import drafting
 
 FORMAT_VERSION = 1
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from analysis.method import Refusal
-from daq.bench_file import BenchDescription
 from daq.errors import PlanError
 from daq.plans import AttenuationScan, BiasScan, LightSurvey, Plan, ScopeCapture
 from daq.plans.light import Attenuator
-from daq.tally import Tally
+from daq.runs.tally import Tally
+from daq.settings.bench_file import BenchDescription
 
 SETTINGS_BY_HAND = 8
 """Of a survey in which the operator turns the rotator."""
@@ -37,7 +37,7 @@ def survey_before(plan: Plan, bench: BenchDescription) -> LightSurvey | None:
 
 def with_survey(plan: Plan, survey: Tally) -> Plan:
     from analysis.light_survey import analyze_light_survey
-    from daq.dataset import dataset_of
+    from daq.runs.dataset import dataset_of
 
     if not survey.complete:
         raise PlanError("The survey of the light was not finished, so the plan was not started.")

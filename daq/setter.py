@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from daq.control import Control
 from daq.errors import BenchError
-from daq.events import Event, Notice, Prompt
 from daq.instruments import Instruments
-from daq.point import Point
+from daq.runs.events import Event, Notice, Prompt
+from daq.runs.point import Point
 
 Hands = Mapping[str, Callable[..., object]] | Callable[[Prompt], object]
 """Does what prompts ask without a person, as a shutter or the simulation can. The operator gets the rest.

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from daq.bench import Bench
-from daq.bench_file import BenchDescription
 from daq.check import Finding
 from daq.errors import MAY_BE_LIVE
-from daq.events import Event, Paused, PointStarted, Prompt, RunFinished, RunResumed, RunStarted
 from daq.plans import Plan, Preview
 from daq.preview import RecentData
-from daq.side_process import SideProcess
+from daq.processes.side_process import SideProcess
+from daq.runs.events import Event, Paused, PointStarted, Prompt, RunFinished, RunResumed, RunStarted
+from daq.runs.tally import Tally
+from daq.settings.bench_file import BenchDescription
 from daq.station_process import ON_VOLTS, Changed, Done, Trouble, serve
-from daq.tally import Tally
 
 RUNS = ("run", "resume")
 POLL_BUDGET_S = 0.015

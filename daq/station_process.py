@@ -13,14 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daq import interrupts
 from daq.errors import ERRORS, MAY_BE_LIVE
 from daq.launch import default_path
 from daq.plans import Plan, Preview
-from daq.run import Run
-from daq.runfile.recorder import free_name, refuse_existing
+from daq.processes import interrupts
+from daq.processes.side_process import Pipe
+from daq.runs.run import Run
+from daq.runs.runfile.recorder import free_name, refuse_existing
 from daq.self_planning import survey_before, with_survey
-from daq.side_process import Pipe
 
 if TYPE_CHECKING:
     from daq.acquisition import Acquisition

@@ -20,10 +20,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from daq import interrupts
 from daq.errors import MAY_BE_LIVE
-from daq.locks import Claim, holder_of
-from daq.side_process import Pipe, SideProcess
+from daq.files.locks import Claim, holder_of
+from daq.processes import interrupts
+from daq.processes.side_process import Pipe, SideProcess
 
 START_S = 60.0
 """For it to start on a loaded machine, and for an earlier one to finish a step that times out."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from daq.side_process import Pipe, SideProcess
+from daq.processes.side_process import Pipe, SideProcess
 from daq.station_process import explained
 
 NICENESS = 5

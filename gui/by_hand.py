@@ -2,8 +2,8 @@
 
 from PyQt6.QtWidgets import QWidget
 
-from daq.bench_file import BenchDescription
 from daq.errors import PlanError
+from daq.settings.bench_file import BenchDescription
 from gui import wording
 from gui.desk import Desk
 from gui.form import Entry, field, parsed

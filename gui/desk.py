@@ -8,7 +8,7 @@ from PyQt6.QtCore import QChildEvent, Qt
 from PyQt6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from daq.bench import Bench
-from daq.run import Run
+from daq.runs.run import Run
 from daq.station import Station
 from daq.worker import Reply, Worker
 from gui.messages import Messages

@@ -9,7 +9,7 @@ from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
 from daq.errors import PlanError
-from daq.plans.settings import Setting
+from daq.settings.fields import Setting
 from gui.widgets import Choice, as_tip, box, button, column, label, row, set_look
 from gui.wording import title_of, unit_of
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from PyQt6.QtWidgets import QApplication
 
 from daq.errors import MAY_BE_LIVE
-from daq.events import Notice, Paused, PointFinished, Prompt, RunFinished, RunResumed, RunStarted
 from daq.live import SET_ASIDE
+from daq.runs.events import Notice, Paused, PointFinished, Prompt, RunFinished, RunResumed, RunStarted
 from daq.station import RUNS, News
 from daq.station_process import Done, Trouble
 from gui.desk import Desk

@@ -11,12 +11,12 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QGuiApplication
 from PyQt6.QtWidgets import QListWidget, QWidget
 
-from daq.bench_file import BenchDescription
 from daq.errors import ERRORS
 from daq.plans import PLANS, Plan
 from daq.plans.plan import at_bias, bias_in_words
-from daq.plans.settings import settings_of
 from daq.self_planning import survey_before
+from daq.settings.bench_file import BenchDescription
+from daq.settings.fields import settings_of
 from gui.desk import Desk
 from gui.form import Form
 from gui.widgets import Choice, Elided, box, button, column, label, row, say, scrolled

@@ -8,8 +8,8 @@ from PyQt6.QtCore import QByteArray, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QDialog, QMainWindow, QSplitter, QStackedWidget
 
-from daq.events import Event, RunFinished
-from daq.run import Run
+from daq.runs.events import Event, RunFinished
+from daq.runs.run import Run
 from gui import theme
 from gui.desk import Benches, Desk
 from gui.header import Header

@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from daq import interrupts
 from daq.bench import Bench, OnEvent
-from daq.bench_file import describe_bench, read_bench
 from daq.errors import BenchError
 from daq.launch import require_resumable
-from daq.run import Run
-from daq.runfile.recorder import close_leftover
+from daq.processes import interrupts
+from daq.runs.run import Run
+from daq.runs.runfile.recorder import close_leftover
 from daq.setter import ACTIONS
+from daq.settings.bench_file import describe_bench, read_bench
 from simulators.bench import SimulatedBench, Simulation, simulation_of
 
 SERVED_HEADER = "# Written by `sipmlab simulate`, and good for as long as that command runs.\n"
@@ -55,7 +55,7 @@ def simulated_bench(**settings: Any) -> Bench:
 
 def simulate(path: str | Path, seconds: float | None = None, **settings: Any) -> None:
     """Serve emulators in real time, and write a bench file for them. It ends on Ctrl-C, or after `seconds`."""
-    from daq.publish.output import drafting
+    from daq.files.output import drafting
 
     path, simulation = Path(path), _simulation({"realtime": True} | settings)
     if simulation.bridge not in ("socket", None):

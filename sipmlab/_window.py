@@ -67,10 +67,10 @@ def show_window(
     `bench` is a bench file to connect to. `demo` is a plan to take at once on the simulator, into the file
     `output`; its results are also printed.
     """
-    from daq.bench_file import read_bench
     from daq.foreign.names import expand
     from daq.live_jobs import summary
-    from daq.runfile.recorder import refuse_existing
+    from daq.runs.runfile.recorder import refuse_existing
+    from daq.settings.bench_file import read_bench
 
     if speed is not None and not 0 < speed < float("inf"):
         raise PlanError(f"A speed of {speed} is not possible. Give a positive number.")

@@ -7,9 +7,9 @@ from functools import partial
 from itertools import pairwise
 
 from daq.bench import Bench
-from daq.bench_file import describe_bench
-from daq.locks import holder_of, key_of
+from daq.files.locks import holder_of, key_of
 from daq.setter import ACTIONS
+from daq.settings.bench_file import describe_bench
 from simulators.bench import SimulatedBench, Simulation
 
 QUICK = {"options": {"timeout_s": 0.05}}

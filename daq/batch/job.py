@@ -9,7 +9,7 @@ from typing import Any
 from daq.analyze import analyze
 from daq.errors import ERRORS
 from daq.publish.subject import spectra_in
-from daq.run import Run, is_run
+from daq.runs.run import Run, is_run
 
 Record = dict[str, Any]
 """The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""

@@ -9,8 +9,8 @@ from typing import Any
 
 from daq.batch.job import Record
 from daq.errors import FileError
-from daq.publish.output import cannot_write
-from daq.runfile.journal import journal_path
+from daq.files.output import cannot_write
+from daq.runs.runfile.journal import journal_path
 
 _CUT_LINES = rb'(\r?\n(\[("[0-9a-f]{,24}|"[0-9a-f]{24}".*)?)?|\0)*+'
 """What a crash leaves of a ledger that has no whole line, whose checksum would prove it ours."""

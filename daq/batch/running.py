@@ -18,12 +18,12 @@ from daq.batch.ledger import Ledger, ledger_path
 from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
 from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
+from daq.files.output import check_ours, drafting
 from daq.foreign.names import expand, natural_order
-from daq.output_name import check_output
 from daq.publish.csv_rows import one_table
 from daq.publish.exporting import EXPORT_SUFFIXES, export
-from daq.publish.output import check_ours, drafting
 from daq.publish.reporting import report
+from daq.runs.output_name import check_output
 
 FilePath = str | os.PathLike[str]
 

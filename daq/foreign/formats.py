@@ -9,10 +9,10 @@ import numpy as np
 from analysis.errors import AnalysisError
 from analysis.measurements import Waveforms
 from daq.errors import FileError
+from daq.files.encoding import decode, is_text
 from daq.foreign import arrays, caen, limits
 from daq.foreign.analysers import read_analyser
 from daq.foreign.charges import Charges
-from daq.foreign.encoding import decode, is_text
 from daq.foreign.options import ReadOptions
 from daq.foreign.root import read_root
 from daq.foreign.sheet import Sheet

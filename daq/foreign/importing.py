@@ -14,18 +14,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
-from daq import events
-from daq.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.errors import FileError
 from daq.foreign.charges import Shots
 from daq.foreign.names import scale_of
 from daq.foreign.options import ReadOptions
 from daq.foreign.shapes import is_whole
 from daq.inputs import lit_and_dark, load
-from daq.point import Point
-from daq.run import Run
-from daq.runfile.recorder import refuse_existing, store
-from daq.tally import Tally
+from daq.runs import events
+from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
+from daq.runs.point import Point
+from daq.runs.run import Run
+from daq.runs.runfile.recorder import refuse_existing, store
+from daq.runs.tally import Tally
 
 _BLOCK_SHOTS = 1 << 16
 _TOP_CHANNEL = 0xFFFE

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from daq.errors import PlanError
-from daq.point import Point
+from daq.runs.point import Point
 
 if TYPE_CHECKING:
-    from daq.bench_file import BenchDescription, RotatorSection
+    from daq.settings.bench_file import BenchDescription, RotatorSection
 
 LEAST_BY_ROTATOR = 0.03
 """Near extinction a small error in the angle is a large one in the light, so there a denser slot takes over."""

@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from daq.errors import PlanError
-from daq.plans.settings import setting, settings_of
-from daq.point import Point
+from daq.runs.point import Point
+from daq.settings.fields import setting, settings_of
 
 if TYPE_CHECKING:
-    from daq.bench_file import BenchDescription
+    from daq.settings.bench_file import BenchDescription
 
 # For the estimate of the time only.
 MOVE_S = 1.0

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from daq.errors import PlanError
 from daq.plans.light import Attenuator, polarisation_turns
 from daq.plans.plan import Plan, spaced, working_volts
-from daq.plans.settings import setting
-from daq.point import Point
+from daq.runs.point import Point
+from daq.settings.fields import setting
 
 if TYPE_CHECKING:
-    from daq.bench_file import BenchDescription
+    from daq.settings.bench_file import BenchDescription
 
 MOST_SHOTS = 2_000_000_000
 MOST_POINTS = 1000

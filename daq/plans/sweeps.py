@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from daq.errors import PlanError
 from daq.plans.light import Attenuator
 from daq.plans.plan import Plan, spaced, working_volts
-from daq.plans.settings import setting
-from daq.point import Point
+from daq.runs.point import Point
+from daq.settings.fields import setting
 
 if TYPE_CHECKING:
-    from daq.bench_file import BenchDescription, ScopeSection
+    from daq.settings.bench_file import BenchDescription, ScopeSection
 
 MOST_SAMPLES = 100_000_000
 """Of all scope records of a run, which the analysis holds in memory."""

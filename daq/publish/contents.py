@@ -15,7 +15,7 @@ from analysis.figure import Figure
 from analysis.result import Cell, Result, Table
 from daq.publish.methods import method_paragraphs
 from daq.publish.subject import figures_of, warnings_of
-from daq.run import Run, is_run
+from daq.runs.run import Run, is_run
 
 _LONG_TABLE_ROWS = 40
 _PAGE_PANELS = 18

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from analysis.quantity import Quantity
 from analysis.result import Cell, Table, cell_text
-from daq.publish.output import printable
+from daq.files.output import printable
 
 
 def _field(cell: Cell) -> str:

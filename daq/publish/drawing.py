@@ -17,7 +17,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from analysis.figure import Curve, Figure, Panel
-from daq.publish.output import SIGNATURE, printable
+from daq.files.output import SIGNATURE, printable
 
 WIDTH_INCHES = 7.0
 """Two columns of a journal, and the text of an A4 page."""

@@ -6,9 +6,9 @@ import io
 
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
+from daq.files.output import SIGNATURE, printable
 from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
 from daq.publish.drawing import save_figure
-from daq.publish.output import SIGNATURE, printable
 
 _NUMBER = '<td class="number">'
 _CSS = """

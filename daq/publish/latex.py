@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from analysis.quantity import Quantity
 from analysis.result import Cell, Table, cell_text
-from daq.publish.output import printable
+from daq.files.output import printable
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau "

@@ -9,11 +9,11 @@ from analysis.figure import Figure
 from analysis.result import Result
 from daq.analyze import analyze
 from daq.errors import FileError
+from daq.files.output import check_ours, drafting
 from daq.foreign.names import listed
-from daq.output_name import check_output
 from daq.publish.contents import contents_of
-from daq.publish.output import check_ours, drafting
 from daq.publish.subject import FilePath, Subject, figures_of, results_of, spectra_in
+from daq.runs.output_name import check_output
 
 if TYPE_CHECKING:
     import matplotlib.figure

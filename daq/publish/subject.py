@@ -11,7 +11,7 @@ from analysis.spectrum import Spectrum
 from daq.analyze import analyze
 from daq.errors import FileError
 from daq.foreign.names import expand
-from daq.output_name import check_output
+from daq.runs.output_name import check_output
 
 FilePath = str | os.PathLike[str]
 Subject = Result | Sequence[Result] | FilePath | Sequence[FilePath]

@@ -10,7 +10,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QStackedWidget
 
 from daq.bench import Bench, open_bench
-from daq.bench_file import ROLES
+from daq.settings.bench_file import ROLES
 from gui.by_hand import ByHand
 from gui.desk import Desk
 from gui.form import Form, field

@@ -6,9 +6,9 @@ from pathlib import Path
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QWidget
 
-from daq.bench_editing import Tables, checked_tables, fields_of, read_tables, write_tables
-from daq.bench_file import ROLES, SECTIONS
 from daq.errors import ERRORS
+from daq.settings.bench_editing import Tables, checked_tables, fields_of, read_tables, write_tables
+from daq.settings.bench_file import ROLES, SECTIONS
 from gui.desk import Desk
 from gui.form import Entry, Form
 from gui.widgets import Elided, box, button, column, label, row, scrolled, set_look

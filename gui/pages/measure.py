@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PyQt6.QtWidgets import QWidget
 
-from daq.events import RunFinished, RunResumed, RunStarted
+from daq.runs.events import RunFinished, RunResumed, RunStarted
 from daq.saved_results import saved_choices
 from gui.analysis_view import AnalysisView
 from gui.desk import Desk

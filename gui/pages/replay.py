@@ -13,7 +13,7 @@ from daq.errors import PlanError
 from daq.foreign import options as reading
 from daq.live_jobs import read
 from daq.player import Player
-from daq.run import Run
+from daq.runs.run import Run
 from daq.saved_results import saved_choices
 from daq.worker import Reply
 from gui.analysis_view import AnalysisView

@@ -133,9 +133,9 @@ def _check(output: Path | None, inputs: list[Any]) -> None:
     """Before the work, which a wrong name would waste."""
     if output is None:
         return
-    from daq.output_name import check_output
     from daq.publish.exporting import EXPORT_SUFFIXES
     from daq.publish.reporting import REPORT_SUFFIXES
+    from daq.runs.output_name import check_output
 
     check_output(output, (*REPORT_SUFFIXES, *EXPORT_SUFFIXES), inputs)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from daq.plans.settings import Setting
+from daq.settings.fields import Setting
 
 
 @dataclass(frozen=True)

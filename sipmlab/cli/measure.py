@@ -8,14 +8,14 @@ import typer
 import sipmlab
 from daq.errors import PlanError
 from daq.plans import PLANS, Plan
-from daq.plans.settings import settings_of
+from daq.settings.fields import settings_of
 from sipmlab.cli.analyse import opened
 from sipmlab.cli.app import Json, app, examples, show, tell
 from sipmlab.cli.flags import SIMULATION_FLAGS, flag_of, with_flags
 
 if TYPE_CHECKING:
     from daq.bench import Bench
-    from daq.run import Run
+    from daq.runs.run import Run
 
 BenchFile = Annotated[Path | None, typer.Option("--bench", help="The bench file.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated bench.")]

@@ -7,7 +7,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from daq.bench import OnEvent
-from daq.events import (
+from daq.plans.plan import bias_in_words
+from daq.runs.events import (
     Event,
     Histogram,
     Notice,
@@ -20,8 +21,7 @@ from daq.events import (
     RunStarted,
     Shots,
 )
-from daq.plans.plan import bias_in_words
-from daq.run import Run
+from daq.runs.run import Run
 
 
 class _Bars:

@@ -29,8 +29,8 @@ def _analysed(
     inputs: list[str], each: bool, options: dict[str, Any], output: Path, suffixes: tuple[str, ...]
 ) -> tuple[Any, list[str]]:
     """The result or results, and every file behind them."""
-    from daq.output_name import check_output
     from daq.publish.subject import warnings_of
+    from daq.runs.output_name import check_output
 
     if each and (clash := {flag.name for flag in SCAN_FLAGS} & set(options)):
         raise typer.BadParameter(f"it does not go with --{min(clash)}.", param_hint="--each")

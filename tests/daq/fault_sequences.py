@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from daq.errors import ERRORS, MAY_BE_LIVE
-from daq.events import RunResumed, Shots
 from daq.plans import AttenuationScan, BiasScan
 from daq.ramp import LARGEST_STEP_VOLTS
-from daq.run import open_run
+from daq.runs.events import RunResumed, Shots
+from daq.runs.run import open_run
 from simulators.bias.a7585 import CELSIUS, MODE, TCOEF
 from simulators.server import Fault
 from tests.benches import QUICK, assert_within_limits, connect, emulate, is_off, wait_for

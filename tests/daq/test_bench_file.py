@@ -1,8 +1,8 @@
 import pytest
 
 import sipmlab
-from daq.bench_file import describe_bench, read_bench
 from daq.errors import BenchError, FileError
+from daq.settings.bench_file import describe_bench, read_bench
 from tests.benches import changed
 
 TEXT = """\

@@ -9,10 +9,10 @@ import threading
 import pytest
 
 import sipmlab
-from daq.bench_file import describe_bench
 from daq.errors import PlanError, SafetyError
-from daq.events import Shots
 from daq.plans import AttenuationScan, IvScan
+from daq.runs.events import Shots
+from daq.settings.bench_file import describe_bench
 from simulators.table import EMULATORS
 from tests.benches import QUICK, assert_within_limits, changed, connect, emulate, is_off, opened, wait_for
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import sipmlab
-from daq.events import PointFinished, PointStarted, RunFinished, RunStarted, Shots
-from daq.point import Point
-from daq.runfile import writer
-from daq.runfile.recorder import store
+from daq.runs.events import PointFinished, PointStarted, RunFinished, RunStarted, Shots
+from daq.runs.point import Point
+from daq.runs.runfile import writer
+from daq.runs.runfile.recorder import store
 from tests.daq.foreign.samples import COUNTS, DARK, SHOTS, draw
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import sipmlab
 from daq.errors import BenchError, FileError, PlanError
-from daq.events import Notice, Paused, PointFinished, PointStarted, Prompt, Shots
 from daq.plans import AttenuationScan, Preview
+from daq.runs.events import Notice, Paused, PointFinished, PointStarted, Prompt, Shots
 from drivers.errors import InstrumentError
 from simulators.table import EMULATORS
 from tests.benches import QUICK, connect, emulate, is_off, opened

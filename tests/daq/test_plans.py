@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from daq.bench_file import describe_bench
 from daq.errors import PlanError
 from daq.plans import PLANS, AttenuationScan, BiasScan, IvScan, StaircaseScan, plan_from_dict
+from daq.settings.bench_file import describe_bench
 from simulators.world import World
 from tests.benches import changed
 

@@ -8,9 +8,9 @@ import sys
 import pytest
 
 import sipmlab
-from daq import urgency
-from daq.events import Notice, Shots
 from daq.plans import AttenuationScan
+from daq.processes import urgency
+from daq.runs.events import Notice, Shots
 from drivers.errors import InstrumentError
 from drivers.qdc.v792 import V792
 from tests.benches import opened

@@ -17,13 +17,13 @@ from nexusformat.nexus import nxload
 
 import sipmlab
 from daq.errors import BenchError, FileError
-from daq.events import Notice, PointFinished, PointStarted, RunStarted, Shots
 from daq.plans import AttenuationScan, IvScan, ScopeCapture, StaircaseScan
-from daq.point import Point
-from daq.runfile.codec import encode
-from daq.runfile.disk import ForgivingFile
-from daq.runfile.journal import JournalWriter, journal_path, read_journal
-from daq.runfile.recorder import store
+from daq.runs.events import Notice, PointFinished, PointStarted, RunStarted, Shots
+from daq.runs.point import Point
+from daq.runs.runfile.codec import encode
+from daq.runs.runfile.disk import ForgivingFile
+from daq.runs.runfile.journal import JournalWriter, journal_path, read_journal
+from daq.runs.runfile.recorder import store
 from simulators.mppc import Mppc
 from tests.benches import connect, emulate, is_off, opened, wait_for
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import sipmlab
-from daq import replacing
 from daq.errors import FileError
-from daq.events import Notice, RunFinished, RunStarted
-from daq.runfile.journal import journal_path
-from daq.runfile.recorder import Recorder, close_leftover, store
+from daq.files import replacing
+from daq.runs.events import Notice, RunFinished, RunStarted
+from daq.runs.runfile.journal import journal_path
+from daq.runs.runfile.recorder import Recorder, close_leftover, store
 from tests.formats.test_format_1 import STORED
 
 START = RunStarted("id", {"kind": "attenuation"}, {}, ())

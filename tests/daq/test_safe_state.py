@@ -9,8 +9,8 @@ from dataclasses import replace
 import pytest
 
 import sipmlab
-from daq.bench_file import describe_bench
 from daq.errors import MAY_BE_LIVE, BenchError, FileError, PlanError, SafetyError
+from daq.settings.bench_file import describe_bench
 from drivers.roles import BiasReading
 from tests.benches import QUICK, assert_within_limits, changed, connect, emulate, is_off, opened, wait_for
 from tests.daq.fault_sequences import QUERIES

@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 import sipmlab
-from daq.bench_file import describe_bench
 from daq.errors import BenchError, SafetyError
-from daq.locks import key_of
+from daq.files.locks import key_of
+from daq.settings.bench_file import describe_bench
 from daq.watchdog import Watchdog
 from tests.benches import (
     assert_within_limits,

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import sipmlab
-from daq.bench_file import read_bench
+from daq.settings.bench_file import read_bench
 
 STORED = Path(__file__).with_name("1")
 

@@ -7,7 +7,7 @@ from PyQt6.QtCore import QEvent
 from PyQt6.QtWidgets import QApplication
 
 import sipmlab
-from daq.bench_file import describe_bench
+from daq.settings.bench_file import describe_bench
 from daq.worker import Worker
 from gui.desk import Benches, Desk
 from gui.window import Window

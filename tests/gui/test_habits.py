@@ -1,8 +1,8 @@
 import pytest
 from PyQt6.QtWidgets import QLabel, QPushButton
 
-from daq.bench_file import read_bench
 from daq.plans import PLANS
+from daq.settings.bench_file import read_bench
 from gui import theme
 from gui.form import field, parsed
 from gui.widgets import Elided

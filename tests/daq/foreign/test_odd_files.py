@@ -4,11 +4,11 @@ import numpy as np
 import openpyxl
 import pytest
 
-from daq.bench_editing import checked_tables, read_tables
-from daq.bench_file import read_bench
 from daq.errors import BenchError, FileError
 from daq.foreign.options import ReadOptions
 from daq.inputs import load
+from daq.settings.bench_editing import checked_tables, read_tables
+from daq.settings.bench_file import read_bench
 from tests.daq.foreign.samples import CHANNELS, COUNTS, SHOTS, VOLTS, assert_holds, read, rows, saved
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 import sipmlab
-from daq.bench_editing import write_tables
+from daq.files.output import drafting
 from daq.publish.exporting import EXPORT_SUFFIXES
-from daq.publish.output import drafting
 from daq.publish.reporting import REPORT_SUFFIXES
 from daq.saved_results import save_results, saved_choices
+from daq.settings.bench_editing import write_tables
 from tests.daq.publish.texts import Worded
 from tests.formats.test_format_1 import STORED
 from tests.sipmlab.command import sipmlab as command

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.result import Table
-from daq.as_hist import to_hist
 from daq.errors import FileError
-from daq.events import Event, Shots
-from daq.locks import holder_of
-from daq.runfile.journal import is_journal, journal_path
-from daq.runfile.reader import has_run_header
-from daq.runfile.source import RunSource
-from daq.tally import PointTally, Tally
+from daq.files.locks import holder_of
+from daq.runs.as_hist import to_hist
+from daq.runs.events import Event, Shots
+from daq.runs.runfile.journal import is_journal, journal_path
+from daq.runs.runfile.reader import has_run_header
+from daq.runs.runfile.source import RunSource
+from daq.runs.tally import PointTally, Tally
 
 
 class Run(Tally):

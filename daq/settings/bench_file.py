@@ -14,7 +14,7 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from daq.errors import BenchError
-from daq.foreign.encoding import decode
+from daq.files.encoding import decode
 
 FORMAT_VERSION = 1
 MANUAL = "manual"

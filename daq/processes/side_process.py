@@ -20,7 +20,7 @@ from typing import IO, Any
 BUFFER_BYTES = 1 << 18
 """Each read of the pipe must win the interpreter back from the window's drawing, so it takes much at once."""
 
-_START = "import sys; sys.path.append(sys.argv[1]); from daq.side_process import main; main()"
+_START = "import sys; sys.path.append(sys.argv[1]); from daq.processes.side_process import main; main()"
 _DETACH = "import os; os.fork() and os._exit(0); "
 """An editor's stop button kills a program's children too, and so misses one whose parent has left."""
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
@@ -74,7 +74,7 @@ class SideProcess(Pipe):
             flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
         start = _DETACH * (outlives_us and hasattr(os, "fork")) + _START
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", start, str(Path(__file__).resolve().parents[1])],
+            [sys.executable, "-P", "-c", start, str(Path(__file__).resolve().parents[2])],
             bufsize=BUFFER_BYTES,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.errors import FileError
-from daq.events import Event, Histogram, Reading, Records, RunStarted, Shots
-from daq.runfile import layout
-from daq.runfile.codec import decode
-from daq.runfile.disk import HDF5_ERRORS, EndlessFile
-from daq.runfile.remains import parts_of
-from daq.tally import PARTS, PointTally, Tally
+from daq.runs.events import Event, Histogram, Reading, Records, RunStarted, Shots
+from daq.runs.runfile import layout
+from daq.runs.runfile.codec import decode
+from daq.runs.runfile.disk import HDF5_ERRORS, EndlessFile
+from daq.runs.runfile.remains import parts_of
+from daq.runs.tally import PARTS, PointTally, Tally
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 END_ADDRESS = slice(28, 36)

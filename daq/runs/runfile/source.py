@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from daq.errors import FileError
-from daq.events import Event, RunStarted
-from daq.runfile.journal import journal_path, read_journal, tag_of
-from daq.runfile.layout import FORMAT_VERSION
-from daq.runfile.reader import NotARun, RunReader
-from daq.tally import Tally
+from daq.runs.events import Event, RunStarted
+from daq.runs.runfile.journal import journal_path, read_journal, tag_of
+from daq.runs.runfile.layout import FORMAT_VERSION
+from daq.runs.runfile.reader import NotARun, RunReader
+from daq.runs.tally import Tally
 
 
 class RunSource:

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from daq.errors import FileError
-from daq.publish.output import cannot_write
-from daq.run import is_run
+from daq.files.output import cannot_write
+from daq.runs.run import is_run
 
 
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[str | os.PathLike[str]] = ()) -> str:

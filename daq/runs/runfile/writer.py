@@ -17,11 +17,11 @@ import numpy as np
 import tomli_w
 from numpy.typing import ArrayLike, NDArray
 
-from daq.events import Event, Histogram, Reading, Records, RunStarted, Shots
-from daq.runfile import layout
-from daq.runfile.codec import encode
-from daq.runfile.disk import ForgivingFile
-from daq.tally import PointTally, Tally
+from daq.runs.events import Event, Histogram, Reading, Records, RunStarted, Shots
+from daq.runs.runfile import layout
+from daq.runs.runfile.codec import encode
+from daq.runs.runfile.disk import ForgivingFile
+from daq.runs.tally import PointTally, Tally
 
 CHUNK_BYTES = 1 << 16
 BUFFER_VALUES = 1 << 21

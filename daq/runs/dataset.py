@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
-from daq.tally import PointTally, Tally
+from daq.runs.tally import PointTally, Tally
 
 Kind = Literal["attenuation", "bias", "staircase", "iv", "scope", "survey"]
 

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.runfile.disk import HDF5_ERRORS
+from daq.runs.runfile.disk import HDF5_ERRORS
 
 LINK, CONTINUATION = 0x06, 0x10
 MOST_CHUNKS = 16

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from daq.point import Point
+from daq.runs.point import Point
 
 FORMAT_VERSION = 1
 MESSAGES = "entry/events/messages"

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.point import Point
+from daq.runs.point import Point
 
 
 @dataclass(frozen=True, eq=False)

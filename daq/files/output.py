@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from daq.errors import FileError
-from daq.publish.ownership import Purpose, is_from_first_release, is_ours, keep_receipt, seal
-from daq.replacing import draft_beside, replace, unused_name
+from daq.files.ownership import Purpose, is_from_first_release, is_ours, keep_receipt, seal
+from daq.files.replacing import draft_beside, replace, unused_name
 
 SIGNATURE = f"sipmlab {version('sipmlab')}"
 _LARGEST_OUTPUT_BYTES = 500_000_000

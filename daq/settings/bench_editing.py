@@ -10,10 +10,19 @@ from typing import Any, Literal
 import tomlkit
 import tomlkit.exceptions
 
-from daq.bench_file import FORMAT_VERSION, MANUAL, ROLES, SECTIONS, bytes_of, describe_bench, shallow, text_of
 from daq.errors import BenchError
-from daq.plans.settings import Setting
-from daq.publish.output import drafting
+from daq.files.output import drafting
+from daq.settings.bench_file import (
+    FORMAT_VERSION,
+    MANUAL,
+    ROLES,
+    SECTIONS,
+    bytes_of,
+    describe_bench,
+    shallow,
+    text_of,
+)
+from daq.settings.fields import Setting
 from drivers.table import known_drivers
 
 BY_HAND = ("bias", "rotator", "wheel")

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from daq.events import Event
-from daq.runfile.codec import decode, encode
+from daq.runs.events import Event
+from daq.runs.runfile.codec import decode, encode
 
 MAGIC = b"SPJ1"
 HEAD = struct.Struct("<4sI")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.measurements import Waveforms
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
-from daq.events import (
+from daq.runs.events import (
     Event,
     Histogram,
     Notice,
@@ -22,7 +22,7 @@ from daq.events import (
     RunStarted,
     Shots,
 )
-from daq.point import Point
+from daq.runs.point import Point
 
 PARTS = 4
 """Each point's histogram is kept for this many stretches of time, so that a drift shows."""

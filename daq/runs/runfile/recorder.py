@@ -11,13 +11,13 @@ from pathlib import Path
 import platformdirs
 
 from daq.errors import FileError
-from daq.events import Event, Notice, RunStarted
-from daq.locks import Claim
-from daq.replacing import draft_beside, remove, replace, sync_folder, unused_name
-from daq.runfile.journal import JournalWriter, is_journal, is_unused, journal_path, tag_of
-from daq.runfile.reader import NotARun, RunReader, has_run_header
-from daq.runfile.source import RunSource
-from daq.runfile.writer import write_run
+from daq.files.locks import Claim
+from daq.files.replacing import draft_beside, remove, replace, sync_folder, unused_name
+from daq.runs.events import Event, Notice, RunStarted
+from daq.runs.runfile.journal import JournalWriter, is_journal, is_unused, journal_path, tag_of
+from daq.runs.runfile.reader import NotARun, RunReader, has_run_header
+from daq.runs.runfile.source import RunSource
+from daq.runs.runfile.writer import write_run
 
 SYNC_S = 0.25
 AHEAD_EVENTS = 8

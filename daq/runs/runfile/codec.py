@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from daq import events
-from daq.events import Event
-from daq.point import Point
+from daq.runs import events
+from daq.runs.events import Event
+from daq.runs.point import Point
 
 KINDS: dict[str, type[Event]] = {
     kind.__name__: kind

@@ -1,0 +1,1 @@
+"""Events, their tally, and the run on the disk."""
