@@ -23,7 +23,7 @@ from analysis.options import FitOptions
 from analysis.result import Table
 from analysis.scan import analyze_scan
 from analysis.spectrum import Spectrum
-from daq.foreign.reading import read_spectra
+from daq.readers.reading import read_spectra
 from simulators.sensor import Sensor
 from tests.draw import draw_scan
 

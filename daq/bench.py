@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Self
 
 from daq.acquisition import Acquisition
-from daq.check import Finding, check_instruments
 from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message
-from daq.instruments import Instruments
+from daq.hardware.check import Finding, check_instruments
+from daq.hardware.instruments import Instruments
 from daq.launch import default_path, launch, relaunch
 from daq.plans import Plan, Preview
 from daq.plans.plan import at_bias

@@ -11,7 +11,8 @@ import numpy as np
 
 from daq.control import Control, Stopped
 from daq.errors import SafetyError, in_words
-from daq.instruments import Instruments
+from daq.hardware.instruments import Instruments
+from daq.hardware.supply_log import warnings_to
 from daq.plans import Plan, Preview
 from daq.precision import shots_for_precision
 from daq.resuming import check_point_for, require_agreement
@@ -30,7 +31,6 @@ from daq.runs.point import Point
 from daq.runs.tally import PointTally, Tally
 from daq.sampler import Sampler
 from daq.setter import Hands, Setter
-from daq.supply_log import warnings_to
 from drivers.roles import Qdc
 
 

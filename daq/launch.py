@@ -10,7 +10,7 @@ from daq.acquisition import Acquisition
 from daq.engine import Engine
 from daq.errors import FileError, PlanError, SafetyError
 from daq.files.locks import Claim
-from daq.instruments import Instruments
+from daq.hardware.instruments import Instruments
 from daq.plans import Plan, Preview, StaircaseScan, plan_from_dict
 from daq.plans.plan import biases_of
 from daq.plans.spectra import SpectrumPlan

@@ -10,9 +10,9 @@ from analysis.method import METHOD_TITLES
 from analysis.quantity import Quantity
 from analysis.result import Table
 from daq.errors import FileError
+from daq.results.saved_results import save_results
 from daq.runs.dataset import Dataset
 from daq.runs.run import Run
-from daq.saved_results import save_results
 
 _last: dict[int, tuple[str, Any]] = {}
 """For each view, the kind and the result of its last analysis. It lives in the worker."""
@@ -52,7 +52,7 @@ class Analysis:
 
 
 def analyse(request: Request) -> Analysis:
-    from daq.analyze import evaluate
+    from daq.results.analyze import evaluate
 
     kind, result = _last.pop(request.view, ("", None))
     if request.dataset:
@@ -95,8 +95,8 @@ def prepare() -> None:
 
 def read(paths: list[Path], options: dict[str, Any]) -> Run | Dataset:
     """One run, or anything else that `analyze` takes. `options` are its `dark`, `kind`, `biases` and readers'."""
-    from daq.foreign.options import ReadOptions
-    from daq.inputs import load, sources_of
+    from daq.readers.inputs import load, sources_of
+    from daq.readers.options import ReadOptions
 
     sources, reading = sources_of(paths), dict(options)
     if len(sources) == 1 and isinstance(sources[0], Run):
@@ -107,16 +107,16 @@ def read(paths: list[Path], options: dict[str, Any]) -> Run | Dataset:
 
 def summary(run: Path) -> str:
     """What `sipmlab analyze` prints."""
-    from daq.analyze import analyze
+    from daq.results.analyze import analyze
 
     return str(analyze(run))
 
 
 def publish(dataset: Dataset, choices: dict[str, Any], inputs: list[Path], path: Path) -> Path:
     """A report or an export, as the suffix says."""
-    from daq.analyze import evaluate
     from daq.publish.exporting import EXPORT_SUFFIXES, export
     from daq.publish.reporting import report
+    from daq.results.analyze import evaluate
 
     write = export if path.suffix.lower() in EXPORT_SUFFIXES else report
     write(evaluate(dataset, choices), path, inputs=inputs)

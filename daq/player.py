@@ -4,7 +4,7 @@ import time
 from collections.abc import Generator
 from typing import cast
 
-from daq.replay import LONGEST_GAP_S
+from daq.results.replay import LONGEST_GAP_S
 from daq.runs.events import Event, Histogram, Reading, Records, Shots
 from daq.runs.run import Run
 from daq.runs.tally import Tally

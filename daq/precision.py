@@ -21,7 +21,7 @@ def shots_for_precision(plan: Plan, tally: Tally) -> tuple[int, str]:
     shots = max((one.shots for one in tally.points if one.status == "done" and not one.point.dark), default=0)
     if not goals or not shots:
         return 0, ""
-    from daq.analyze import evaluate
+    from daq.results.analyze import evaluate
     from daq.runs.dataset import dataset_of
 
     best = getattr(evaluate(dataset_of(tally)), "recommended", None)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.instruments import Instruments
+from daq.hardware.instruments import Instruments
+from daq.hardware.readout_faults import Heard, cause_of_silence
 from daq.processes.urgency import urgently
-from daq.readout_faults import Heard, cause_of_silence
 from daq.runs.events import Event, Notice, Reading, Records, Shots
 from daq.runs.point import Point
 from drivers.errors import InstrumentError

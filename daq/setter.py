@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from daq.control import Control
 from daq.errors import BenchError
-from daq.instruments import Instruments
+from daq.hardware.instruments import Instruments
 from daq.runs.events import Event, Notice, Prompt
 from daq.runs.point import Point
 

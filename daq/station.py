@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from daq.bench import Bench
-from daq.check import Finding
 from daq.errors import MAY_BE_LIVE
+from daq.hardware.check import Finding
 from daq.plans import Plan, Preview
 from daq.preview import RecentData
 from daq.processes.side_process import SideProcess

@@ -67,8 +67,8 @@ def show_window(
     `bench` is a bench file to connect to. `demo` is a plan to take at once on the simulator, into the file
     `output`; its results are also printed.
     """
-    from daq.foreign.names import expand
     from daq.live_jobs import summary
+    from daq.readers.names import expand
     from daq.runs.runfile.recorder import refuse_existing
     from daq.settings.bench_file import read_bench
 

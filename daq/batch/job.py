@@ -6,9 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from daq.analyze import analyze
 from daq.errors import ERRORS
 from daq.publish.subject import spectra_in
+from daq.results.analyze import analyze
 from daq.runs.run import Run, is_run
 
 Record = dict[str, Any]

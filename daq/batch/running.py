@@ -12,17 +12,17 @@ from typing import Any, Literal
 
 from analysis.errors import AnalysisError
 from analysis.quantity import Quantity
-from daq.analyze import split_options
 from daq.batch.job import Job, Record
 from daq.batch.ledger import Ledger, ledger_path
 from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
 from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
-from daq.foreign.names import expand, natural_order
 from daq.publish.csv_rows import one_table
 from daq.publish.exporting import EXPORT_SUFFIXES, export
 from daq.publish.reporting import report
+from daq.readers.names import expand, natural_order
+from daq.results.analyze import split_options
 from daq.runs.output_name import check_output
 
 FilePath = str | os.PathLike[str]

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from analysis.figure import Figure
 from analysis.result import Result
-from daq.analyze import analyze
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
-from daq.foreign.names import listed
 from daq.publish.contents import contents_of
 from daq.publish.subject import FilePath, Subject, figures_of, results_of, spectra_in
+from daq.readers.names import listed
+from daq.results.analyze import analyze
 from daq.runs.output_name import check_output
 
 if TYPE_CHECKING:

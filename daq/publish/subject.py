@@ -8,9 +8,9 @@ from pathlib import Path
 from analysis.figure import Figure
 from analysis.result import Result
 from analysis.spectrum import Spectrum
-from daq.analyze import analyze
 from daq.errors import FileError
-from daq.foreign.names import expand
+from daq.readers.names import expand
+from daq.results.analyze import analyze
 from daq.runs.output_name import check_output
 
 FilePath = str | os.PathLike[str]

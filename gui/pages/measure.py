@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from PyQt6.QtWidgets import QWidget
 
+from daq.results.saved_results import saved_choices
 from daq.runs.events import RunFinished, RunResumed, RunStarted
-from daq.saved_results import saved_choices
 from gui.analysis_view import AnalysisView
 from gui.desk import Desk
 from gui.fit_panel import FitPanel

@@ -10,11 +10,11 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from daq.errors import PlanError
-from daq.foreign import options as reading
 from daq.live_jobs import read
 from daq.player import Player
+from daq.readers import options as reading
+from daq.results.saved_results import saved_choices
 from daq.runs.run import Run
-from daq.saved_results import saved_choices
 from daq.worker import Reply
 from gui.analysis_view import AnalysisView
 from gui.desk import Desk

@@ -27,7 +27,7 @@ SILENCES = [
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
     monkeypatch.setattr("daq.sampler.QUIET_S", 0.05)
-    monkeypatch.setattr("daq.check.LISTEN_S", 0.1)
+    monkeypatch.setattr("daq.hardware.check.LISTEN_S", 0.1)
 
 
 def at_read(number, board, action):
@@ -68,7 +68,7 @@ def test_check_names_a_channel_that_stays_killed():
     ("taken", "vetoed", "cause"), [(10, 5, "VETO"), (200, 0, "faster than they are read")]
 )
 def test_check_tells_vetoed_gates_from_a_full_buffer(taken, vetoed, cause, monkeypatch):
-    monkeypatch.setattr("daq.check.LISTEN_S", 30)
+    monkeypatch.setattr("daq.hardware.check.LISTEN_S", 30)
     with opened(**CRATE_ONLY) as (bench, emulated):
         emulated.world.change(laser_on=False)
         board = emulated.emulators["qdc"]

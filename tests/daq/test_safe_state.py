@@ -76,7 +76,7 @@ def test_another_packages_driver_with_only_the_bare_methods_is_switched_off_thou
 ):
     with opened({"bias": LIMITS}) as (bench, emulated):
         bench.set_bias(8.0)
-        monkeypatch.setattr("daq.ramp.LAG_S", 0.0)
+        monkeypatch.setattr("daq.hardware.ramp.LAG_S", 0.0)
         for name in ("send_level", "send_off"):
             monkeypatch.delattr(f"drivers.bias.keithley.Keithley.{name}")
         bench._instruments.bias.supply.set_level = raising(OSError())
@@ -94,7 +94,7 @@ def test_another_packages_driver_with_only_the_bare_methods_is_switched_off_thou
     ],
 )
 def test_any_exception_in_the_watch_stops_the_run_and_the_bias(tmp_path, monkeypatch, measure, said):
-    monkeypatch.setattr("daq.ramp.LAG_S", 0.0)
+    monkeypatch.setattr("daq.hardware.ramp.LAG_S", 0.0)
     with opened() as (bench, emulated):
         spoil = on_first_shots(lambda: setattr(bench._instruments.bias.supply, "measure", measure))
         with pytest.raises(SafetyError, match=said):

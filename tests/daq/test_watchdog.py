@@ -12,8 +12,8 @@ import pytest
 import sipmlab
 from daq.errors import BenchError, SafetyError
 from daq.files.locks import key_of
+from daq.hardware.watchdog import Watchdog
 from daq.settings.bench_file import describe_bench
-from daq.watchdog import Watchdog
 from tests.benches import (
     assert_within_limits,
     changed,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from daq.foreign.options import ReadOptions
-from daq.inputs import load
+from daq.readers.inputs import load
+from daq.readers.options import ReadOptions
 
 _rng = np.random.default_rng(1)
 

@@ -12,9 +12,9 @@ import uproot
 import xlwt
 
 from daq.errors import FileError
-from daq.foreign import limits
-from daq.foreign.options import ReadOptions
-from daq.foreign.reading import read_spectra
+from daq.readers import limits
+from daq.readers.options import ReadOptions
+from daq.readers.reading import read_spectra
 from tests.daq.foreign.samples import CHANNELS, COUNTS, DARK, SERIAL, SHOTS, assert_holds
 
 EDGES = np.arange(1025) - 0.5

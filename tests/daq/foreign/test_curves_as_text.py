@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from daq.errors import FileError
-from daq.foreign.names import unit_of
+from daq.readers.names import unit_of
 from tests.daq.foreign.samples import NANOAMPS, RATES_HZ, THRESHOLDS, VOLTS, read, rows
 
 AMPS = NANOAMPS * 1e-9

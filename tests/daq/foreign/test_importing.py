@@ -8,8 +8,8 @@ import pytest
 import sipmlab
 from analysis.measurements import Staircase
 from daq.errors import ERRORS
-from daq.foreign.options import ReadOptions
-from daq.inputs import load
+from daq.readers.inputs import load
+from daq.readers.options import ReadOptions
 from tests.daq.foreign import test_containers as containers
 from tests.daq.foreign import test_curves_as_text as curves
 from tests.daq.foreign.samples import (

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from daq.errors import BenchError, FileError
-from daq.foreign.options import ReadOptions
-from daq.inputs import load
+from daq.readers.inputs import load
+from daq.readers.options import ReadOptions
 from daq.settings.bench_editing import checked_tables, read_tables
 from daq.settings.bench_file import read_bench
 from tests.daq.foreign.samples import CHANNELS, COUNTS, SHOTS, VOLTS, assert_holds, read, rows, saved

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from daq.errors import FileError
-from daq.foreign.options import ReadOptions
-from daq.inputs import load
+from daq.readers.inputs import load
+from daq.readers.options import ReadOptions
 
 REFUSED = {
     "README.md": "no rows of numbers",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from daq.errors import FileError
-from daq.foreign import limits
+from daq.readers import limits
 from tests.daq.foreign.samples import (
     CHANNELS,
     CHARGES,

@@ -12,7 +12,7 @@ import sipmlab
 from daq.files.output import drafting
 from daq.publish.exporting import EXPORT_SUFFIXES
 from daq.publish.reporting import REPORT_SUFFIXES
-from daq.saved_results import save_results, saved_choices
+from daq.results.saved_results import save_results, saved_choices
 from daq.settings.bench_editing import write_tables
 from tests.daq.publish.texts import Worded
 from tests.formats.test_format_1 import STORED

@@ -1,0 +1,1 @@
+"""The open instruments, their check, and the guard of the bias."""

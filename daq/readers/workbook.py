@@ -1,0 +1,84 @@
+"""Spreadsheets. Each sheet is read as the text that it would be saved as, so that one reader judges both."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from daq.errors import FileError
+from daq.readers import limits
+from daq.readers.dialect import find_dialect, sample_rows
+from daq.readers.names import choose_objects
+from daq.readers.sheet import Sheet
+from daq.readers.text import parse_text
+
+_POINT = "\0"
+"""Stands for the decimal mark in a cell that is a number, until that of the cells of text is known."""
+
+
+def read_workbook(path: Path, wanted: str | None, decimal: str | None, notes: list[str]) -> list[Sheet]:
+    pages = _xlsx(path) if zipfile.is_zipfile(path) else _xls(path)
+    if wanted is None:
+        # Empty sheets, and those with a few remarks, are no rivals to the data.
+        pages = {title: text for title, text in pages.items() if _rows_of_numbers(text) >= 8} or {
+            title: pages[title] for title in sorted(pages, key=lambda title: -len(pages[title]))[:1]
+        }
+    sheets = []
+    for title, name in choose_objects(path, list(pages), wanted, "sheets"):
+        source = f"{path}, sheet {title}"
+        if not pages[title].strip():
+            raise FileError(
+                f"{source}: it is empty. If it holds formulas, open and save it in a spreadsheet."
+            )
+        mark = decimal or _mark_in_text(source, pages[title], notes)
+        sheets.append(parse_text(source, name, pages[title].replace(_POINT, mark), notes, "\t", mark))
+    return sheets
+
+
+def _mark_in_text(source: str, page: str, notes: list[str]) -> str:
+    """The decimal mark of the numbers that were typed or pasted as text."""
+    if not re.search(r"\d[.,]\d", page):
+        return "."
+    # A true fraction tells nothing of the mark, but rules out that its column holds grouped whole numbers.
+    typed = re.sub(rf"\d+{_POINT}[^\t\n]*", "0000", page)
+    return find_dialect(source, typed, sample_rows(typed), "\t", None, notes).decimal
+
+
+def _rows_of_numbers(text: str) -> int:
+    return len(re.findall(r"(?m)(?:^|\t)-?\d[^\n]*", text[:200_000]))
+
+
+def _text(rows: Iterable[Iterable[object]]) -> str:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return repr(value).removesuffix(".0").replace(".", _POINT)
+        return "" if value is None else re.sub(r'[\t\r\n"\0]', " ", str(value))
+
+    return "\n".join("\t".join(map(cell, row)).rstrip("\t") for row in rows)
+
+
+def _xlsx(path: Path) -> dict[str, str]:
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    limits.check_size(str(path), size, limits.WORKBOOK_BYTES, "bytes, unpacked,")
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of styles and extensions, which hold no numbers.
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        for page in book.worksheets:
+            page.reset_dimensions()  # Some writers state a wrong size.
+        return {page.title: _text(page.iter_rows(values_only=True)) for page in book.worksheets}
+
+
+def _xls(path: Path) -> dict[str, str]:
+    import xlrd
+
+    def value(cell: xlrd.sheet.Cell) -> object:
+        return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    limits.check_size(str(path), path.stat().st_size, limits.WORKBOOK_BYTES, "bytes")
+    with xlrd.open_workbook(path, logfile=io.StringIO()) as book:
+        return {page.name: _text(map(value, row) for row in page.get_rows()) for page in book.sheets()}

@@ -1,0 +1,183 @@
+"""Other programs' files into a run, which then opens, replays and analyses like any other."""
+
+import itertools
+import os
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.measurements import IvCurve, Staircase, Waveforms
+from analysis.spectrum import Spectrum
+from daq.errors import FileError
+from daq.readers.charges import Shots
+from daq.readers.inputs import lit_and_dark, load
+from daq.readers.names import scale_of
+from daq.readers.options import ReadOptions
+from daq.readers.shapes import is_whole
+from daq.runs import events
+from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
+from daq.runs.point import Point
+from daq.runs.run import Run
+from daq.runs.runfile.recorder import refuse_existing, store
+from daq.runs.tally import Tally
+
+_BLOCK_SHOTS = 1 << 16
+_TOP_CHANNEL = 0xFFFE
+
+
+class _Taken(NamedTuple):
+    point: Point
+    data: list[events.Event]
+    as_read: dict[str, Any]
+    """The fields of the measurement that neither the point nor the events hold."""
+
+
+def import_files(
+    inputs: Any,
+    path: str | os.PathLike[str],
+    dark: Any = None,
+    *,
+    kind: str | None = None,
+    biases: Sequence[float] | None = None,
+    light: str | None = None,
+    cells: int | None = None,
+    gate_ns: float | None = None,
+    sensor_id: str = "",
+    notes: str = "",
+    **options: Any,
+) -> Run:
+    """Write the inputs as a new run. The arguments are those of `analyze`, and the run remembers them.
+
+    `options` are the fields of `ReadOptions`. What the readers assumed is kept in the run's `notices`.
+    """
+    path, reading = Path(path), ReadOptions(**options)
+    refuse_existing(path)
+    if path.suffix.lower() not in (".h5", ".hdf5", ".nxs"):
+        raise FileError(f"{path}: a run is an HDF5 file. Give a name that ends in .h5.")
+    if light not in (None, "coherent", "thermal") or not all(
+        0 < n < np.inf for n in (cells, gate_ns) if n is not None
+    ):
+        raise FileError(
+            "--light is coherent or thermal, and --cells and --gate-ns are positive. Correct them."
+        )
+    sources, darks = lit_and_dark(inputs, dark)
+    if any(isinstance(source, Tally) for source in (*sources, *darks)):
+        raise FileError("One of the inputs is a run already. Give only other programs' files.")
+    shots: dict[str, Shots] = {}
+    dataset = load(sources, darks or None, kind, biases, reading, shots)
+    notices = list(dataset.notes)
+    all_spectra = (*dataset.darks, *dataset.spectra)
+    top_channel = _top_channel(all_spectra, shots, notices)
+    taken = list(_named_apart(_points(dataset, shots, top_channel, gate_ns)))
+    gates = {gate_ns or spectrum.gate_ns for spectrum in all_spectra} - {None}
+    bench = {"trigger": {"gate_ns": gates.pop()}} if len(gates) == 1 else {}
+    names = [source.name for source in (*sources, *darks) if isinstance(source, Path)]
+    start = events.RunStarted(
+        uuid.uuid4().hex,
+        {"kind": dataset.kind, "light": light, "sensor_id": sensor_id, "notes": notes, "imported": names}
+        | {"gate_ns": gate_ns, "as_read": {one.point.name: one.as_read for one in taken}},
+        bench | ({"sensor": {"cells": cells}} if cells else {}),
+        tuple(one.point for one in taken),
+        channels=(reading.channel or 0,),
+        top_channel=top_channel,
+        version=version("sipmlab"),
+    )
+    stream: list[events.Event] = [start, *map(events.Notice, notices)]
+    for index, (point, data, _) in enumerate(taken):
+        numbered = (replace(event, index=index) for event in data)  # type: ignore[call-arg]
+        stream += [events.PointStarted(index, point), *numbered, events.PointFinished(index)]
+    store(path, [*stream, events.RunFinished()])
+    return Run(path)
+
+
+def _top_channel(spectra: Sequence[Spectrum], shots: dict[str, Shots], notices: list[str]) -> int:
+    """Of the single shots, if a run can hold them: it keeps only a converter's channels. Otherwise 0."""
+    lists = [(one, item) for one in spectra if (item := shots.get(one.name))]
+    if not lists:
+        return 0
+    top = max(len(spectrum.counts) for spectrum, _ in lists) - 1
+    if top <= _TOP_CHANNEL and all(
+        (spectrum.first, spectrum.width, spectrum.unit) == (0, 1, "ch")
+        and item.values.min() >= 0
+        and is_whole(item.values)
+        for spectrum, item in lists
+    ):
+        return top
+    notices.append(HISTOGRAMS_ONLY)
+    return 0
+
+
+def _points(
+    dataset: Dataset, shots: dict[str, Shots], top_channel: int, gate_ns: float | None
+) -> Iterator[_Taken]:
+    for dark, spectra in ((True, dataset.darks), (False, dataset.spectra)):
+        for one in spectra:
+            single = _shots(shots[one.name].values, top_channel) if top_channel and one.name in shots else []
+            whole = events.Histogram(0, one.counts, one.first, one.width, one.unit, one.overflows, one.parts)
+            point = Point(one.name, count=one.shots, dark=dark, bias_volts=one.bias_volts)
+            yield _Taken(point, [*single, whole], {"gate_ns": one.gate_ns or gate_ns})
+    yield from map(_staircase, dataset.staircases)
+    if dataset.iv:
+        yield _iv(dataset.iv)
+    if dataset.waveforms:
+        yield _waveforms(dataset.waveforms)
+
+
+def _named_apart(points: Iterator[_Taken]) -> Iterator[_Taken]:
+    """In a run, a second point of one name would be a retake, and set the first aside."""
+    names: set[str] = set()
+    for point, data, as_read in points:
+        numbered = (f"{point.name}-{number}" for number in itertools.count(2))
+        name = next(one for one in itertools.chain([point.name], numbered) if one not in names)
+        names.add(name)
+        yield _Taken(
+            replace(point, name=name), data, as_read | ({} if name == point.name else {"name": point.name})
+        )
+
+
+def _listed(values: ArrayLike | None, length: int) -> list[Any]:
+    return [None] * length if values is None else np.broadcast_to(np.asarray(values, float), length).tolist()
+
+
+def _staircase(curve: Staircase) -> _Taken:
+    """Thresholds in a unit that is no voltage stand among the readings as if they were mV."""
+    steps = len(curve.thresholds)
+    volts = _listed(np.multiply(curve.thresholds, scale_of(curve.unit, "V") or 1e-3), steps)
+    readings = zip(volts, _listed(curve.rates_hz, steps), _listed(curve.seconds, steps), strict=True)
+    return _Taken(
+        Point(curve.name, "rate", steps, bias_volts=curve.bias_volts, sweep_volts=tuple(volts)),
+        [events.Reading(0, threshold_volts=at, rate_hz=rate, seconds=time) for at, rate, time in readings],
+        {name: getattr(curve, name) for name in ("unit", "fall_ns", "dead_time_ns", "same_pulses")}
+        | {"thresholds": _listed(curve.thresholds, steps)},
+    )
+
+
+def _iv(curve: IvCurve) -> _Taken:
+    steps = len(curve.volts)
+    volts, amps, errors = (_listed(values, steps) for values in (curve.volts, curve.amps, curve.errors_amps))
+    point = Point(curve.name, "current", steps, sweep_volts=tuple(volts))
+    return _Taken(point, [events.Reading(0, *one) for one in zip(volts, amps, errors, strict=True)], {})
+
+
+def _waveforms(traces: Waveforms) -> _Taken:
+    records, samples = traces.volts.shape
+    clipped = np.zeros(records, bool) if traces.clipped is None else traces.clipped
+    return _Taken(
+        Point(traces.name, "waveforms", records, length_ns=samples * traces.interval_ns, samples=samples),
+        [events.Records(0, traces.volts, clipped, traces.start_ns, traces.interval_ns)],
+        {"clipped": None} if traces.clipped is None else {},
+    )
+
+
+def _shots(values: NDArray[np.float64], top_channel: int) -> list[events.Event]:
+    channels = np.minimum(values, top_channel + 1).astype(np.uint16)[:, None]
+    return [
+        events.Shots(0, channels[start : start + _BLOCK_SHOTS])
+        for start in range(0, len(channels), _BLOCK_SHOTS)
+    ]
