@@ -8,9 +8,9 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFrame, QMenu, QStackedWidget, QTabBar
 
 from analysis.figure import Figure, Panel
-from daq import live_figures
-from daq.live import LiveAnalysis
-from daq.live_jobs import publish
+from daq.live import figures as live_figures
+from daq.live.following import LiveAnalysis
+from daq.live.jobs import publish
 from gui.desk import Desk
 from gui.overview import Overview
 from gui.plot.view import FigureView

@@ -9,9 +9,9 @@ from PyQt6.QtCore import QEventLoop, QTimer
 from PyQt6.QtWidgets import QApplication
 
 from daq.errors import SafetyError
-from daq.live_jobs import prepare
+from daq.live.jobs import prepare
+from daq.live.station_process import explained
 from daq.processes import interrupts
-from daq.station_process import explained
 from gui.desk import Benches
 from gui.window import Window
 

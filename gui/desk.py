@@ -7,10 +7,10 @@ from pathlib import Path
 from PyQt6.QtCore import QChildEvent, Qt
 from PyQt6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from daq.bench import Bench
+from daq.acquire.bench import Bench
+from daq.live.station import Station
+from daq.live.worker import Reply, Worker
 from daq.runs.run import Run
-from daq.station import Station
-from daq.worker import Reply, Worker
 from gui.messages import Messages
 from gui.preferences import Preferences
 

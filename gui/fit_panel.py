@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from analysis.options import CrosstalkLaw, FitOptions, Light
 from daq.errors import PlanError
-from daq.live import SET_ASIDE, LiveAnalysis
+from daq.live.following import SET_ASIDE, LiveAnalysis
 from gui.form import Form, field
 from gui.widgets import as_tip, box, button, column, label, row, say, scrolled
 

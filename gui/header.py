@@ -6,7 +6,7 @@ from functools import partial
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QFrame
 
-from daq.station import Station
+from daq.live.station import Station
 from gui import theme, wording
 from gui.desk import Desk
 from gui.widgets import Elided, as_tip, button, label, row, set_look

@@ -7,10 +7,10 @@ from pathlib import Path
 from PyQt6.QtWidgets import QApplication
 
 from daq.errors import MAY_BE_LIVE
-from daq.live import SET_ASIDE
+from daq.live.following import SET_ASIDE
+from daq.live.station import RUNS, News
+from daq.live.station_process import Done, Trouble
 from daq.runs.events import Notice, Paused, PointFinished, Prompt, RunFinished, RunResumed, RunStarted
-from daq.station import RUNS, News
-from daq.station_process import Done, Trouble
 from gui.desk import Desk
 from gui.wording import counted
 

@@ -6,7 +6,7 @@ from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from analysis.figure import Figure
-from daq.live_jobs import Analysis
+from daq.live.jobs import Analysis
 from gui.desk import Desk
 from gui.plot.view import FigureView
 from gui.table_view import TableView

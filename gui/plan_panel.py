@@ -11,10 +11,10 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QGuiApplication
 from PyQt6.QtWidgets import QListWidget, QWidget
 
+from daq.acquire.self_planning import survey_before
 from daq.errors import ERRORS
 from daq.plans import PLANS, Plan
 from daq.plans.plan import at_bias, bias_in_words
-from daq.self_planning import survey_before
 from daq.settings.bench_file import BenchDescription
 from daq.settings.fields import settings_of
 from gui.desk import Desk

@@ -4,7 +4,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QMouseEvent
 from PyQt6.QtWidgets import QFrame, QSlider, QStyle
 
-from daq.player import Player
+from daq.live.player import Player
 from gui.run_bar import place_in
 from gui.widgets import Choice, Elided, as_tip, button, row
 

@@ -4,8 +4,8 @@ from functools import partial
 
 from PyQt6.QtWidgets import QFrame, QMenu, QProgressBar
 
+from daq.live.station import Station
 from daq.runs.tally import Tally
-from daq.station import Station
 from gui.widgets import Elided, button, column, label, row
 from gui.wording import counted, duration
 

@@ -11,7 +11,7 @@ from PyQt6.QtGui import QGuiApplication, QResizeEvent
 from PyQt6.QtWidgets import QAbstractItemView, QTableView, QWidget
 
 from analysis.result import Table, cell_text
-from daq.publish.csv_rows import one_table
+from daq.reports.csv_rows import one_table
 from gui.widgets import Elided, button, column, label, row, say
 
 MOST_ROWS = 24

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from daq.bench import Bench, OnEvent
+from daq.acquire.bench import Bench, OnEvent
+from daq.acquire.launch import require_resumable
+from daq.acquire.setter import ACTIONS
 from daq.errors import BenchError
-from daq.launch import require_resumable
 from daq.processes import interrupts
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import close_leftover
-from daq.setter import ACTIONS
 from daq.settings.bench_file import describe_bench, read_bench
 from simulators.bench import SimulatedBench, Simulation, simulation_of
 

@@ -12,7 +12,7 @@ from daq.errors import BenchError, PlanError
 from daq.plans import Plan
 
 if TYPE_CHECKING:
-    from daq.worker import Reply
+    from daq.live.worker import Reply
     from gui.window import Window
 
 TRY_QT = "from PyQt6.QtWidgets import QApplication; QApplication([])"
@@ -67,7 +67,7 @@ def show_window(
     `bench` is a bench file to connect to. `demo` is a plan to take at once on the simulator, into the file
     `output`; its results are also printed.
     """
-    from daq.live_jobs import summary
+    from daq.live.jobs import summary
     from daq.readers.names import expand
     from daq.runs.runfile.recorder import refuse_existing
     from daq.settings.bench_file import read_bench
@@ -106,7 +106,7 @@ def show_window(
 
 def _start_demo(window: "Window", plan: Plan, output: Path | None, unprinted: list[Path]) -> None:
     """A complete run stays in `unprinted` if the window is closed before its results come."""
-    from daq.live_jobs import summary
+    from daq.live.jobs import summary
 
     def show(reply: "Reply") -> None:
         unprinted.clear()

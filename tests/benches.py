@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
 
-from daq.bench import Bench
+from daq.acquire.bench import Bench
+from daq.acquire.setter import ACTIONS
 from daq.files.locks import holder_of, key_of
-from daq.setter import ACTIONS
 from daq.settings.bench_file import describe_bench
 from simulators.bench import SimulatedBench, Simulation
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from daq.errors import ERRORS
-from daq.publish.subject import spectra_in
+from daq.reports.subject import spectra_in
 from daq.results.analyze import analyze
 from daq.runs.run import Run, is_run
 

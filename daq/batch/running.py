@@ -18,10 +18,10 @@ from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
 from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
-from daq.publish.csv_rows import one_table
-from daq.publish.exporting import EXPORT_SUFFIXES, export
-from daq.publish.reporting import report
 from daq.readers.names import expand, natural_order
+from daq.reports.csv_rows import one_table
+from daq.reports.exporting import EXPORT_SUFFIXES, export
+from daq.reports.reporting import report
 from daq.results.analyze import split_options
 from daq.runs.output_name import check_output
 

@@ -9,7 +9,7 @@ from typing import Any
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QStackedWidget
 
-from daq.bench import Bench, open_bench
+from daq.acquire.bench import Bench, open_bench
 from daq.settings.bench_file import ROLES
 from gui.by_hand import ByHand
 from gui.desk import Desk

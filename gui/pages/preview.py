@@ -7,10 +7,10 @@ from functools import partial
 from PyQt6.QtWidgets import QWidget
 
 from analysis.figure import Figure
-from daq import live_figures
-from daq.live import LiveAnalysis
+from daq.live import figures as live_figures
+from daq.live.following import LiveAnalysis
+from daq.live.preview import RecentData
 from daq.plans import Preview
-from daq.preview import RecentData
 from gui.by_hand import ByHand
 from gui.desk import Desk
 from gui.plot.view import FigureView

@@ -10,12 +10,12 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from daq.errors import PlanError
-from daq.live_jobs import read
-from daq.player import Player
+from daq.live.jobs import read
+from daq.live.player import Player
+from daq.live.worker import Reply
 from daq.readers import options as reading
 from daq.results.saved_results import saved_choices
 from daq.runs.run import Run
-from daq.worker import Reply
 from gui.analysis_view import AnalysisView
 from gui.desk import Desk
 from gui.fit_panel import FitPanel

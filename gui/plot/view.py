@@ -12,7 +12,7 @@ from PyQt6.QtGui import QContextMenuEvent, QGuiApplication
 from PyQt6.QtWidgets import QMenu
 
 from analysis.figure import Figure, Panel
-from daq.live_jobs import save_figure
+from daq.live.jobs import save_figure
 from gui import theme
 from gui.desk import Desk
 from gui.plot.panel import PanelItem

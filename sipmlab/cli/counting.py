@@ -133,8 +133,8 @@ def _check(output: Path | None, inputs: list[Any]) -> None:
     """Before the work, which a wrong name would waste."""
     if output is None:
         return
-    from daq.publish.exporting import EXPORT_SUFFIXES
-    from daq.publish.reporting import REPORT_SUFFIXES
+    from daq.reports.exporting import EXPORT_SUFFIXES
+    from daq.reports.reporting import REPORT_SUFFIXES
     from daq.runs.output_name import check_output
 
     check_output(output, (*REPORT_SUFFIXES, *EXPORT_SUFFIXES), inputs)
@@ -143,7 +143,7 @@ def _check(output: Path | None, inputs: list[Any]) -> None:
 def _write(results: list[Any], output: Path | None, inputs: list[Any]) -> None:
     if output is None:
         return
-    from daq.publish.exporting import EXPORT_SUFFIXES
+    from daq.reports.exporting import EXPORT_SUFFIXES
 
     suffix = output.suffix.lower()
     if suffix in EXPORT_SUFFIXES:

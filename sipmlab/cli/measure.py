@@ -14,7 +14,7 @@ from sipmlab.cli.app import Json, app, examples, show, tell
 from sipmlab.cli.flags import SIMULATION_FLAGS, flag_of, with_flags
 
 if TYPE_CHECKING:
-    from daq.bench import Bench
+    from daq.acquire.bench import Bench
     from daq.runs.run import Run
 
 BenchFile = Annotated[Path | None, typer.Option("--bench", help="The bench file.")]

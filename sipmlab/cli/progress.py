@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from daq.bench import OnEvent
+from daq.acquire.bench import OnEvent
 from daq.plans.plan import bias_in_words
 from daq.runs.events import (
     Event,

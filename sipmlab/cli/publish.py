@@ -29,7 +29,7 @@ def _analysed(
     inputs: list[str], each: bool, options: dict[str, Any], output: Path, suffixes: tuple[str, ...]
 ) -> tuple[Any, list[str]]:
     """The result or results, and every file behind them."""
-    from daq.publish.subject import warnings_of
+    from daq.reports.subject import warnings_of
     from daq.runs.output_name import check_output
 
     if each and (clash := {flag.name for flag in SCAN_FLAGS} & set(options)):
@@ -70,7 +70,7 @@ def report(
     **options: Any,
 ) -> None:
     """Write a report (.html, .pdf), or single figures (.png, .svg, .pdf)."""
-    from daq.publish.reporting import REPORT_SUFFIXES
+    from daq.reports.reporting import REPORT_SUFFIXES
 
     result, files = _analysed(inputs, each, options, output, REPORT_SUFFIXES)
     written = sipmlab.report(result, output, figure=figure, title=title, inputs=files, settings=options)
@@ -96,7 +96,7 @@ def export(
     **options: Any,
 ) -> None:
     """Write the results as .csv, .json, .root or .tex."""
-    from daq.publish.exporting import EXPORT_SUFFIXES
+    from daq.reports.exporting import EXPORT_SUFFIXES
 
     result, files = _analysed(inputs, each, options, output, EXPORT_SUFFIXES)
     _say_written([sipmlab.export(result, output, table=table, inputs=files)], as_json)

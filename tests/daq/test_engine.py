@@ -174,7 +174,7 @@ def test_a_scan_goes_on_until_it_has_the_precision(tmp_path):
 
 
 def test_no_gates_ends_the_run_and_names_the_laser(tmp_path, monkeypatch):
-    monkeypatch.setattr("daq.sampler.QUIET_S", 0.05)
+    monkeypatch.setattr("daq.acquire.sampler.QUIET_S", 0.05)
     with opened({"trigger": {"timeout_s": 0.4}}) as (bench, emulated):
         emulated.world.change(laser_on=False)
         seen = []

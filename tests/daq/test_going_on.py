@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sipmlab
-from daq.backlog import MOST_BYTES
+from daq.acquire.backlog import MOST_BYTES
 from daq.errors import BenchError, PlanError
 from tests.benches import connect, emulate, opened
 from tests.daq.test_bias_safety import on_first_shots

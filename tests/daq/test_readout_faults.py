@@ -26,7 +26,7 @@ SILENCES = [
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr("daq.sampler.QUIET_S", 0.05)
+    monkeypatch.setattr("daq.acquire.sampler.QUIET_S", 0.05)
     monkeypatch.setattr("daq.hardware.check.LISTEN_S", 0.1)
 
 

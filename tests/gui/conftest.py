@@ -7,8 +7,8 @@ from PyQt6.QtCore import QEvent
 from PyQt6.QtWidgets import QApplication
 
 import sipmlab
+from daq.live.worker import Worker
 from daq.settings.bench_file import describe_bench
-from daq.worker import Worker
 from gui.desk import Benches, Desk
 from gui.window import Window
 from sipmlab._simulation import bench_of

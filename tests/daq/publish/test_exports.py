@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import sipmlab
 from analysis.result import Table
-from daq.publish.csv_rows import one_table
-from daq.publish.latex import escaped
+from daq.reports.csv_rows import one_table
+from daq.reports.latex import escaped
 from tests.daq.publish.texts import HOSTILE, Worded
 from tests.sipmlab.command import sipmlab as command
 

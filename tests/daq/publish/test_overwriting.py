@@ -10,8 +10,8 @@ import pytest
 
 import sipmlab
 from daq.files.output import drafting
-from daq.publish.exporting import EXPORT_SUFFIXES
-from daq.publish.reporting import REPORT_SUFFIXES
+from daq.reports.exporting import EXPORT_SUFFIXES
+from daq.reports.reporting import REPORT_SUFFIXES
 from daq.results.saved_results import save_results, saved_choices
 from daq.settings.bench_editing import write_tables
 from tests.daq.publish.texts import Worded

@@ -17,7 +17,7 @@ from nexusformat.nexus import nxload
 
 import sipmlab
 from analysis.figure import Curve, Figure, Panel
-from daq.publish.contents import Heading, contents_of
+from daq.reports.contents import Heading, contents_of
 from tests.daq.foreign import test_curves_as_text as curves
 from tests.daq.foreign.samples import saved
 from tests.daq.publish.texts import HOSTILE, Worded

@@ -89,8 +89,9 @@ def analyse(request: Request) -> Analysis:
 
 def prepare() -> None:
     """Load the fits before the first shots come."""
-    import analysis.scan  # noqa: F401
     import daq.analyze  # noqa: F401
+
+    import analysis.scan  # noqa: F401
 
 
 def read(paths: list[Path], options: dict[str, Any]) -> Run | Dataset:
@@ -114,8 +115,8 @@ def summary(run: Path) -> str:
 
 def publish(dataset: Dataset, choices: dict[str, Any], inputs: list[Path], path: Path) -> Path:
     """A report or an export, as the suffix says."""
-    from daq.publish.exporting import EXPORT_SUFFIXES, export
-    from daq.publish.reporting import report
+    from daq.reports.exporting import EXPORT_SUFFIXES, export
+    from daq.reports.reporting import report
     from daq.results.analyze import evaluate
 
     write = export if path.suffix.lower() in EXPORT_SUFFIXES else report
@@ -124,7 +125,7 @@ def publish(dataset: Dataset, choices: dict[str, Any], inputs: list[Path], path:
 
 
 def save_figure(figure: Figure, path: Path) -> Path:
-    from daq.publish.reporting import report
+    from daq.reports.reporting import report
 
     report(figure, path)
     return path

@@ -14,11 +14,11 @@ from analysis.result import Cell, Result, Table, cell_text
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.files.output import SIGNATURE, drafting, printable
-from daq.publish.csv_rows import all_tables, one_table, split_errors
-from daq.publish.latex import latex_tables
-from daq.publish.subject import Subject, results_of, spectra_in, warnings_of
 from daq.readers.names import listed
 from daq.readers.root import import_uproot
+from daq.reports.csv_rows import all_tables, one_table, split_errors
+from daq.reports.latex import latex_tables
+from daq.reports.subject import Subject, results_of, spectra_in, warnings_of
 from daq.runs.as_hist import edges_of
 
 EXPORT_SUFFIXES = (".csv", ".json", ".tex", ".root")

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.figure import Curve, Figure, Panel
 from analysis.model2.search import filled_range
 from analysis.spectrum import Spectrum
-from daq.live import SET_ASIDE, LiveAnalysis
+from daq.live.following import SET_ASIDE, LiveAnalysis
 
 OVERLAY_COLOUR = 5
 THUMBNAIL_BINS = 400

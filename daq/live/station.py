@@ -7,16 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from daq.bench import Bench
+from daq.acquire.bench import Bench
 from daq.errors import MAY_BE_LIVE
 from daq.hardware.check import Finding
+from daq.live.preview import RecentData
+from daq.live.station_process import ON_VOLTS, Changed, Done, Trouble, serve
 from daq.plans import Plan, Preview
-from daq.preview import RecentData
 from daq.processes.side_process import SideProcess
 from daq.runs.events import Event, Paused, PointStarted, Prompt, RunFinished, RunResumed, RunStarted
 from daq.runs.tally import Tally
 from daq.settings.bench_file import BenchDescription
-from daq.station_process import ON_VOLTS, Changed, Done, Trouble, serve
 
 RUNS = ("run", "resume")
 POLL_BUDGET_S = 0.015

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from daq.live.station_process import explained
 from daq.processes.side_process import Pipe, SideProcess
-from daq.station_process import explained
 
 NICENESS = 5
 LAST_JOBS_S = 30.0

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from analysis.figure import Figure
 from analysis.result import Cell, Result, Table
-from daq.publish.methods import method_paragraphs
-from daq.publish.subject import figures_of, warnings_of
+from daq.reports.methods import method_paragraphs
+from daq.reports.subject import figures_of, warnings_of
 from daq.runs.run import Run, is_run
 
 _LONG_TABLE_ROWS = 40

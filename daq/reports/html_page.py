@@ -7,8 +7,8 @@ import io
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
 from daq.files.output import SIGNATURE, printable
-from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
-from daq.publish.drawing import save_figure
+from daq.reports.contents import Block, Contents, Heading, Summary, Warnings
+from daq.reports.drawing import save_figure
 
 _NUMBER = '<td class="number">'
 _CSS = """

@@ -9,19 +9,19 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from daq.acquisition import Acquisition
+from daq.acquire.acquisition import Acquisition
+from daq.acquire.launch import default_path, launch, relaunch
+from daq.acquire.self_planning import survey_before, with_survey
+from daq.acquire.setter import Hands, check_hands
 from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message
 from daq.hardware.check import Finding, check_instruments
 from daq.hardware.instruments import Instruments
-from daq.launch import default_path, launch, relaunch
 from daq.plans import Plan, Preview
 from daq.plans.plan import at_bias
 from daq.processes import interrupts
 from daq.runs.events import Event, Prompt
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import free_name, refuse_existing
-from daq.self_planning import survey_before, with_survey
-from daq.setter import Hands, check_hands
 from daq.settings.bench_file import BenchDescription, read_bench
 from drivers.errors import LinkError
 from drivers.roles import BiasReading

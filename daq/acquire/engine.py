@@ -9,13 +9,15 @@ from typing import Literal
 
 import numpy as np
 
-from daq.control import Control, Stopped
+from daq.acquire.control import Control, Stopped
+from daq.acquire.precision import shots_for_precision
+from daq.acquire.resuming import check_point_for, require_agreement
+from daq.acquire.sampler import Sampler
+from daq.acquire.setter import Hands, Setter
 from daq.errors import SafetyError, in_words
 from daq.hardware.instruments import Instruments
 from daq.hardware.supply_log import warnings_to
 from daq.plans import Plan, Preview
-from daq.precision import shots_for_precision
-from daq.resuming import check_point_for, require_agreement
 from daq.runs.events import (
     Event,
     Notice,
@@ -29,8 +31,6 @@ from daq.runs.events import (
 )
 from daq.runs.point import Point
 from daq.runs.tally import PointTally, Tally
-from daq.sampler import Sampler
-from daq.setter import Hands, Setter
 from drivers.roles import Qdc
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from daq.control import Control
+from daq.acquire.control import Control
 from daq.errors import BenchError
 from daq.hardware.instruments import Instruments
 from daq.runs.events import Event, Notice, Prompt

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from analysis.spectrum import Spectrum
-from daq.live_jobs import Analysis, Request, analyse
-from daq.preview import NAME, RecentData
+from daq.live.jobs import Analysis, Request, analyse
+from daq.live.preview import NAME, RecentData
+from daq.live.worker import Reply, Worker
 from daq.runs.dataset import Dataset, dataset_of
 from daq.runs.tally import Tally
-from daq.worker import Reply, Worker
 
 Source = Tally | Dataset | RecentData
 

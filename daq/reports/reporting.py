@@ -9,9 +9,9 @@ from analysis.figure import Figure
 from analysis.result import Result
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
-from daq.publish.contents import contents_of
-from daq.publish.subject import FilePath, Subject, figures_of, results_of, spectra_in
 from daq.readers.names import listed
+from daq.reports.contents import contents_of
+from daq.reports.subject import FilePath, Subject, figures_of, results_of, spectra_in
 from daq.results.analyze import analyze
 from daq.runs.output_name import check_output
 
@@ -53,11 +53,11 @@ def report(
     contents = contents_of(results, sources, title, settings or {})
     with drafting(path) as draft:
         if suffix == ".pdf":
-            from daq.publish.pdf_pages import write_pdf
+            from daq.reports.pdf_pages import write_pdf
 
             write_pdf(contents, draft)
         else:
-            from daq.publish.html_page import html_page
+            from daq.reports.html_page import html_page
 
             draft.write_text(html_page(contents), encoding="utf-8")
     return [path]
@@ -65,7 +65,7 @@ def report(
 
 def draw(subject: Result | Figure | FilePath, name: str | None = None) -> "matplotlib.figure.Figure":
     """One of a result's `figures()`, or a point's spectrum, as a matplotlib figure. By default the first."""
-    from daq.publish.drawing import draw_figure
+    from daq.reports.drawing import draw_figure
 
     if not isinstance(subject, Result | Figure):
         subject = analyze(subject)
@@ -101,7 +101,7 @@ def _named(results: Sequence[Result], name: str | None) -> Figure:
 
 
 def _write_figures(wanted: dict[Path, Figure], inputs: list[Path]) -> list[Path]:
-    from daq.publish.drawing import save_figure
+    from daq.reports.drawing import save_figure
 
     for target in wanted:
         check_output(target, _FIGURE_SUFFIXES, inputs)

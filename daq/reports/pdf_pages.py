@@ -13,8 +13,8 @@ from matplotlib.textpath import text_to_path
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
 from daq.files.output import SIGNATURE, printable
-from daq.publish.contents import Block, Contents, Heading, Summary, Warnings
-from daq.publish.drawing import WIDTH_INCHES, draw_panels, height_inches, house_style
+from daq.reports.contents import Block, Contents, Heading, Summary, Warnings
+from daq.reports.drawing import WIDTH_INCHES, draw_panels, height_inches, house_style
 
 # In inches, but for the size of type.
 _PAGE = (8.27, 11.69)

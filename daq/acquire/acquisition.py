@@ -10,9 +10,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from daq.backlog import POLL_S, Backlog
-from daq.control import Control
-from daq.engine import Engine
+from daq.acquire.backlog import POLL_S, Backlog
+from daq.acquire.control import Control
+from daq.acquire.engine import Engine
 from daq.errors import FileError, in_words
 from daq.files.locks import Claim
 from daq.runs.events import Event, Notice, RunFinished

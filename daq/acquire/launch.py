@@ -6,21 +6,21 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from daq.acquisition import Acquisition
-from daq.engine import Engine
+from daq.acquire.acquisition import Acquisition
+from daq.acquire.engine import Engine
+from daq.acquire.resuming import require_same_bench
+from daq.acquire.setter import Hands
 from daq.errors import FileError, PlanError, SafetyError
 from daq.files.locks import Claim
 from daq.hardware.instruments import Instruments
 from daq.plans import Plan, Preview, StaircaseScan, plan_from_dict
 from daq.plans.plan import biases_of
 from daq.plans.spectra import SpectrumPlan
-from daq.resuming import require_same_bench
 from daq.runs.events import Notice, RunResumed, RunStarted
 from daq.runs.point import Point
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import Recorder, check_space, free_name, refuse_existing
 from daq.runs.tally import Tally
-from daq.setter import Hands
 from drivers.roles import Qdc
 
 COARSEST_IV_AMPS = 1e-8

@@ -13,18 +13,18 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from daq.acquire.launch import default_path
+from daq.acquire.self_planning import survey_before, with_survey
 from daq.errors import ERRORS, MAY_BE_LIVE
-from daq.launch import default_path
 from daq.plans import Plan, Preview
 from daq.processes import interrupts
 from daq.processes.side_process import Pipe
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import free_name, refuse_existing
-from daq.self_planning import survey_before, with_survey
 
 if TYPE_CHECKING:
-    from daq.acquisition import Acquisition
-    from daq.bench import Bench
+    from daq.acquire.acquisition import Acquisition
+    from daq.acquire.bench import Bench
 
 READ_ON_S, READ_OFF_S = 0.25, 2.0
 ON_VOLTS = 0.5

@@ -1,0 +1,1 @@
+"""Taking a plan on a bench."""
