@@ -10,7 +10,7 @@ from functools import partial
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
-from tests.daq.fault_sequences import FaultyBench
+from tests.daq.hardware.fault_sequences import FaultyBench
 
 AT_ONCE = 4
 """They spend most of their time waiting for time-outs."""

@@ -17,7 +17,7 @@ from sipmlab import simulated_bench
 from sipmlab.cli import main
 from sipmlab.cli.app import app
 from tests.benches import wait_for
-from tests.daq.foreign.samples import CHANNELS, COUNTS, rows, saved
+from tests.daq.readers.samples import CHANNELS, COUNTS, rows, saved
 from tests.sipmlab.command import sipmlab
 
 METHODS = ("model1", "model1_corrected", "model2", "full_fit", "recommended")

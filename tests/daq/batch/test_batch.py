@@ -10,8 +10,8 @@ import pytest
 import sipmlab
 from daq.batch import workers
 from daq.batch.job import Job
-from tests.daq.foreign import test_curves_as_text as curves
-from tests.daq.foreign.samples import saved
+from tests.daq.readers import test_curves_as_text as curves
+from tests.daq.readers.samples import saved
 from tests.sipmlab.command import sipmlab as command
 
 IV = curves.IV["V, I"]

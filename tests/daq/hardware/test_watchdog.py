@@ -24,7 +24,7 @@ from tests.benches import (
     wait_for,
     watchdog_of,
 )
-from tests.daq.test_bias_safety import ENDLESS, on_first_shots, posix, rest_volts
+from tests.daq.hardware.test_bias_safety import ENDLESS, on_first_shots, posix, rest_volts
 
 LIMITS = {"limit_volts": 71.0, "ramp_volts_per_s": 200.0}
 SLOW = {"limit_volts": 71.0, "ramp_volts_per_s": 40.0}

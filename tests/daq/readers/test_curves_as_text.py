@@ -3,7 +3,7 @@ import pytest
 
 from daq.errors import FileError
 from daq.readers.names import unit_of
-from tests.daq.foreign.samples import NANOAMPS, RATES_HZ, THRESHOLDS, VOLTS, read, rows
+from tests.daq.readers.samples import NANOAMPS, RATES_HZ, THRESHOLDS, VOLTS, read, rows
 
 AMPS = NANOAMPS * 1e-9
 RANGES = 10 ** np.ceil(np.log10(AMPS))

@@ -7,9 +7,9 @@ import random
 import pytest
 
 from daq.errors import ERRORS
-from tests.daq.foreign import test_curves_as_text as curves
-from tests.daq.foreign import test_spectra_as_text as spectra
-from tests.daq.foreign.samples import CHARGES, SERIAL, SHOTS, read, rows
+from tests.daq.readers import test_curves_as_text as curves
+from tests.daq.readers import test_spectra_as_text as spectra
+from tests.daq.readers.samples import CHARGES, SERIAL, SHOTS, read, rows
 
 TRIES = int(os.environ.get("SIPMLAB_FUZZ_TRIES", "60"))
 SHORT = "".join(spectra.BODY.splitlines(keepends=True)[150:330])

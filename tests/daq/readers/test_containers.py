@@ -15,7 +15,7 @@ from daq.errors import FileError
 from daq.readers import limits
 from daq.readers.options import ReadOptions
 from daq.readers.reading import read_spectra
-from tests.daq.foreign.samples import CHANNELS, COUNTS, DARK, SERIAL, SHOTS, assert_holds
+from tests.daq.readers.samples import CHANNELS, COUNTS, DARK, SERIAL, SHOTS, assert_holds
 
 EDGES = np.arange(1025) - 0.5
 OF_SHOTS = np.bincount(SHOTS, minlength=1024)

@@ -14,7 +14,7 @@ from daq.reports.exporting import EXPORT_SUFFIXES
 from daq.reports.reporting import REPORT_SUFFIXES
 from daq.results.saved_results import save_results, saved_choices
 from daq.settings.bench_editing import write_tables
-from tests.daq.publish.texts import Worded
+from tests.daq.reports.texts import Worded
 from tests.formats.test_format_1 import STORED
 from tests.sipmlab.command import sipmlab as command
 

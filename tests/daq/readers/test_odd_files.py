@@ -9,7 +9,7 @@ from daq.readers.inputs import load
 from daq.readers.options import ReadOptions
 from daq.settings.bench_editing import checked_tables, read_tables
 from daq.settings.bench_file import read_bench
-from tests.daq.foreign.samples import CHANNELS, COUNTS, SHOTS, VOLTS, assert_holds, read, rows, saved
+from tests.daq.readers.samples import CHANNELS, COUNTS, SHOTS, VOLTS, assert_holds, read, rows, saved
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -18,9 +18,9 @@ from nexusformat.nexus import nxload
 import sipmlab
 from analysis.figure import Curve, Figure, Panel
 from daq.reports.contents import Heading, contents_of
-from tests.daq.foreign import test_curves_as_text as curves
-from tests.daq.foreign.samples import saved
-from tests.daq.publish.texts import HOSTILE, Worded
+from tests.daq.readers import test_curves_as_text as curves
+from tests.daq.readers.samples import saved
+from tests.daq.reports.texts import HOSTILE, Worded
 from tests.sipmlab.command import sipmlab as command
 
 needs_poppler = pytest.mark.skipif(not shutil.which("pdftotext"), reason="poppler is not installed")

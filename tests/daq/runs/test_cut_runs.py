@@ -11,7 +11,7 @@ from daq.runs.events import PointFinished, PointStarted, RunFinished, RunStarted
 from daq.runs.point import Point
 from daq.runs.runfile import writer
 from daq.runs.runfile.recorder import store
-from tests.daq.foreign.samples import COUNTS, DARK, SHOTS, draw
+from tests.daq.readers.samples import COUNTS, DARK, SHOTS, draw
 
 
 def made(path, points, channels, shots):

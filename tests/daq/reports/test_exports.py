@@ -16,7 +16,7 @@ import sipmlab
 from analysis.result import Table
 from daq.reports.csv_rows import one_table
 from daq.reports.latex import escaped
-from tests.daq.publish.texts import HOSTILE, Worded
+from tests.daq.reports.texts import HOSTILE, Worded
 from tests.sipmlab.command import sipmlab as command
 
 

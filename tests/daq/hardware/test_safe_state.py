@@ -13,9 +13,9 @@ from daq.errors import MAY_BE_LIVE, BenchError, FileError, PlanError, SafetyErro
 from daq.settings.bench_file import describe_bench
 from drivers.roles import BiasReading
 from tests.benches import QUICK, assert_within_limits, changed, connect, emulate, is_off, opened, wait_for
-from tests.daq.fault_sequences import QUERIES
-from tests.daq.test_bias_safety import ENDLESS, SHORT, on_first_shots, posix, rest_volts
-from tests.daq.test_watchdog import OPEN
+from tests.daq.hardware.fault_sequences import QUERIES
+from tests.daq.hardware.test_bias_safety import ENDLESS, SHORT, on_first_shots, posix, rest_volts
+from tests.daq.hardware.test_watchdog import OPEN
 
 LIMITS = {"limit_volts": 71.0, "ramp_volts_per_s": 1000.0}
 

@@ -7,17 +7,7 @@ import pytest
 
 from daq.errors import FileError
 from daq.readers import limits
-from tests.daq.foreign.samples import (
-    CHANNELS,
-    CHARGES,
-    COUNTS,
-    DARK,
-    SERIAL,
-    SHOTS,
-    assert_holds,
-    read,
-    rows,
-)
+from tests.daq.readers.samples import CHANNELS, CHARGES, COUNTS, DARK, SERIAL, SHOTS, assert_holds, read, rows
 
 BODY = rows("{},{}", CHANNELS, COUNTS)
 CLEAN = "channel,counts\n" + BODY

@@ -9,8 +9,8 @@ from daq.readers.inputs import load, read_spectra
 from daq.readers.names import bias_from_name, expand
 from daq.readers.options import ReadOptions
 from daq.settings.bench_file import read_bench
-from tests.daq.foreign import test_curves_as_text as curves
-from tests.daq.foreign.samples import CHANNELS, COUNTS, DARK, SHOTS, assert_holds, draw, rows, saved
+from tests.daq.readers import test_curves_as_text as curves
+from tests.daq.readers.samples import CHANNELS, COUNTS, DARK, SHOTS, assert_holds, draw, rows, saved
 
 
 def test_wildcards_are_expanded_in_natural_order(tmp_path):

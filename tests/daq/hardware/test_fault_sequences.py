@@ -1,7 +1,7 @@
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
-from tests.daq.fault_sequences import FaultyBench
+from tests.daq.hardware.fault_sequences import FaultyBench
 
 
 def test_no_sequence_of_faults_harms_the_sensor_or_the_data():

@@ -11,7 +11,7 @@ import sipmlab
 from daq.acquire.backlog import MOST_BYTES
 from daq.errors import BenchError, PlanError
 from tests.benches import connect, emulate, opened
-from tests.daq.test_bias_safety import on_first_shots
+from tests.daq.hardware.test_bias_safety import on_first_shots
 
 PLAN = sipmlab.AttenuationScan(points=2, shots=300)
 BY_HAND = {"rotator": "manual", "wheel": None, "bias": "manual"}
@@ -29,7 +29,7 @@ def operators_prompts(bench, emulated, path, plan=PLAN):
 
 
 def test_the_manuals_shutter_leaves_angles_and_biases_to_the_operator(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/scripting.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs/scripting.md").read_text("utf-8")
     recipe = re.search(r"```python\n([^`]*shutter[^`]*)```", page)[1]
     moves = []
     shutter = SimpleNamespace(close=lambda: moves.append("close"), open=lambda: moves.append("open"))

@@ -10,9 +10,9 @@ from analysis.measurements import Staircase
 from daq.errors import ERRORS
 from daq.readers.inputs import load
 from daq.readers.options import ReadOptions
-from tests.daq.foreign import test_containers as containers
-from tests.daq.foreign import test_curves_as_text as curves
-from tests.daq.foreign.samples import (
+from tests.daq.readers import test_containers as containers
+from tests.daq.readers import test_curves_as_text as curves
+from tests.daq.readers.samples import (
     CHANNELS,
     CHARGES,
     COUNTS,

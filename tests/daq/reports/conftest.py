@@ -1,7 +1,7 @@
 import pytest
 
 import sipmlab
-from tests.daq.publish.texts import HOSTILE
+from tests.daq.reports.texts import HOSTILE
 
 
 @pytest.fixture(scope="package")
