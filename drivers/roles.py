@@ -96,7 +96,7 @@ class BiasReading:
 class Bias(Instrument, Protocol):
     """A supply's bare commands. Built as `Driver(address, **options)`.
 
-    Ramps, and the refusal of values past the bench's limits, are the same for all: `daq.bias_guard`.
+    Ramps, and the refusal of values past the bench's limits, are the same for all: `daq.hardware.bias_guard`.
     It may also have `send_level(volts)` and `send_off()`, which wait for no reply, and `require_reach(volts)`.
     """
 

@@ -7,13 +7,12 @@ from dataclasses import asdict, dataclass, replace
 from pkgutil import resolve_name
 from typing import Any, Literal, get_args
 
+from drivers.table import MANUAL, ROLES
 from simulators.mppc import WORKING_VOLTS, Mppc
 from simulators.sensor import Sensor
-from simulators.table import EMULATORS
 from simulators.vme.crate import Crate
 from simulators.world import DISC_DENSITY_PER_DEG, Optic, World
 
-MANUAL = "manual"
 LIMIT_VOLTS = 71.0
 THERMAL_SHARE = 1 / 3
 """The ground glass costs light: the paper's thermal scan reaches 2 detected photons, its coherent one 6."""
@@ -56,8 +55,8 @@ class Simulation:
     def __post_init__(self) -> None:
         channels = [self.channels] if isinstance(self.channels, int) else self.channels
         object.__setattr__(self, "channels", tuple(dict.fromkeys(channels)))
-        for role, emulators in EMULATORS.items():
-            known = [*emulators, *([MANUAL] if role in ("bias", "rotator", "wheel") else [])]
+        for role, row in ROLES.items():
+            known = [*row.models, *[MANUAL] * row.may_be_manual]
             if getattr(self, role) not in (*known, None):
                 raise ValueError(
                     f"There is no simulated {role} {getattr(self, role)!r}. Use {', '.join(known)}."
@@ -97,7 +96,7 @@ class SimulatedBench:
                 ):
                     continue
                 crate = [Crate([self.emulators["qdc"]])] if role == "bridge" else []
-                self.emulators[role] = resolve_name(EMULATORS[role][name])(self.world, *crate)
+                self.emulators[role] = emulator_of(role, name)(self.world, *crate)
                 if simulation.used:
                     self.emulators[role].leave_used(self.world.generator(f"last user of the {role}"))
                 if role != "qdc":
@@ -164,6 +163,11 @@ class SimulatedBench:
             elif getattr(simulation, role) == MANUAL:
                 tables[role] = {"driver": MANUAL} | section
         return tables
+
+
+def emulator_of(role: str, model: str) -> Any:
+    """It is built as `Emulator(world)`, and a bridge as `Emulator(world, crate)`."""
+    return resolve_name(f"simulators.{ROLES[role].models[model].emulator}")
 
 
 def simulation_of(table: dict[str, Any], more_seed: int) -> Simulation:

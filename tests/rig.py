@@ -5,9 +5,9 @@ from pkgutil import resolve_name
 
 import pytest
 
-from drivers.table import DRIVERS, find_driver
+from drivers.table import ROLES, find_driver
+from simulators.bench import emulator_of
 from simulators.scpi_syntax import ScpiError
-from simulators.table import EMULATORS
 from simulators.vme.crate import Crate
 from simulators.world import World
 
@@ -24,7 +24,7 @@ TRANSPORTS = {
 
 def distinct(role):
     """The first name of each driver."""
-    return sorted({target: name for name, target in reversed(DRIVERS[role].items())}.values())
+    return sorted({model.driver: name for name, model in reversed(ROLES[role].models.items())}.values())
 
 
 class Rig(contextlib.ExitStack):
@@ -33,7 +33,7 @@ class Rig(contextlib.ExitStack):
         super().__init__()
         self.driver_class = find_driver(role, name)
         self.world = World(seed=1, **world)
-        self.emulator = (build or resolve_name(EMULATORS[role][name]))(self.world)
+        self.emulator = (build or emulator_of(role, name))(self.world)
         if used is not None:
             self.emulator.leave_used(self.world.generator(f"last user {used}"))
         self.emulator.start()
@@ -105,9 +105,9 @@ class VmeRig(Rig):
         """`used` is the seed of the state in which the board and the bridge were left."""
 
         def build(world):
-            self.board = resolve_name(EMULATORS["qdc"][qdc])(world)
+            self.board = emulator_of("qdc", qdc)(world)
             self.board.record = True
-            emulator = resolve_name(EMULATORS["bridge"][bridge])(world, Crate([self.board]))
+            emulator = emulator_of("bridge", bridge)(world, Crate([self.board]))
             if used is not None:
                 for part in (self.board, emulator):
                     part.leave_used(world.generator(f"{type(part).__name__} {used}"))

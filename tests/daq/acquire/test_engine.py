@@ -10,7 +10,7 @@ from daq.errors import BenchError, FileError, PlanError
 from daq.plans import AttenuationScan, Preview
 from daq.runs.events import Notice, Paused, PointFinished, PointStarted, Prompt, Shots
 from drivers.errors import InstrumentError
-from simulators.table import EMULATORS
+from drivers.table import ROLES
 from tests.benches import QUICK, connect, emulate, is_off, opened
 
 SMALL = AttenuationScan(points=3, shots=1500, light="coherent")
@@ -30,7 +30,7 @@ def assert_light_rises(run):
 
 @pytest.mark.parametrize(
     ("role", "model"),
-    [(role, model) for role in ("bridge", "qdc", "bias", "rotator", "wheel") for model in EMULATORS[role]]
+    [(role, model) for role in ("bridge", "qdc", "bias", "rotator", "wheel") for model in ROLES[role].models]
     + [(role, "manual") for role in ("bias", "rotator", "wheel")]
     + [(role, None) for role in ("bias", "rotator", "wheel")],
 )
@@ -42,7 +42,7 @@ def test_a_scan_through_every_instrument_and_without_each(tmp_path, role, model)
     assert sipmlab.analyze(run).recommended.gain.value == pytest.approx(75.5, rel=0.02)
 
 
-@pytest.mark.parametrize("model", EMULATORS["scope"])
+@pytest.mark.parametrize("model", ROLES["scope"].models)
 def test_a_scan_through_every_scope_in_place_of_the_qdc(tmp_path, model):
     with opened(qdc=None, scope=model) as (bench, _):
         run = bench.run(AttenuationScan(points=2, shots=400, brightest=0.5), tmp_path / "run.h5")

@@ -13,13 +13,13 @@ from daq.errors import PlanError, SafetyError
 from daq.plans import AttenuationScan, IvScan
 from daq.runs.events import Shots
 from daq.settings.bench_file import describe_bench
-from simulators.table import EMULATORS
+from drivers.table import ROLES
 from tests.benches import QUICK, assert_within_limits, changed, connect, emulate, is_off, opened, wait_for
 
 SHORT = AttenuationScan(points=1, shots=100)
 ENDLESS = AttenuationScan(points=2, shots=5_000_000)
 LIMITS = {"limit_volts": 71.0, "ramp_volts_per_s": 200.0}
-SUPPLIES = [name for name in EMULATORS["bias"] if name != "dt5485p"]
+SUPPLIES = [name for name in ROLES["bias"].models if name != "dt5485p"]
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 
 

@@ -5,10 +5,12 @@ import pytest
 
 from drivers.qdc.software_gate import SoftwareGate
 from drivers.roles import ScopeSetup
-from drivers.table import DRIVERS
+from drivers.table import ROLES
 from tests.rig import Rig, VmeRig, distinct
 
-BOARDS = [(bridge, "v792") for bridge in distinct("bridge")] + [("socket", name) for name in DRIVERS["qdc"]]
+BOARDS = [(bridge, "v792") for bridge in distinct("bridge")] + [
+    ("socket", name) for name in ROLES["qdc"].models
+]
 SCOPES = [(None, name) for name in distinct("scope")]
 ON_SYNC = ScopeSetup(start_ns=-200, length_ns=400, samples=400, trigger_channel=2, trigger_volts=0.5)
 SHOTS = 400
