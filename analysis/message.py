@@ -1,8 +1,9 @@
 """A message is data: a code, the facts, and the options that mend it. Each front words an option its own way."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, Self
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, Self, TypeVar
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,17 @@ class Command(Option):
 
 
 Wording = Callable[[Option], str]
+T = TypeVar("T")
 
 _CALLS = {"init": "sipmlab.init_bench", "bias-off": "Bench.bias_off", "check": "Bench.check"}
+_FLAGS = {
+    "fixed": "fix",
+    "bounds": "bound",
+    "limits": "limit",
+    "executor": "dask",
+    "calibrations": "calibration",
+}
+"""The flags that are not spelt as their arguments are."""
 
 
 def as_argument(option: Option) -> str:
@@ -33,8 +43,17 @@ def as_argument(option: Option) -> str:
 def as_flag(option: Option) -> str:
     if isinstance(option, Command):
         return f"`sipmlab {option.name}`"
-    value = "" if option.value is None or option.value is True else f" {option.value}"
-    return f"--{option.name.replace('_', '-')}{value}"
+    name = _FLAGS.get(option.name, option.name).replace("_", "-")
+    if option.value is None or isinstance(option.value, bool):
+        return f"--no-{name}" if option.value is False else f"--{name}"
+    return f"--{name} {as_typed(option.value)}"
+
+
+def as_typed(value: object) -> str:
+    """An option's value as a person types it, outside Python."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}={one}" for name, one in value.items())
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 class Message(str):
@@ -52,7 +71,12 @@ class Message(str):
         facts = {
             name: message_of(one) if isinstance(one, BaseException) else one for name, one in facts.items()
         }
-        message = super().__new__(cls, _fill(template, facts, as_argument))
+        return cls._filled(code, template, facts, as_argument)
+
+    @classmethod
+    def _filled(cls, code: str, template: str, facts: dict[str, Any], wording: Wording) -> Self:
+        words = {name: wording(one) if isinstance(one, Option) else one for name, one in facts.items()}
+        message = str.__new__(cls, template.format_map(words))
         message.code, message.template, message.facts = code, template, facts
         return message
 
@@ -72,13 +96,34 @@ class Message(str):
         return tuple(dict.fromkeys(fact for fact in facts if isinstance(fact, Option)))
 
 
-def _fill(template: str, facts: dict[str, Any], wording: Wording) -> str:
-    def word(fact: Any) -> Any:
-        if isinstance(fact, Option):
-            return wording(fact)
-        return worded(fact, wording) if isinstance(fact, Message) else fact
+def reworded(whole: T, wording: Wording) -> T:
+    """A result, a table or a JSON document, with every message in it worded for one front.
 
-    return template.format_map({name: word(fact) for name, fact in facts.items()})
+    The messages keep their codes. Parts that hold no option are shared with the original, which does not change.
+    """
+    one: Any = whole
+    parts: dict[Any, Any]
+    if isinstance(one, Message) and one.options:
+        one = Message._filled(one.code, one.template, reworded(one.facts, wording), wording)
+        return one
+    if isinstance(one, dict | list | tuple):
+        parts = one if isinstance(one, dict) else dict(enumerate(one))
+    elif is_dataclass(one) and not isinstance(one, type):
+        parts = {field.name: getattr(one, field.name) for field in fields(one)}
+    else:
+        return whole
+    changed = {key: new for key, old in parts.items() if (new := reworded(old, wording)) is not old}
+    if not changed:
+        return whole
+    if isinstance(one, dict):
+        one = one | changed
+    elif isinstance(one, list | tuple):
+        one = getattr(one, "_make", type(one))((parts | changed).values())
+    else:
+        one = copy.copy(one)
+        for name, part in changed.items():
+            object.__setattr__(one, name, part)
+    return one
 
 
 def message_of(said: str | BaseException) -> Message:
@@ -90,8 +135,7 @@ def message_of(said: str | BaseException) -> Message:
 
 
 def worded(said: str | BaseException, wording: Wording) -> str:
-    message = message_of(said)
-    return _fill(message.template, message.facts, wording)
+    return str(reworded(message_of(said), wording))
 
 
 def has_code(said: str | BaseException, code: str) -> bool:

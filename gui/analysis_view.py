@@ -8,6 +8,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFrame, QMenu, QStackedWidget, QTabBar
 
 from analysis.figure import Figure, Panel
+from analysis.message import reworded
 from daq.live import figures as live_figures
 from daq.live.following import LiveAnalysis
 from daq.live.jobs import publish
@@ -16,6 +17,7 @@ from gui.overview import Overview
 from gui.plot.view import FigureView
 from gui.table_view import TableView
 from gui.widgets import Choice, box, button, column, label, row, say, scrolled
+from gui.wording import as_control, in_window
 
 OVERVIEW, CHANNELS, TABLES = "overview", "channels", "tables"
 TABS = {
@@ -116,7 +118,7 @@ class AnalysisView(QFrame):
             if self._changed("main", *looks, live.problem, self.hint, bool(names), analysis or live.settled):
                 self._draw_main(bool(names))
             elif self._changed("verdict", analysis, bool(names)):
-                self.overview.show_verdict(analysis, keep_room=bool(names))
+                self.overview.show_verdict(reworded(analysis, as_control), keep_room=bool(names))
         elif tab == TABLES:
             if self._changed(TABLES, *looks):
                 self._draw_tables()
@@ -201,7 +203,7 @@ class AnalysisView(QFrame):
             if live.whole:
                 waiting = "There is too little here to analyse." if live.settled else "Fitting…"
             figure = Figure(
-                "", (Panel("", "", hint=live.problem or (waiting if live.source else self.hint)),)
+                "", (Panel("", "", hint=in_window(live.problem) or (waiting if live.source else self.hint)),)
             )
         self.overview.show_main(figure, has_spectra, live.shown_point, not live.whole)
 
@@ -209,7 +211,7 @@ class AnalysisView(QFrame):
         if figure:
             self.figure.show_figure(self._scaled(figure), self.live.shown_point, not self.live.whole)
         else:
-            self.figure.show_hint(self.live.problem or "Waiting for the fit…")
+            self.figure.show_hint(in_window(self.live.problem) or "Waiting for the fit…")
         say(self._caption, (caption or figure.caption) if figure else "")
 
     def _draw_tables(self) -> None:

@@ -8,6 +8,7 @@ from typing import Literal
 from PyQt6.QtWidgets import QFrame, QPlainTextEdit, QPushButton, QWidget
 
 from gui.widgets import button, column, label, row, set_look
+from gui.wording import in_window
 
 MOST_LINES = 5000
 MOST_ANSWERS = 3
@@ -27,7 +28,7 @@ class Banner(QFrame):
         self.setLayout(row((self.text, 1), *self.buttons, margin=(14, 7, 8, 7)))
 
     def ask(self, text: str, level: Level, answers: Answers) -> None:
-        self.text.setText(text)
+        self.text.setText(in_window(text))
         set_look(self, f"banner-{level}")
         self._actions = list(answers.values())
         for place, one in enumerate(self.buttons):
@@ -59,7 +60,7 @@ class Messages(QWidget):
         self.clear(*self.TOPICS)
 
     def note(self, text: str) -> None:
-        self.log.appendPlainText(f"{time.strftime('%H:%M:%S')}  {text}")
+        self.log.appendPlainText(f"{time.strftime('%H:%M:%S')}  {in_window(text)}")
 
     def ask(self, topic: str, text: str, answers: Answers, level: Level = "prompt") -> None:
         self.note(text)

@@ -13,6 +13,7 @@ from PyQt6.QtWidgets import QAbstractItemView, QTableView, QWidget
 from analysis.result import Table, cell_text
 from daq.reports.csv_rows import one_table
 from gui.widgets import Elided, button, column, label, row, say
+from gui.wording import in_window
 
 MOST_ROWS = 24
 """A longer table scrolls."""
@@ -87,7 +88,7 @@ class TableView(QWidget):
         self.table = table
         self.cells.fill(table)
         self._title.setText(table.title)
-        notes = re.sub(r"\n +", "   ·   ", "\n".join(table.notes[:MOST_ROWS]))
+        notes = re.sub(r"\n +", "   ·   ", "\n".join(map(in_window, table.notes[:MOST_ROWS])))
         say(self._notes, notes if self._with_notes else "")
         columns = zip(table.header, *self.cells.rows, strict=True)
         width_of = self.fontMetrics().horizontalAdvance

@@ -22,6 +22,8 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from gui.wording import in_window
+
 GAP = 8
 SIDEBAR_LETTERS = 40
 
@@ -40,7 +42,7 @@ def set_look(widget: QWidget, look: str) -> None:
 
 def as_tip(text: str) -> str:
     """A tooltip has no plain mode."""
-    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+    return f"<qt>{html.escape(in_window(text)).replace(chr(10), '<br>')}</qt>" if text else ""
 
 
 def label(text: str = "", look: str = "", wrap: bool = False) -> QLabel:
@@ -57,7 +59,7 @@ def label(text: str = "", look: str = "", wrap: bool = False) -> QLabel:
 
 def say(target: QLabel, text: str) -> None:
     """A label with nothing to say takes no room."""
-    target.setText(text)
+    target.setText(in_window(text))
     target.setHidden(not text)
 
 

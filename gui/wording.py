@@ -1,5 +1,6 @@
 """Numbers and names as the operator reads them."""
 
+from analysis.message import Command, Option, as_typed, worded
 from analysis.quantity import Quantity
 
 LABELS = {
@@ -40,6 +41,52 @@ UNITS = {
     "hz": "Hz",
     "s": "s",
 }
+BUTTONS = {
+    "resume": "Resume",
+    "bias-off": "Bias off",
+    "check": "Check again",
+    "init": "New…",
+    "analyze": "Open…",
+}
+"""The button that does what a command does."""
+PLACES = {
+    "dark": "the choice of the dark run",
+    "force": "“Resume anyway”",
+    "fixed": "“Fixed parameters”",
+    "leave_out": "“Points in the fit”",
+}
+"""Options that are set elsewhere than in a form's field of their own name."""
+WITHOUT_CONTROL = {
+    "bounds",
+    "calibration",
+    "efficiency",
+    "electrons_per_unit",
+    "executor",
+    "figure",
+    "fit_range",
+    "limits",
+    "profile",
+    "staircase",
+    "table",
+    "workers",
+}
+
+
+def as_control(option: Option) -> str:
+    words = option.name.replace("_", " ").replace("-", " ")
+    if isinstance(option, Command):
+        return f"“{BUTTONS[option.name]}”" if option.name in BUTTONS else f"the command “{words}”"
+    if option.name in PLACES:
+        return PLACES[option.name]
+    value = "" if option.value is None or isinstance(option.value, bool) else f": {as_typed(option.value)}"
+    if option.name in WITHOUT_CONTROL:
+        return f"“{words}{value}” (in a script or on the command line)"
+    return f"“{title_of(option.name)}{value}”"
+
+
+def in_window(said: str | BaseException) -> str:
+    """A message or an error, with each option named as its control is."""
+    return worded(said, as_control)
 
 
 def unit_of(name: str) -> str:

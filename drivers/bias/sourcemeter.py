@@ -73,7 +73,7 @@ class SourceMeter(Keithley):
         return LiveOutputError(
             self._link.name,
             f"its output is ON, and it cannot take {command} without a jump",
-            "Run `sipmlab bias-off` first.",
+            "Ramp the bias down and switch it off first.",
         )
 
     def _protection_for(self, reach_volts: float) -> int | None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import sipmlab
+from analysis.message import as_flag, reworded
 from sipmlab.cli.app import Json, app, examples, print_json, show, tell
 from sipmlab.cli.flags import ANALYZE_FLAGS, FIT_FLAGS, READ_FLAGS, with_flags
 
@@ -44,7 +45,7 @@ def analyze(inputs: Inputs, as_json: Json = False, details: Details = False, **o
 @with_flags(*FIT_FLAGS, *READ_FLAGS)
 def fit(inputs: Inputs, as_json: Json = False, details: Details = False, **options: Any) -> None:
     """Fit each spectrum on its own."""
-    results = sipmlab.fit(opened(inputs, options), **options)
+    results = reworded(sipmlab.fit(opened(inputs, options), **options), as_flag)
     if as_json:
         print_json([result.to_json() for result in results])
     for result in results:

@@ -2,12 +2,14 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 import sipmlab
+from analysis.message import as_flag, reworded, worded
 
 
 def examples(*lines: str) -> str:
@@ -51,18 +53,27 @@ def _options(
 def tell(text: str) -> None:
     """To standard error, which may have gone with its terminal."""
     with suppress(OSError):
-        print(text, file=sys.stderr, flush=True)
+        print(worded(text, as_flag), file=sys.stderr, flush=True)
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(document, indent=1, allow_nan=False))
+    print(json.dumps(reworded(document, as_flag), indent=1, allow_nan=False))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        tell(f"Warning: {worded(warning, as_flag)}")
+
+
+def print_tables(tables: Iterable[object]) -> None:
+    print(*(reworded(table, as_flag) for table in tables), sep="\n\n", flush=True)
 
 
 def show(result: Any, as_json: bool, details: bool = False) -> None:
     """The result on standard output, and its warnings on standard error."""
+    result = reworded(result, as_flag)
     if as_json:
         print_json(result.to_json())
     else:
-        print("\n\n".join(map(str, result.tables()[: None if details else 1])), flush=True)
-    for warning in result.warnings:
-        tell(f"Warning: {warning}")
+        print_tables(result.tables()[: None if details else 1])
+    warn(result.warnings)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import sipmlab
+from analysis.message import as_flag, reworded
 from daq.errors import BenchError
 from sipmlab.cli.app import Json, app, examples, print_json, tell
 from sipmlab.cli.flags import SIMULATION_FLAGS, Flag, with_flags
@@ -32,7 +33,7 @@ def check(
 ) -> None:
     """Try each instrument, and say what is wrong. No output changes."""
     with chosen_bench(bench or file or (None if simulate else DEFAULT_FILE), simulate, {}) as opened:
-        findings = opened.check()
+        findings = reworded(opened.check(), as_flag)
     faulty = [finding for finding in findings if finding.state == "fault"]
     if as_json:
         print_json({"ok": not faulty, "instruments": [asdict(finding) for finding in findings]})

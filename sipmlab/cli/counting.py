@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import typer
 
 import sipmlab
+from analysis.message import as_flag, reworded
 from sipmlab.cli.analyse import Details, Inputs
-from sipmlab.cli.app import Json, app, examples, print_json, show, tell
+from sipmlab.cli.app import Json, app, examples, print_json, print_tables, show, tell, warn
 from sipmlab.cli.flags import FIT_FLAGS, READ_FLAGS, SCAN_FLAGS, Flag, numbers, with_flags
 
 POINTS = Flag("points", list[str], "Only this point. May be repeated.", None, tuple, ("--point",), "NAME")
@@ -75,7 +76,7 @@ def count(
         raise typer.BadParameter("give a number from 0 up.", param_hint="--efficiency-error")
     known = None if efficiency is None else sipmlab.Quantity(efficiency, efficiency_error or 0.0)
     _check(output, [*inputs, calibration])
-    results = sipmlab.count_photons(inputs, calibration, efficiency=known, **options)
+    results = reworded(sipmlab.count_photons(inputs, calibration, efficiency=known, **options), as_flag)
     _show("Photons", TITLES, results, as_json, details)
     _write(results, output, [*inputs, calibration])
 
@@ -111,7 +112,7 @@ def correlate(
     from analysis.counting.correlation import TITLES
 
     _check(output, [run, *calibrations])
-    results = sipmlab.correlate(run, calibrations, **options)
+    results = reworded(sipmlab.correlate(run, calibrations, **options), as_flag)
     _show("Two channels", TITLES, results, as_json, details=False)
     _write(results, output, [run, *calibrations])
 
@@ -122,11 +123,10 @@ def _show(title: str, titles: Mapping[str, str], results: list[Any], as_json: bo
     if as_json:
         print_json([result.to_json() for result in results])
     elif details or len(results) == 1:
-        print(*(table for one in results for table in one.tables()[: None if details else 1]), sep="\n\n")
+        print_tables(table for one in results for table in one.tables()[: None if details else 1])
     else:
         print(overview(title, titles, results))
-    for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
-        tell(f"Warning: {warning}")
+    warn(dict.fromkeys(warning for result in results for warning in result.warnings))
 
 
 def _check(output: Path | None, inputs: list[Any]) -> None:

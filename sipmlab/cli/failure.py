@@ -8,12 +8,13 @@ import traceback
 import platformdirs
 
 import sipmlab
+from analysis.message import as_flag, worded
 from daq.errors import ERRORS
 
 
 def message_for(error: Exception) -> str:
     if isinstance(error, ERRORS):
-        return str(error)
+        return worded(error, as_flag)
     if isinstance(error, OSError) and error.strerror:
         subject = error.filename or "Reading or writing failed"
         return f"{subject}: {error.strerror}. Check the path, the permissions and the free space."

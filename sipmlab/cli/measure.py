@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sipmlab
+from analysis.message import as_flag, worded
 from daq.errors import PlanError
 from daq.plans import PLANS, Plan
 from daq.settings.fields import settings_of
@@ -98,7 +99,7 @@ def _add_command(plan_type: type[Plan]) -> None:
         try:
             plan = plan_type(**values)
         except PlanError as error:
-            raise typer.BadParameter(str(error)) from None
+            raise typer.BadParameter(worded(error, as_flag)) from None
         light = values.get("light") or ("thermal" if "modes" in settings else None)
         implied = {"realtime": realtime, "light": light, "channels": values.get("channels")}
         take(plan, chosen_bench(bench, simulate, settings, **implied), output, as_json)

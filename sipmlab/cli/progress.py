@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from analysis.message import as_flag, worded
 from daq.acquire.bench import OnEvent
 from daq.plans.plan import bias_in_words
 from daq.runs.events import (
@@ -69,7 +70,7 @@ class _Bars:
             case PointFinished() if self._current and self._progress.disable:
                 self._say(f"{self._current.point.name}: {self._taken.get(event.index, 0)} taken")
             case Notice():
-                self._say(event.text)
+                self._say(worded(event.text, as_flag))
             case Prompt():
                 self._progress.stop()
             case RunFinished(outcome="stopped"):

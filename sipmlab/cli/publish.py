@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 import sipmlab
+from analysis.message import as_flag, reworded
 from daq.errors import FileError
 from sipmlab.cli.analyse import Details, Inputs, opened
-from sipmlab.cli.app import Json, app, examples, print_json, show, tell
+from sipmlab.cli.app import Json, app, examples, print_json, show, tell, warn
 from sipmlab.cli.flags import (
     ANALYZE_FLAGS,
     FIT_FLAGS,
@@ -37,8 +38,8 @@ def _analysed(
     check_output(output, suffixes)
     sources = opened(inputs, options)
     result: Any = sipmlab.fit(sources, **options) if each else sipmlab.analyze(sources, **options)
-    for warning in warnings_of(result if each else [result]):
-        tell(f"Warning: {warning}")
+    result = reworded(result, as_flag)
+    warn(warnings_of(result if each else [result]))
     return result, [*inputs, *(options[name] for name in ("dark", "staircase") if name in options)]
 
 

@@ -4,7 +4,8 @@ import pickle
 import pytest
 
 from analysis.errors import AnalysisError
-from analysis.message import Command, Message, Option, as_flag, has_code, joined, message_of, worded
+from analysis.message import Command, Message, Option, as_flag, has_code, joined, message_of, reworded, worded
+from analysis.result import Table
 
 SATURATED = Message(
     "saturated", "{name}: {share:.0%} fire. Give {cells}.", name="a{b}", share=0.5, cells=Option("cells")
@@ -39,3 +40,26 @@ def test_it_survives_the_way_to_another_process(again):
 def test_plain_text_and_plain_errors_have_a_code_too():
     assert (message_of("a {b}").code, message_of("a {b}")) == ("remark", "a {b}")
     assert message_of(AnalysisError("no")).code == "AnalysisError"
+
+
+@pytest.mark.parametrize(
+    ("option", "flag"),
+    [
+        (Option("fixed", {"modes": 1}), "--fix modes=1"),
+        (Option("bounds"), "--bound"),
+        (Option("channels", (0, 1)), "--channels 0,1"),
+        (Option("keep_bias", True), "--keep-bias"),
+        (Option("auto", False), "--no-auto"),
+    ],
+)
+def test_a_flag_is_spelt_as_it_is_typed(option, flag):
+    assert as_flag(option) == flag
+
+
+def test_a_whole_result_is_reworded_and_the_original_stays():
+    table = Table("", ("a",), ((1,),), ("Plain.", joined("Refused.", SATURATED)))
+    (new,) = reworded({"tables": [table]}, as_flag)["tables"]
+    assert new.notes == ("Plain.", "Refused. a{b}: 50% fire. Give --cells.")
+    assert new.notes[1].code == "saturated"
+    assert new.rows is table.rows
+    assert table.notes[1].endswith("`cells=`.")
