@@ -38,7 +38,7 @@ def write(path: Path, shots: int, header: str, row: str, encoding: str) -> None:
 
 def read(path: Path, shots: int) -> tuple[float, float]:
     """From the file to its histogram, as `analyze` does it: the seconds, and the MB that the process grew by."""
-    from daq.readers.inputs import load
+    from daq.results.inputs import load
 
     before, start = psutil.Process().memory_info().rss, time.perf_counter()
     (spectrum,) = load(path).spectra

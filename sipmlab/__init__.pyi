@@ -33,7 +33,6 @@ from daq.plans import Plan as Plan
 from daq.plans import Preview as Preview
 from daq.plans import ScopeCapture as ScopeCapture
 from daq.plans import StaircaseScan as StaircaseScan
-from daq.readers.inputs import read_spectra as read_spectra
 from daq.reports.exporting import export as export
 from daq.reports.reporting import draw as draw
 from daq.reports.reporting import report as report
@@ -44,6 +43,7 @@ from daq.results.counting import correlate as correlate
 from daq.results.counting import count_photons as count_photons
 from daq.results.counting import read_calibration as read_calibration
 from daq.results.importing import import_files as import_files
+from daq.results.inputs import read_spectra as read_spectra
 from daq.results.replay import replay as replay
 from daq.runs.as_hist import to_hist as to_hist
 from daq.runs.events import Event as Event

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.options import FitOptions
 from analysis.result import Result
-from daq.readers.inputs import load, sources_of
 from daq.readers.names import bias_from_name, listed
 from daq.readers.options import ReadOptions
+from daq.results.inputs import load, sources_of
 from daq.runs.dataset import Dataset
 
 if TYPE_CHECKING:

@@ -19,10 +19,10 @@ from analysis.scan import ScanResult
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
 from daq.plans import PLANS
-from daq.readers.inputs import load, sources_of
 from daq.readers.names import listed
 from daq.readers.options import ReadOptions
 from daq.results.analyze import analyze
+from daq.results.inputs import load, sources_of
 from daq.runs.output_name import check_output
 from daq.runs.run import Run, is_run
 

@@ -16,10 +16,10 @@ from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.charges import Shots
-from daq.readers.inputs import lit_and_dark, load
 from daq.readers.names import scale_of
 from daq.readers.options import ReadOptions
 from daq.readers.shapes import is_whole
+from daq.results.inputs import lit_and_dark, load
 from daq.runs import events
 from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.runs.point import Point

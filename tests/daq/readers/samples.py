@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from daq.readers.inputs import load
 from daq.readers.options import ReadOptions
+from daq.results.inputs import load
 
 _rng = np.random.default_rng(1)
 

@@ -5,9 +5,9 @@ import pytest
 
 import sipmlab
 from daq.errors import FileError
-from daq.readers.inputs import load, read_spectra
 from daq.readers.names import bias_from_name, expand
 from daq.readers.options import ReadOptions
+from daq.results.inputs import load, read_spectra
 from daq.settings.bench_file import read_bench
 from tests.daq.readers import test_curves_as_text as curves
 from tests.daq.readers.samples import CHANNELS, COUNTS, DARK, SHOTS, assert_holds, draw, rows, saved

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from daq.errors import BenchError, FileError
-from daq.readers.inputs import load
 from daq.readers.options import ReadOptions
+from daq.results.inputs import load
 from daq.settings.bench_editing import checked_tables, read_tables
 from daq.settings.bench_file import read_bench
 from tests.daq.readers.samples import CHANNELS, COUNTS, SHOTS, VOLTS, assert_holds, read, rows, saved

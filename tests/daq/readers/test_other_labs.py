@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from daq.errors import FileError
-from daq.readers.inputs import load
 from daq.readers.options import ReadOptions
+from daq.results.inputs import load
 
 REFUSED = {
     "README.md": "no rows of numbers",

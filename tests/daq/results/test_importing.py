@@ -8,8 +8,8 @@ import pytest
 import sipmlab
 from analysis.measurements import Staircase
 from daq.errors import ERRORS
-from daq.readers.inputs import load
 from daq.readers.options import ReadOptions
+from daq.results.inputs import load
 from tests.daq.readers import test_containers as containers
 from tests.daq.readers import test_curves_as_text as curves
 from tests.daq.readers.samples import (
