@@ -90,7 +90,7 @@ def analyse(request: Request) -> Analysis:
 def prepare() -> None:
     """Load the fits before the first shots come."""
     import analysis.scan  # noqa: F401
-    import daq.analyze  # noqa: F401
+    import daq.results.analyze  # noqa: F401
 
 
 def read(paths: list[Path], options: dict[str, Any]) -> Run | Dataset:

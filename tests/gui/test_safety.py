@@ -204,5 +204,5 @@ except KeyboardInterrupt:
         errors = child.communicate(timeout=100)[1]
     assert is_off(supply)
     assert_within_limits(supply, LIMITS)
-    assert (child.returncode, b"Traceback" in errors) == (status, False)
+    assert (child.returncode, b"Traceback" in errors) == (status, False), errors.decode()
     assert sipmlab.open_run(tmp_path / "run.h5").outcome == "stopped"

@@ -180,6 +180,7 @@ def test_every_command_and_reply_is_logged(rig, caplog):
     supply = biased(rig.connect())
     replies = []
     rig.rewrite_replies(lambda reply: replies.append(reply) or reply)
+    caplog.clear()
     with caplog.at_level(logging.DEBUG, "sipmlab.supply"):
         supply.set_level(55.0)
     log = [record.getMessage() for record in caplog.records if record.name == "sipmlab.supply"]
