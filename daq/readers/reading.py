@@ -18,19 +18,19 @@ import numpy as np
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
-from daq.readers.arrays import from_object
-from daq.readers.binning import bin_shots
-from daq.readers.caen import header_settings
 from daq.readers.charges import Charges, Histogram, Shots
-from daq.readers.columns import charges_of
-from daq.readers.formats import Item, open_file
-from daq.readers.iv import is_iv, iv_of
+from daq.readers.formats.arrays import from_object
+from daq.readers.formats.caen import header_settings
+from daq.readers.formats.table import Item, open_file
+from daq.readers.meaning.binning import bin_shots
+from daq.readers.meaning.iv import is_iv, iv_of
+from daq.readers.meaning.polarity import is_negative, turned
+from daq.readers.meaning.spectra import charges_of
+from daq.readers.meaning.staircase import is_staircase, staircases_of
+from daq.readers.meaning.trace import is_trace, waveforms_of
 from daq.readers.names import listed
 from daq.readers.options import ReadOptions
-from daq.readers.polarity import is_negative, turned
 from daq.readers.sheet import Sheet
-from daq.readers.staircase import is_staircase, staircases_of
-from daq.readers.trace import is_trace, waveforms_of
 
 Kind = Literal["spectrum", "staircase", "iv", "scope"]
 FilePath = str | os.PathLike[str]

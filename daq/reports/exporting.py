@@ -14,8 +14,8 @@ from analysis.result import Cell, Result, Table, cell_text
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.files.output import SIGNATURE, drafting, printable
+from daq.readers.formats.root import import_uproot
 from daq.readers.names import listed
-from daq.readers.root import import_uproot
 from daq.reports.csv_rows import all_tables, one_table, split_errors
 from daq.reports.latex import latex_tables
 from daq.reports.subject import Subject, results_of, spectra_in, warnings_of

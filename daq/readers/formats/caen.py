@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from daq.errors import FileError
 from daq.readers.charges import Shots
-from daq.readers.columns import pick_channel
+from daq.readers.meaning.spectra import pick_channel
 from daq.readers.sheet import Sheet
 from drivers.qdc import v792_words
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from daq.errors import FileError
 from daq.readers import limits
-from daq.readers.dialect import find_dialect, sample_rows
+from daq.readers.formats.dialect import find_dialect, sample_rows
+from daq.readers.formats.text import parse_text
 from daq.readers.names import choose_objects
 from daq.readers.sheet import Sheet
-from daq.readers.text import parse_text
 
 _POINT = "\0"
 """Stands for the decimal mark in a cell that is a number, until that of the cells of text is known."""

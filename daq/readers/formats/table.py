@@ -10,14 +10,15 @@ from analysis.errors import AnalysisError
 from analysis.measurements import Waveforms
 from daq.errors import FileError
 from daq.files.encoding import decode, is_text
-from daq.readers import arrays, caen, limits
-from daq.readers.analysers import read_analyser
+from daq.readers import limits
 from daq.readers.charges import Charges
+from daq.readers.formats import arrays, caen
+from daq.readers.formats.analysers import read_analyser
+from daq.readers.formats.root import read_root
+from daq.readers.formats.text import parse_text
+from daq.readers.formats.workbook import read_workbook
 from daq.readers.options import ReadOptions
-from daq.readers.root import read_root
 from daq.readers.sheet import Sheet
-from daq.readers.text import parse_text
-from daq.readers.workbook import read_workbook
 
 Item = Sheet | Charges | Waveforms
 

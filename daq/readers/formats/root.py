@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from daq.errors import FileError
 from daq.readers import limits
-from daq.readers.arrays import from_object
 from daq.readers.charges import Histogram
-from daq.readers.columns import pick_channel
+from daq.readers.formats.arrays import from_object
+from daq.readers.meaning.spectra import pick_channel
 from daq.readers.names import choose, choose_objects, listed
 from daq.readers.options import ReadOptions
 from daq.readers.sheet import Sheet

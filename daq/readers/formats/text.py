@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from daq.errors import FileError
 from daq.readers import limits
-from daq.readers.cells import CellReader
-from daq.readers.dialect import SPACES, Dialect, find_dialect, is_comment, sample_rows
+from daq.readers.formats.cells import CellReader
+from daq.readers.formats.dialect import SPACES, Dialect, find_dialect, is_comment, sample_rows
 from daq.readers.names import UNIT, unit_of
 from daq.readers.sheet import Sheet
 

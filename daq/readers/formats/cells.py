@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from daq.readers.dialect import Dialect
+from daq.readers.formats.dialect import Dialect
 from daq.readers.names import UNIT
 
 _KEITHLEY = {"Volt DC": "V", "Amp DC": "A"}

@@ -1,0 +1,1 @@
+"""What a file's numbers mean: spectra, staircases, I-V curves or traces. Nothing here opens a file."""
