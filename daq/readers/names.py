@@ -117,3 +117,14 @@ def choose_objects(path: Path, names: Sequence[str], wanted: str | None, what: s
         )
     chosen = [names[i] for i in ([0] if wanted is None else choose(str(path), names, wanted, "object"))]
     return [(name, path.stem if len(chosen) == 1 else f"{path.stem}:{name}") for name in chosen]
+
+
+def pick_channel(source: str, present: list[int], wanted: int | None) -> int:
+    if wanted is None and len(present) == 1:
+        return present[0]
+    if wanted is None or wanted not in present:
+        whole = len(present) > 2 and present == list(range(present[0], present[-1] + 1))
+        choices = f"{present[0]} to {present[-1]}" if whole else listed([str(number) for number in present])
+        lacking = "" if wanted is None else f", not {wanted}"
+        raise FileError(f"{source}: it holds channels {choices}{lacking}. Choose one with --channel.")
+    return wanted

@@ -20,9 +20,9 @@ from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.charges import Charges, Histogram, Shots
 from daq.readers.formats.arrays import from_object
-from daq.readers.formats.caen import header_settings
 from daq.readers.formats.table import Item, open_file
 from daq.readers.meaning.binning import bin_shots
+from daq.readers.meaning.header import header_settings
 from daq.readers.meaning.iv import is_iv, iv_of
 from daq.readers.meaning.polarity import is_negative, turned
 from daq.readers.meaning.spectra import charges_of

@@ -1,4 +1,4 @@
-"""What CAEN's programs write: HERA's header, CoMPASS's binary lists, and the V792 demo's words and lists."""
+"""What CAEN's programs write: CoMPASS's binary lists, and the V792 demo's words and lists."""
 
 import re
 
@@ -7,36 +7,12 @@ from numpy.typing import NDArray
 
 from daq.errors import FileError
 from daq.readers.charges import Shots
-from daq.readers.meaning.spectra import pick_channel
+from daq.readers.names import pick_channel
 from daq.readers.sheet import Sheet
 from drivers.qdc import v792_words
 
 _V792_FULL_SCALE = 3840
 """With the sliding scale, which is on by default, larger values are wrong (V792 manual, section 2.2)."""
-_NUMBER = r"(-?[0-9]+(?:[.,][0-9]+)?)"
-
-
-def header_settings(preamble: str, channel: int | None) -> tuple[float | None, float | None]:
-    """Bias in volts and gate in ns, from HERA's header or from lines such as `bias = 54.5 V`."""
-    if "HERA" in preamble and (used := re.search(r"Channel in use:\W*([0-9])", preamble)):
-        wanted = used[1] if channel is None else channel
-        biases = re.findall(
-            rf"(?s)Ch\.:\W*{wanted}\b.{{0,200}}?Bias Voltage \[V\]:[^-\w]*{_NUMBER}", preamble
-        )
-        gates = re.findall(rf"Gate Width\|Pre\|Hold:\W*{_NUMBER}", preamble)
-    else:
-        biases, gates = (
-            re.findall(
-                rf"(?im)\b{name}(?:\W?[(\[]{unit}[)\]]|_{unit}|(?=.{{0,16}}[0-9] ?{unit}\b))"
-                rf"[ \t:=;,]+{_NUMBER}",
-                preamble,
-            )
-            for name, unit in ((r"bias(?:[ _]voltage)?", "V"), (r"gate(?:[ _]width)?", "ns"))
-        )
-    bias, gate = (
-        abs(float(f[0].replace(",", "."))) or None if len(set(f)) == 1 else None for f in (biases, gates)
-    )
-    return bias, gate
 
 
 def is_v792_words(head: bytes) -> bool:

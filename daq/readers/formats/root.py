@@ -11,8 +11,7 @@ from daq.errors import FileError
 from daq.readers import limits
 from daq.readers.charges import Histogram
 from daq.readers.formats.arrays import from_object
-from daq.readers.meaning.spectra import pick_channel
-from daq.readers.names import choose, choose_objects, listed
+from daq.readers.names import choose, choose_objects, listed, pick_channel
 from daq.readers.options import ReadOptions
 from daq.readers.sheet import Sheet
 

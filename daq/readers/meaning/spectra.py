@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daq.errors import FileError
 from daq.readers.charges import Charges, Histogram, Shots, histogram_from_edges, histogram_of
-from daq.readers.names import ERROR_WORDS, TIME_WORDS, listed, unit_of, words_of
+from daq.readers.names import ERROR_WORDS, TIME_WORDS, pick_channel, unit_of, words_of
 from daq.readers.options import Contents, ReadOptions
 from daq.readers.shapes import contents_of, is_axis, is_monotonic, is_whole
 from daq.readers.sheet import Sheet
@@ -251,14 +251,3 @@ def _shots(sheet: Sheet, column: int, name: str, channel: int | None, notes: lis
             )
         values = values[~missing]
     return Shots(sheet.source, name, values, unit_of(sheet.headers[column]))
-
-
-def pick_channel(source: str, present: list[int], wanted: int | None) -> int:
-    if wanted is None and len(present) == 1:
-        return present[0]
-    if wanted is None or wanted not in present:
-        whole = len(present) > 2 and present == list(range(present[0], present[-1] + 1))
-        choices = f"{present[0]} to {present[-1]}" if whole else listed([str(number) for number in present])
-        lacking = "" if wanted is None else f", not {wanted}"
-        raise FileError(f"{source}: it holds channels {choices}{lacking}. Choose one with --channel.")
-    return wanted
