@@ -96,7 +96,8 @@ def prepare() -> None:
 def read(paths: list[Path], options: dict[str, Any]) -> Run | Dataset:
     """One run, or anything else that `analyze` takes. `options` are its `dark`, `kind`, `biases` and readers'."""
     from daq.readers.options import ReadOptions
-    from daq.results.inputs import load, sources_of
+    from daq.results.inputs import load
+    from daq.results.sources import sources_of
 
     sources, reading = sources_of(paths), dict(options)
     if len(sources) == 1 and isinstance(sources[0], Run):

@@ -10,7 +10,8 @@ from analysis.options import FitOptions
 from analysis.result import Result
 from daq.readers.names import bias_from_name, listed
 from daq.readers.options import ReadOptions
-from daq.results.inputs import load, sources_of
+from daq.results.inputs import load
+from daq.results.sources import sources_of
 from daq.runs.dataset import Dataset
 
 if TYPE_CHECKING:

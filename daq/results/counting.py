@@ -22,7 +22,8 @@ from daq.plans import PLANS
 from daq.readers.names import listed
 from daq.readers.options import ReadOptions
 from daq.results.analyze import analyze
-from daq.results.inputs import load, sources_of
+from daq.results.inputs import load
+from daq.results.sources import sources_of
 from daq.runs.output_name import check_output
 from daq.runs.run import Run, is_run
 

@@ -19,7 +19,8 @@ from daq.readers.charges import Shots
 from daq.readers.names import scale_of
 from daq.readers.options import ReadOptions
 from daq.readers.shapes import is_whole
-from daq.results.inputs import lit_and_dark, load
+from daq.results.inputs import load
+from daq.results.sources import lit_and_dark
 from daq.runs import events
 from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.runs.point import Point

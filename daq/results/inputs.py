@@ -1,59 +1,25 @@
 """Whatever the user hands in, as one dataset: runs, other programs' files, or histograms in memory."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
-
-import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.charges import Shots
-from daq.readers.names import bias_from_name, expand
+from daq.readers.names import bias_from_name
 from daq.readers.options import ReadOptions
 from daq.readers.reading import kind_of, read_iv, read_scan, read_staircases, read_waveforms
+from daq.results.sources import lit_and_dark, sources_of
 from daq.runs.dataset import Dataset, Kind, dataset_of
-from daq.runs.run import Run, is_run
+from daq.runs.run import Run
 from daq.runs.tally import Tally
 
 MEASUREMENTS = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
 _LEAST_BIAS_VOLTS = 20
 """A lower voltage in a file's name may be the drive of a light source."""
-
-
-def sources_of(inputs: Any) -> list[Any]:
-    """Wildcards expanded and runs opened. A list holds several inputs, unless it is a list of numbers."""
-    several = isinstance(inputs, list | tuple) and not _is_one_histogram(inputs)
-    sources: list[Any] = []
-    for item in inputs if several or hasattr(inputs, "__next__") else [inputs]:
-        if isinstance(item, str | os.PathLike) and not isinstance(item, Tally):
-            sources += [Run(path) if is_run(path) else path for path in expand([item])]
-        else:
-            sources.append(item)
-    if not sources:
-        raise FileError("There is nothing to analyse. Give a run or some files.")
-    # `run*` finds a crashed run and its journal.
-    return list(
-        {one.path if isinstance(one, Run) else place: one for place, one in enumerate(sources)}.values()
-    )
-
-
-def _is_one_histogram(items: Sequence[Any]) -> bool:
-    """Numbers, or a pair of counts and edges or of centres and counts."""
-    pair = isinstance(items, tuple) and len(items) == 2 and isinstance(items[0], list | np.ndarray)
-    return pair or (bool(items) and isinstance(items[0], Real))
-
-
-def lit_and_dark(inputs: Any, dark: Any) -> tuple[list[Any], list[Any]]:
-    """`*.txt --dark dark.txt` names the dark run twice, and it counts once."""
-    sources, darks = sources_of(inputs), [] if dark is None else sources_of(dark)
-    dark_files = {one.resolve() for one in darks if isinstance(one, Path)}
-    lit = [one for one in sources if not (isinstance(one, Path) and one.resolve() in dark_files)]
-    return lit or sources, darks
 
 
 def read_spectra(inputs: Any, **options: Any) -> list[Spectrum]:

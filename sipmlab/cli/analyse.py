@@ -15,7 +15,7 @@ Details = Annotated[bool, typer.Option("--details", help="Print every table, not
 
 def opened(inputs: list[Any], options: dict[str, Any]) -> list[Any]:
     """The inputs. Of a run with several channels, it says which one is taken."""
-    from daq.results.inputs import sources_of
+    from daq.results.sources import sources_of
 
     sources = sources_of(inputs)
     for run in sources:

@@ -9,9 +9,10 @@ import typer
 
 import sipmlab
 from analysis.message import as_flag, reworded
+from daq.results.options import CalibrateKeywords
 from sipmlab.cli.analyse import Details, Inputs
 from sipmlab.cli.app import Json, app, examples, print_json, print_tables, show, tell, warn
-from sipmlab.cli.flags import FIT_FLAGS, READ_FLAGS, SCAN_FLAGS, Flag, numbers, with_flags
+from sipmlab.cli.flags import READ_FLAGS, Flag, flags_of, numbers, with_flags
 
 POINTS = Flag("points", list[str], "Only this point. May be repeated.", None, tuple, ("--point",), "NAME")
 Output = Annotated[
@@ -28,11 +29,7 @@ Output = Annotated[
         'calibrate "led-*.txt" --dark dark.txt --cells 100 -o sensor.json',
     )
 )
-@with_flags(
-    *(flag for flag in SCAN_FLAGS if flag.name == "dark"),
-    *(flag for flag in FIT_FLAGS if flag.name not in ("profile", "electrons_per_unit")),
-    *READ_FLAGS,
-)
+@with_flags(*flags_of(CalibrateKeywords, "model2_fixed", "profile", "electrons_per_unit"))
 def calibrate(
     inputs: Inputs,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="The calibration (.json).")],

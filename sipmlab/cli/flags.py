@@ -3,10 +3,12 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import typer
 
+from analysis.message import Option, as_flag
+from daq.results.options import FitKeywords, ReadKeywords, ScanKeywords, StaircaseKeyword, keywords_of
 from daq.settings.fields import Setting
 
 
@@ -101,93 +103,39 @@ def flag_of(setting: Setting) -> Flag:
     return Flag(setting.name, kind, text, default, spellings=spellings)
 
 
-CHANNEL = Flag("channel", int, "The QDC input, where several are recorded. By default the first.")
+_TYPED: dict[str, dict[str, Any]] = {
+    "Mapping[str, SupportsFloat]": {"type": list[str], "convert": pairs_of(float), "metavar": "NAME=VALUE"},
+    "Mapping[str, tuple[float, float]]": {
+        "type": list[str],
+        "convert": pairs_of(span),
+        "metavar": "NAME=LOW:HIGH",
+    },
+    "str | Sequence[str]": {"type": list[str], "convert": tuple, "metavar": "NAME"},
+    "tuple[float, float]": {"type": str, "convert": span, "metavar": "LOW:HIGH"},
+    "Sequence[float]": {"type": str, "convert": numbers, "metavar": "V,V,..."},
+    "Inputs": {"type": str, "metavar": "FILE"},
+    "Inputs | Result": {"type": str, "metavar": "FILE"},
+}
+"""How an option is typed on the command line, by its type in Python, where that is no plain word or number."""
 
-FIT_FLAGS = (
-    Flag("light", Literal["coherent", "thermal"], "By default the run's, or else the data tell."),
-    Flag("cells", int, "The sensor's number of cells. By default the bench file's, or else fitted."),
-    Flag(
-        "crosstalk_law", Literal["first-order", "three-generations", "chain", "branching"], "Of the full fit."
-    ),
-    Flag(
-        "fixed",
-        list[str],
-        "Fix a parameter. May be repeated.",
-        None,
-        pairs_of(float),
-        ("--fix",),
-        "NAME=VALUE",
-    ),
-    Flag(
-        "bounds",
-        list[str],
-        "Bound a parameter. May be repeated.",
-        None,
-        pairs_of(span),
-        ("--bound",),
-        "NAME=LOW:HIGH",
-    ),
-    Flag(
-        "profile",
-        list[str],
-        "Give this parameter a profile-likelihood interval.",
-        None,
-        tuple,
-        metavar="NAME",
-    ),
-    Flag("leave_out", list[str], "Leave this point out. May be repeated.", None, tuple, metavar="NAME"),
-    Flag(
-        "fit_range", str, "The part of each spectrum that the full fit sees.", None, span, metavar="LOW:HIGH"
-    ),
-    Flag("gate_ns", float, "The gate's length, to give dark counts as a rate."),
-    Flag("electrons_per_unit", float, "The sensor's charge for one channel, to give the gain in electrons."),
-    Flag(
-        "staircase",
-        str,
-        "Fix Model II's crosstalk and dark counts at those of this staircase.",
-        metavar="FILE",
-    ),
-)
 
-READ_FLAGS = (
-    CHANNEL,
-    Flag("contents", Literal["counts", "shots"], "What a file's numbers are, where that is unclear."),
-    Flag("column", str, "The column or branch of the data: names, numbers from 1, a wildcard, or all."),
-    Flag("axis", str, "The column of the bins, thresholds, voltages or times."),
-    Flag("object", str, "The histogram, tree, dataset or sheet of a file that holds several."),
-    Flag(
-        "polarity", Literal["positive", "negative"], "Whether more light makes the numbers larger or smaller."
-    ),
-    Flag("bin_width", float, "For single shots, in their unit."),
-    Flag("decimal", Literal["point", "comma"], "The decimal mark, where that is unclear."),
-    Flag("encoding", str, "Of a text file, such as cp1252."),
-    Flag("rate_unit", Literal["Hz", "kHz", "MHz"], "Of a staircase file."),
-    Flag("current_unit", Literal["A", "mA", "uA", "nA", "pA"], "Of an I-V file."),
-)
+def flags_of(group: type, *without: str) -> tuple[Flag, ...]:
+    """The options of one of the classes in `daq.results.options`."""
+    flags = []
+    for name, keyword in keywords_of(group).items():
+        if name not in without:
+            how = _TYPED.get(keyword.written) or {
+                "type": Literal[keyword.choices] if keyword.choices else get_args(keyword.hint)[0]
+            }
+            text = keyword.text + " May be repeated." * (how["type"] == list[str])
+            flags.append(Flag(name, text=text, spellings=(as_flag(Option(name)),), **how))
+    return tuple(flags)
 
-SCAN_FLAGS = (
-    Flag(
-        "dark", str, "The dark run: a file, a run that has one, or one of the columns read.", metavar="FILE"
-    ),
-    Flag(
-        "kind", Literal["attenuation", "bias", "staircase", "iv", "scope"], "By default what the inputs say."
-    ),
-    Flag(
-        "biases",
-        str,
-        "Each spectrum's bias, where the files do not give it.",
-        None,
-        numbers,
-        metavar="V,V,...",
-    ),
-)
 
-STAIRCASE_FLAGS = (
-    Flag("fall_ns", float, "Of a staircase: the time constant of the pulses' fall, for pile-up."),
-    Flag("dead_time_ns", float, "Of a staircase: the counter's dead time."),
-)
-
-ANALYZE_FLAGS = (*SCAN_FLAGS, *FIT_FLAGS, *STAIRCASE_FLAGS, *READ_FLAGS)
+SCAN_FLAGS = flags_of(ScanKeywords)
+FIT_FLAGS = (*flags_of(FitKeywords, "model2_fixed"), *flags_of(StaircaseKeyword))
+READ_FLAGS = flags_of(ReadKeywords)
+ANALYZE_FLAGS = (*SCAN_FLAGS, *FIT_FLAGS, *READ_FLAGS)
 """The arguments of `sipmlab.analyze`."""
 
 

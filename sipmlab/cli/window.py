@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 import sipmlab
+from daq.results.options import ChannelKeyword
 from sipmlab.cli.app import Json, app, examples, show, tell
-from sipmlab.cli.flags import CHANNEL, with_flags
+from sipmlab.cli.flags import flags_of, with_flags
 from sipmlab.cli.measure import BenchFile, Output, take
 from sipmlab.cli.runs import RunFile
 
@@ -51,7 +52,7 @@ def gui(
 
 
 @app.command(epilog=examples("replay run.h5 --speed 10", "replay run.h5 --headless --json"))
-@with_flags(CHANNEL)
+@with_flags(*flags_of(ChannelKeyword))
 def replay(
     run: RunFile,
     headless: Headless = False,
