@@ -2,7 +2,22 @@
 
 
 class InstrumentError(Exception):
-    """An instrument failed or refused. The message names it, the cause and the remedy."""
+    """An instrument failed or refused. The message names it, the cause and the remedy.
+
+    Parameters
+    ----------
+    instrument
+        Its name and address.
+    cause
+        What went wrong, as a clause.
+    remedy
+        What the operator can do, as a sentence.
+
+    Examples
+    --------
+    >>> print(sipmlab.InstrumentError("Carousel at COM5", "it is jammed", "Free the wheel."))
+    Carousel at COM5: it is jammed. Free the wheel.
+    """
 
     def __init__(self, instrument: str, cause: str, remedy: str) -> None:
         super().__init__(instrument, cause, remedy)
@@ -15,7 +30,13 @@ class InstrumentError(Exception):
 
 
 class LinkError(InstrumentError):
-    """No reply, a garbled one or a lost connection: the same call may work later."""
+    """No reply, a garbled one or a lost connection: the same call may work later.
+
+    Examples
+    --------
+    >>> sipmlab.LinkError("Carousel at COM5", "it is silent", "Check its cable.").remedy
+    'Check its cable.'
+    """
 
 
 class SilenceError(LinkError):

@@ -43,15 +43,30 @@ class Bridge(Instrument, Protocol):
 
 @dataclass(frozen=True)
 class Readout:
-    """The shots that a QDC held."""
+    """The shots that a QDC held, as its driver's `read` returns them.
+
+    Parameters
+    ----------
+    values
+        In QDC channels: one row for each shot, one column for each input. Above `top_channel` is an overflow.
+    missed
+        Gates since the last readout that left no shot, because the QDC was busy or the event was corrupt.
+    corrupt_words
+        Words from the QDC that fitted no event.
+    remark
+        What the operator should know, though the run can go on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> sipmlab.Readout(np.zeros((5, 32), np.uint16), missed=2).missed
+    2
+    """
 
     values: NDArray[np.uint16]
-    """One row for each shot, one column for each input. A value above `top_channel` is an overflow."""
     missed: int = 0
-    """Gates since the last readout that left no shot, because the QDC was busy or the event was corrupt."""
     corrupt_words: int = 0
     remark: str = ""
-    """What the operator should know, though the run can go on."""
 
 
 class Qdc(Instrument, Protocol):
@@ -87,10 +102,24 @@ class DiagnosingQdc(Protocol):
 
 @dataclass(frozen=True)
 class BiasReading:
+    """What a supply measures at its output.
+
+    Parameters
+    ----------
+    volts, amps
+        In V and A, with their signs.
+    over_current
+        The supply is in compliance, or has tripped.
+
+    Examples
+    --------
+    >>> sipmlab.BiasReading(69.45, 2e-8).over_current
+    False
+    """
+
     volts: float
     amps: float
     over_current: bool = False
-    """The supply is in compliance, or has tripped."""
 
 
 class Bias(Instrument, Protocol):
@@ -149,31 +178,62 @@ class Wheel(Instrument, Protocol):
 
 @dataclass(frozen=True)
 class ScopeSetup:
-    """What to record. Voltages are as at the scope's input, with their sign."""
+    """What a scope is to record. Voltages are as at its input, with their sign.
+
+    Parameters
+    ----------
+    channel
+        The input with the signal, from 1.
+    low_volts, high_volts
+        The range, in V.
+    start_ns, length_ns, samples
+        A record's first sample in ns after the trigger, its length in ns, and its number of samples.
+    trigger_channel
+        The input that triggers. With None the scope runs freely, and records start at random times.
+    trigger_volts, trigger_slope
+        The trigger's level in V, and its edge.
+
+    Examples
+    --------
+    >>> sipmlab.ScopeSetup(trigger_channel=2, trigger_volts=0.5).length_ns
+    500.0
+    """
 
     channel: int = 1
     low_volts: float = -0.35
     high_volts: float = 0.05
     start_ns: float = -100.0
-    """The first sample, counted from the trigger."""
     length_ns: float = 500.0
     samples: int = 500
     trigger_channel: int | None = None
-    """The input that triggers. With None the scope runs freely, and records start at random times."""
     trigger_volts: float = 0.0
     trigger_slope: Literal["rising", "falling"] = "rising"
 
 
 @dataclass(frozen=True)
 class Capture:
-    """Records of equal length."""
+    """Records of equal length, as a scope's driver returns them.
+
+    Parameters
+    ----------
+    volts
+        In V, with one row for each record.
+    start_ns, interval_ns
+        The first sample's time after the trigger, and the time between samples, in ns.
+    clipped
+        For each record, whether a sample lies at the edge of the range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> sipmlab.Capture(np.zeros((10, 500), np.float32), -100.0, 1.0, np.zeros(10, bool)).volts.shape
+    (10, 500)
+    """
 
     volts: NDArray[np.float32]
-    """One row for each record."""
     start_ns: float
     interval_ns: float
     clipped: NDArray[np.bool_]
-    """For each record, whether a sample lies at the edge of the range."""
 
 
 class Scope(Instrument, Protocol):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from drivers.errors import InstrumentError
 
@@ -32,6 +32,19 @@ class Role:
     address: str = ""
     """One that suits the example."""
     may_be_manual: bool = False
+    simulated: str | None = None
+    """The model that a simulated bench has by default."""
+
+
+class ChosenModels(TypedDict, total=False):
+    """The model in each role of a simulated bench, or None. A type checker cannot read these keys from ROLES."""
+
+    bridge: str | None
+    qdc: str | None
+    bias: str | None
+    rotator: str | None
+    wheel: str | None
+    scope: str | None
 
 
 ROLES: dict[str, Role] = {
@@ -48,6 +61,7 @@ ROLES: dict[str, Role] = {
         },
         example="v1718",
         address="0",
+        simulated="socket",
     ),
     "qdc": Role(
         "QDC",
@@ -57,6 +71,7 @@ ROLES: dict[str, Role] = {
             "v862": Model("qdc.v792:V792", "vme.v792:V862Board"),
         },
         example="v792",
+        simulated="v792",
     ),
     "bias": Role(
         "Bias supply",
@@ -72,6 +87,7 @@ ROLES: dict[str, Role] = {
         example="keithley2400",
         address="GPIB0::24::INSTR",
         may_be_manual=True,
+        simulated="keithley2400",
     ),
     "rotator": Role(
         "Rotator",
@@ -83,6 +99,7 @@ ROLES: dict[str, Role] = {
         example="ell14",
         address="COM3",
         may_be_manual=True,
+        simulated="ell14",
     ),
     "wheel": Role(
         "Filter wheel",
@@ -93,6 +110,7 @@ ROLES: dict[str, Role] = {
         example="fw102c",
         address="COM4",
         may_be_manual=True,
+        simulated="fw102c",
     ),
     "scope": Role(
         "Oscilloscope",
@@ -104,6 +122,7 @@ ROLES: dict[str, Role] = {
         },
         example="keysight",
         address="TCPIP::my-scope::INSTR",
+        simulated="keysight",
     ),
 }
 

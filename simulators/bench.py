@@ -3,64 +3,58 @@
 import math
 import uuid
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields
 from pkgutil import resolve_name
 from typing import Any, Literal, get_args
 
 from drivers.table import MANUAL, ROLES
-from simulators.mppc import WORKING_VOLTS, Mppc
+from simulators.mppc import Mppc
 from simulators.sensor import Sensor
 from simulators.vme.crate import Crate
-from simulators.world import DISC_DENSITY_PER_DEG, Optic, World
+from simulators.world import Optic, World
 
-LIMIT_VOLTS = 71.0
 THERMAL_SHARE = 1 / 3
 """The ground glass costs light: the paper's thermal scan reaches 2 detected photons, its coherent one 6."""
 TWELVE_DENSITIES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1.0, 1.3, math.inf)
 
 
-@dataclass(frozen=True)
+@dataclass(init=False)
 class Simulation:
-    """By default the bench of Ramilli et al. A role may be None, and a supply or a stage "manual"."""
+    """By default the bench of Ramilli et al. `sipmlab.simulated_bench` says what each setting means.
+
+    Each role of the table of instruments is a setting too, and `models` holds those.
+    """
 
     light: Literal["coherent", "thermal"] = "coherent"
     modes: float = 1.0
     seed: int | None = None
     realtime: bool = False
     timed: bool = False
-    """Links and measurements take the time that they take on the instruments."""
     used: bool = False
-    """Each instrument starts in a random state that an earlier user has left."""
     rate_hz: float = 500.0
     pace_hz: float | None = None
-    """Outside real time, the most gates a second. None is missed, as they wait to be read."""
     brightness: float = 1.0
-    """Of the laser, against the paper's."""
     cells: int = Sensor.cells
     crosstalk: float = Sensor.crosstalk
-    """At the working point, like the next two."""
     dark_rate_hz: float = Sensor.dark_rate_hz
     afterpulse: float = Sensor.afterpulse
     channels: tuple[int, ...] = (0,)
-    """The QDC inputs with a sensor."""
     optic: Optic = "polarizer"
     extinction_deg: float = 90.0
-    bridge: str | None = "socket"
-    qdc: str | None = "v792"
-    bias: str | None = "keithley2400"
-    rotator: str | None = "ell14"
-    wheel: str | None = "fw102c"
-    scope: str | None = "keysight"
 
-    def __post_init__(self) -> None:
+    def __init__(self, **settings: Any) -> None:
+        self.models = {role: settings.pop(role, row.simulated) for role, row in ROLES.items()}
+        if unknown := settings.keys() - self.table().keys():
+            raise ValueError(
+                f"The simulated bench has no setting {min(unknown)!r}. It has {', '.join(self.table())}."
+            )
+        vars(self).update(settings)
         channels = [self.channels] if isinstance(self.channels, int) else self.channels
-        object.__setattr__(self, "channels", tuple(dict.fromkeys(channels)))
-        for role, row in ROLES.items():
-            known = [*row.models, *[MANUAL] * row.may_be_manual]
-            if getattr(self, role) not in (*known, None):
-                raise ValueError(
-                    f"There is no simulated {role} {getattr(self, role)!r}. Use {', '.join(known)}."
-                )
+        self.channels = tuple(dict.fromkeys(channels))
+        for role, model in self.models.items():
+            known = [*ROLES[role].models, *[MANUAL] * ROLES[role].may_be_manual]
+            if model not in (*known, None):
+                raise ValueError(f"There is no simulated {role} {model!r}. Use {', '.join(known)}.")
         rules = {
             "light must be coherent or thermal": self.light in ("coherent", "thermal"),
             "optic must be polarizer, half-wave-plate or nd-disc": self.optic in get_args(Optic),
@@ -80,6 +74,14 @@ class Simulation:
             if not kept:
                 raise ValueError(f"For the simulated bench, {rule}.")
 
+    def table(self) -> dict[str, Any]:
+        """The settings as a bench file holds them: it has no tuples, and no word for None."""
+        settings = {entry.name: getattr(self, entry.name) for entry in fields(self)} | self.models
+        return {
+            key: "" if value is None else list(value) if isinstance(value, tuple) else value
+            for key, value in settings.items()
+        }
+
 
 class SimulatedBench:
     """`tables` is an ordinary bench description, whose addresses the real drivers open."""
@@ -88,20 +90,20 @@ class SimulatedBench:
         self.simulation = simulation
         self.world = _world_of(simulation)
         self.emulators: dict[str, Any] = {}
+        models = dict(simulation.models)
+        if not (models["qdc"] and models["bridge"]):
+            models["qdc"] = models["bridge"] = None
         with ExitStack() as stack:
-            for role in ("qdc", "bridge", "bias", "rotator", "wheel", "scope"):
-                name = getattr(simulation, role)
-                if name in (None, MANUAL) or (
-                    role in ("qdc", "bridge") and not (simulation.qdc and simulation.bridge)
-                ):
+            for role in sorted(models, key=lambda role: role != "qdc"):  # The bridge's crate holds the QDC.
+                if models[role] in (None, MANUAL):
                     continue
                 crate = [Crate([self.emulators["qdc"]])] if role == "bridge" else []
-                self.emulators[role] = emulator_of(role, name)(self.world, *crate)
+                emulator = self.emulators[role] = emulator_of(role, models[role])(self.world, *crate)
                 if simulation.used:
-                    self.emulators[role].leave_used(self.world.generator(f"last user of the {role}"))
+                    emulator.leave_used(self.world.generator(f"last user of the {role}"))
                 if role != "qdc":
-                    self.emulators[role].start()
-                    stack.callback(self.emulators[role].close)
+                    emulator.start()
+                    stack.callback(emulator.close)
             self._closers = stack.pop_all()
         self.tables = self._describe()
 
@@ -124,44 +126,19 @@ class SimulatedBench:
 
     def _describe(self) -> dict[str, Any]:
         simulation, world = self.simulation, self.world
-        rotator: dict[str, Any] = {"optic": world.optic, "extinction_deg": world.extinction_deg}
-        if world.optic == "nd-disc":
-            rotator = {
-                "optic": world.optic,
-                "clear_deg": world.extinction_deg,
-                "density_per_deg": DISC_DENSITY_PER_DEG,
-            }
-        sections: dict[str, dict[str, Any]] = {
-            "bridge": {},
-            "qdc": {"channels": list(simulation.channels)},
-            "bias": {
-                "volts": WORKING_VOLTS,
-                "limit_volts": LIMIT_VOLTS,
-                "limit_amps": 100e-6,
-                "ramp_volts_per_s": 20.0 if world.realtime else 5000.0,
-                "settle_s": 0.05 if world.realtime else 0.0,
-            },
-            "rotator": rotator,
-            "wheel": {
-                "densities": [density if density < math.inf else "blank" for density in world.densities]
-            },
-            "scope": {},
-        }
-        # A bench file has no word for None.
-        made_of = {key: "" if value is None else value for key, value in asdict(simulation).items()}
         tables: dict[str, Any] = {
             "name": "Simulated bench",
             "sensor": {"id": "simulated", "cells": simulation.cells, "amplifier_gain": world.amplifier_gain},
             "trigger": {"rate_hz": world.rate_hz, "gate_ns": world.gate_ns},
-            "simulation": made_of | {"channels": list(simulation.channels), "id": uuid.uuid4().hex},
+            "simulation": simulation.table() | {"id": uuid.uuid4().hex},
         }
-        for role, section in sections.items():
+        for role, model in simulation.models.items():
             if role in self.emulators:
-                tables[role] = (
-                    {"driver": getattr(simulation, role)} | section | self.emulators[role].description()
+                tables[role] = {"driver": model} | self.emulators[role].description()
+            elif model == MANUAL:
+                tables[role] = {"driver": MANUAL} | emulator_of(role, ROLES[role].example).role_description(
+                    world
                 )
-            elif getattr(simulation, role) == MANUAL:
-                tables[role] = {"driver": MANUAL} | section
         return tables
 
 
@@ -172,8 +149,10 @@ def emulator_of(role: str, model: str) -> Any:
 
 def simulation_of(table: dict[str, Any], more_seed: int) -> Simulation:
     """The simulation that wrote a bench's table again, but with new random numbers."""
-    again = Simulation(**{key: None if value == "" else value for key, value in table.items() if key != "id"})  # type: ignore[arg-type]
-    return again if again.seed is None else replace(again, seed=again.seed + (more_seed << 32))
+    again = Simulation(**{key: None if value == "" else value for key, value in table.items() if key != "id"})
+    if again.seed is not None:
+        again.seed += more_seed << 32
+    return again
 
 
 def _world_of(simulation: Simulation) -> World:
@@ -196,5 +175,5 @@ def _world_of(simulation: Simulation) -> World:
         sensor_inputs=simulation.channels,
         optic=simulation.optic,
         extinction_deg=simulation.extinction_deg,
-        densities=TWELVE_DENSITIES if simulation.wheel == "fw212c" else World.densities,
+        densities=TWELVE_DENSITIES if simulation.models["wheel"] == "fw212c" else World.densities,
     )

@@ -47,6 +47,8 @@ class LoopbackEmulator:
         """It obeys a message that holds one of these, and gives no reply. An empty one mutes it."""
         self.unread = b""
         """A reply that the last user did not wait for. The next client gets it."""
+        self.options: dict[str, object] = {}
+        """What its owner must give the driver in the bench file."""
         self._heard = b""
         self._work_s = 0.0
         self._replies: deque[bytes] | None = None
@@ -61,9 +63,15 @@ class LoopbackEmulator:
     def address(self) -> str:
         return self.address_form.format(port=self.port)
 
+    @staticmethod
+    def role_description(world: World) -> dict[str, object]:
+        """The lines in a bench file that every model of this role has, also one that is worked by hand."""
+        return {}
+
     def description(self) -> dict[str, object]:
         """This instrument's lines in a bench file, but for the driver's name."""
-        return {"address": self.address}
+        options = {"options": self.options} if self.options else {}
+        return self.role_description(self.world) | {"address": self.address} | options
 
     def receive(self, pending: bytearray) -> None:
         """Carry out the whole commands at the front of `pending`, and delete them from it."""

@@ -1,11 +1,11 @@
 """Joins the simulated bench to the acquisition, which knows nothing of it."""
 
 import time
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Unpack
 
 from daq.acquire.bench import Bench, OnEvent
 from daq.acquire.launch import require_resumable
@@ -15,15 +15,35 @@ from daq.processes import interrupts
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import close_leftover
 from daq.settings.bench_file import describe_bench, read_bench
+from drivers.table import ChosenModels
 from simulators.bench import SimulatedBench, Simulation, simulation_of
+from simulators.world import Optic
 
 SERVED_HEADER = "# Written by `sipmlab simulate`, and good for as long as that command runs.\n"
 
 
-def _simulation(settings: dict[str, Any]) -> Simulation:
-    known = [entry.name for entry in fields(Simulation)]
-    if unknown := set(settings) - set(known):
-        raise BenchError(f"The simulated bench has no setting {min(unknown)!r}. It has {', '.join(known)}.")
+class SimulationSettings(ChosenModels, total=False):
+    """The keywords of `simulated_bench`, which describes them."""
+
+    light: Literal["coherent", "thermal"]
+    modes: float
+    seed: int | None
+    realtime: bool
+    timed: bool
+    used: bool
+    rate_hz: float
+    pace_hz: float | None
+    brightness: float
+    cells: int
+    crosstalk: float
+    dark_rate_hz: float
+    afterpulse: float
+    channels: int | Sequence[int]
+    optic: Optic
+    extinction_deg: float
+
+
+def _simulation(settings: Mapping[str, Any]) -> Simulation:
     try:
         return Simulation(**settings)
     except ValueError as error:
@@ -42,26 +62,70 @@ def _open(simulation: Simulation) -> Bench:
     return bench
 
 
-def simulated_bench(**settings: Any) -> Bench:
-    """Start emulators in this process, and open them with the real drivers.
+def simulated_bench(**settings: Unpack[SimulationSettings]) -> Bench:
+    """Start emulators in this process, and open them with the real drivers. By default it is the paper's bench.
 
-    The settings are `light`, `modes`, `seed`, `realtime`, `rate_hz`, `brightness`; the sensor's `cells`,
-    `crosstalk`, `dark_rate_hz` and `afterpulse`; `channels`, `optic`, `extinction_deg`; and the model in each
-    role: `bridge`, `qdc`, `bias`, `rotator`, `wheel`, `scope`. By default it is the paper's bench. With `used`,
-    each instrument starts as some earlier user left it, and with `timed` it is as slow as the real one.
+    Parameters
+    ----------
+    light, modes
+        "coherent" (the default) or "thermal", and the number of modes of thermal light (1).
+    brightness
+        Of the laser, as a multiple of the paper's (1).
+    seed
+        Outside real time, the same seed gives the same shots.
+    realtime
+        Gates come at `rate_hz`, and moves take time. By default gates come as fast as they are read.
+    rate_hz
+        The laser's rate in Hz (500).
+    pace_hz
+        Outside real time, the most gates in a second, so that a person can watch. None is missed.
+    timed
+        Links and measurements are as slow as on the real instruments.
+    used
+        Each instrument starts in a random state that an earlier user has left.
+    cells
+        The sensor's number of cells (100).
+    crosstalk, afterpulse, dark_rate_hz
+        The sensor's two probabilities, and its dark rate in Hz, at 69.45 V.
+    channels
+        The QDC inputs that have a sensor (0).
+    optic, extinction_deg
+        What the rotator turns: "polarizer" (the default), "half-wave-plate" or "nd-disc"; and the angle in
+        degrees of least light (90), or at which a disc is clear.
+    bridge, qdc, bias, rotator, wheel, scope
+        The model in each role, by its driver's name, or None. A supply or a stage may be "manual".
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(light="thermal", bias="keithley2450", seed=1) as bench:
+    ...     run = bench.run(sipmlab.AttenuationScan(points=3, shots=500), "thermal.h5")
+    >>> run.simulated
+    True
     """
     return _open(_simulation(settings))
 
 
-def simulate(path: str | Path, seconds: float | None = None, **settings: Any) -> None:
-    """Serve emulators in real time, and write a bench file for them. It ends on Ctrl-C, or after `seconds`."""
+def simulate(path: str | Path, seconds: float | None = None, **settings: Unpack[SimulationSettings]) -> None:
+    """Serve emulators in real time, and write a bench file with which other programs can open them.
+
+    Parameters
+    ----------
+    path
+        The bench file to write.
+    seconds
+        How long to serve. By default until Ctrl-C.
+    **settings
+        As for `simulated_bench`, but `realtime` is on by default, and the bridge must be "socket" or None.
+
+    Examples
+    --------
+    >>> sipmlab.simulate("served.toml", seconds=0.1, bias="c11204")
+    """
     from daq.files.output import drafting
 
-    path, simulation = Path(path), _simulation({"realtime": True} | settings)
-    if simulation.bridge not in ("socket", None):
-        raise BenchError(
-            f"A simulated {simulation.bridge} lives inside one program. Serve the socket bridge."
-        )
+    path, simulation = Path(path), _simulation({"realtime": True, **settings})
+    if (bridge := simulation.models["bridge"]) not in ("socket", None):
+        raise BenchError(f"A simulated {bridge} lives inside one program. Serve the socket bridge.")
     with SimulatedBench(simulation) as emulated, interrupts.handled(interrupts.interrupt):
         tables = emulated.tables | {"simulation": {"served": True}}
         with drafting(path, "simulated bench's file") as draft:
@@ -86,7 +150,24 @@ def resume(
     on_event: OnEvent | None = None,
     force: bool = False,
 ) -> Run:
-    """Finish a run: on the bench that it names, or on the one in the file `bench`."""
+    """Take what a stopped or crashed run still lacks, and return it. A complete run is returned as it is.
+
+    Parameters
+    ----------
+    run
+        The run, or its file.
+    bench
+        A bench file. By default the run goes on with the bench that it stores; a simulated one starts again.
+    on_event
+        Called with each `Event` of the run.
+    force
+        Go on although the bench, its pedestal or its gain has changed since the run began.
+
+    Examples
+    --------
+    >>> sipmlab.resume("scan.h5").complete
+    True
+    """
     run = Run(run)
     if not run.complete:
         require_resumable(run)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simulators.attenuator.stage import StageEmulator
+from simulators.attenuator.stage import RotatorEmulator
 from simulators.world import World
 
 POWER_UP_DEG = 17.0
@@ -17,7 +17,7 @@ UPDATE_S = 0.1
 FORWARD, HOMING, HOMED, MOTION_ERROR, ENABLED = 0x10, 0x200, 0x400, 0x4000, 0x80000000
 
 
-class AptEmulator(StageEmulator):
+class AptEmulator(RotatorEmulator):
     baud_rate = 115200
     model: bytes
     serial: int

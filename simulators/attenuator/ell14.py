@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulators.attenuator.stage import StageEmulator
+from simulators.attenuator.stage import RotatorEmulator
 from simulators.world import World
 
 TURN = 143360
@@ -14,7 +14,7 @@ WEAKEST_PERCENT = 45
 """Its speed is a share of the motors' power. With less than this they do not turn the load."""
 
 
-class Ell14Emulator(StageEmulator):
+class Ell14Emulator(RotatorEmulator):
     baud_rate = 9600
 
     def __init__(self, world: World) -> None:

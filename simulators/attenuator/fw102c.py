@@ -27,6 +27,10 @@ class Fw102cEmulator(StageEmulator):
         self._leaking = False
         self._lines: list[str] = []
 
+    @staticmethod
+    def role_description(world: World) -> dict[str, object]:
+        return {"densities": [density if density < math.inf else "blank" for density in world.densities]}
+
     @property
     def slot(self) -> int:
         return (round(self.position) - 1) % self.values["pcount"] + 1

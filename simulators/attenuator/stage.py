@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from simulators.server import LoopbackEmulator
-from simulators.world import World
+from simulators.world import DISC_DENSITY_PER_DEG, World
 
 TICK_S = 0.05
 
@@ -17,13 +17,8 @@ class StageEmulator(LoopbackEmulator):
         """That many of the next moves stop half way."""
         self.position = position
         self.moving = False
-        self.options: dict[str, object] = {}
-        """What its owner must put in the bench file, as the stage has lost it."""
         self._journey = 0
         self.show_position()
-
-    def description(self) -> dict[str, object]:
-        return super().description() | ({"options": self.options} if self.options else {})
 
     def show_position(self) -> None:
         raise NotImplementedError
@@ -55,3 +50,15 @@ class StageEmulator(LoopbackEmulator):
     def halt(self) -> None:
         self._journey += 1
         self.moving = False
+
+
+class RotatorEmulator(StageEmulator):
+    @staticmethod
+    def role_description(world: World) -> dict[str, object]:
+        if world.optic != "nd-disc":
+            return {"optic": world.optic, "extinction_deg": world.extinction_deg}
+        return {
+            "optic": world.optic,
+            "clear_deg": world.extinction_deg,
+            "density_per_deg": DISC_DENSITY_PER_DEG,
+        }

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from simulators.mppc import WORKING_VOLTS
 from simulators.server import LoopbackEmulator
 from simulators.world import World
 
@@ -19,6 +20,16 @@ class SupplyEmulator(LoopbackEmulator):
         self.history: list[tuple[float, bool, float]] = []
         """Seconds, whether on, and volts, at each change. A sag under the current limit is not in it."""
         self._rng = world.generator("supply")
+
+    @staticmethod
+    def role_description(world: World) -> dict[str, object]:
+        return {
+            "volts": WORKING_VOLTS,
+            "limit_volts": 71.0,
+            "limit_amps": 100e-6,
+            "ramp_volts_per_s": 20.0 if world.realtime else 5000.0,
+            "settle_s": 0.05 if world.realtime else 0.0,
+        }
 
     def leave_on(self, volts: float) -> None:
         """Put it in the state in which another program might have left it."""

@@ -88,7 +88,7 @@ class V792Board:
         world.before_change(self._catch_up)
 
     def description(self) -> dict[str, object]:
-        return {"base_address": self.base_address}
+        return {"channels": list(self.world.sensor_inputs), "base_address": self.base_address}
 
     def power_up(self) -> None:
         with self.world.lock:
