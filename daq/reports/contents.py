@@ -12,12 +12,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from analysis.figure import Figure
-from analysis.result import Cell, Result, Table
+from analysis.result import Cell, Result, Table, cell_text
 from daq.reports.methods import method_paragraphs
 from daq.reports.subject import figures_of, warnings_of
 from daq.runs.run import Run, is_run
 
 _LONG_TABLE_ROWS = 40
+_NARROW_LETTERS = 30
 _PAGE_PANELS = 18
 
 
@@ -98,7 +99,7 @@ def _paged(figure: Figure, number: int) -> list[Figure]:
 def _folded(table: Table) -> Table:
     """A long and narrow table, in several strips side by side."""
     strips = min(6 // len(table.header), len(table.rows) // 8)
-    if strips < 2:
+    if strips < 2 or any(len(cell_text(cell)) > _NARROW_LETTERS for row in table.rows for cell in row):
         return table
     length = math.ceil(len(table.rows) / strips)
     parts = (table.rows[start : start + length] for start in range(0, strips * length, length))

@@ -65,17 +65,16 @@ def _grid(figure: Figure) -> tuple[int, int]:
     return max(math.ceil(len(figure.panels) / columns), 1), columns
 
 
-def height_inches(figure: Figure, most: float = math.inf) -> float:
+def height_inches(figure: Figure) -> float:
     rows, columns = _grid(figure)
     row = {1: 3.9 if rows == 1 else 2.3, 2: 2.6}.get(columns, {1: 2.5, 2: 1.95}.get(rows, 1.45))
-    return min(rows * row, most)
+    return rows * row
 
 
-def draw_figure(figure: Figure) -> matplotlib.figure.Figure:
+def draw_figure(figure: Figure, inches_high: float | None = None) -> matplotlib.figure.Figure:
     with house_style():
-        height = height_inches(figure)
-        canvas = matplotlib.figure.Figure(figsize=(WIDTH_INCHES, height))
-        draw_panels(canvas, figure, 0, height, height)
+        canvas = matplotlib.figure.Figure(figsize=(WIDTH_INCHES, inches_high or height_inches(figure)))
+        _draw_panels(canvas, figure)
     return canvas
 
 
@@ -86,12 +85,9 @@ def save_figure(figure: Figure, target: Path | IO[bytes], kind: str) -> None:
         draw_figure(figure).savefig(target, format=kind, dpi=300, metadata=metadata)
 
 
-def draw_panels(
-    canvas: matplotlib.figure.Figure, figure: Figure, left: float, top: float, height: float
-) -> None:
-    """Into a box of the canvas, given in inches from its lower left corner."""
+def _draw_panels(canvas: matplotlib.figure.Figure, figure: Figure) -> None:
     rows, columns = _grid(figure)
-    panels = figure.panels
+    panels, height = figure.panels, canvas.get_figheight()
     same_x, same_y = (len({getattr(p, key) for p in panels}) == 1 for key in ("x_label", "y_label"))
     # A label that all panels share stands only at the outer ones, and its room goes to the data.
     saved_x, saved_y = _LABEL * same_x, _LABEL * same_y
@@ -99,13 +95,13 @@ def draw_panels(
     gap = 0.25 if has_residuals else 0.0
     across = (WIDTH_INCHES - saved_y) / columns
     shares = np.array([0, 0.68, 1]) if has_residuals else np.linspace(0, 1, rows + 1)
-    edges = top - (height - saved_x) * shares
+    edges = height - (height - saved_x) * shares
     scale, made = np.tile(canvas.get_size_inches(), 2), list[Axes]()
     for place, panel in enumerate(panels):
         row, column = divmod(place, columns)
         bottom = edges[row + 1] + _BELOW - saved_x - gap * (not row)
         tall = max(edges[row] - _ABOVE - bottom, 0.2)
-        box = np.array([left + column * across + _LEFT, bottom, across - _LEFT + saved_y - _RIGHT, tall])
+        box = np.array([column * across + _LEFT, bottom, across - _LEFT + saved_y - _RIGHT, tall])
         axes = canvas.add_axes(tuple(box / scale))
         _draw_panel(axes, panel, across, tall)
         made.append(axes)

@@ -1,258 +1,192 @@
-"""A report as A4 pages. matplotlib sets the text too, so that nothing more need be installed."""
+"""A report as A4 pages. ReportLab sets the text, and pypdf lays matplotlib's vector figures into it.
+
+Lengths are in points.
+"""
 
 import functools
-from collections import deque
+import html
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
-import matplotlib.figure
 from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.font_manager import FontProperties
-from matplotlib.lines import Line2D
-from matplotlib.textpath import text_to_path
+from matplotlib.font_manager import FontProperties, findfont
+from pypdf import PdfReader, PdfWriter
+from reportlab import platypus
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.lib.units import inch
+from reportlab.pdfbase.pdfmetrics import registerFont, stringWidth
+from reportlab.pdfbase.ttfonts import TTFont
+from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import CondPageBreak, Flowable, Paragraph, Spacer
 
 from analysis.figure import Figure
 from analysis.result import Table, cell_text
 from daq.files.output import SIGNATURE, printable
 from daq.reports.contents import Block, Contents, Heading, Summary, Warnings
-from daq.reports.drawing import WIDTH_INCHES, draw_panels, height_inches, house_style
+from daq.reports.drawing import WIDTH_INCHES, draw_figure, height_inches, house_style
 
-# In inches, but for the size of type.
-_PAGE = (8.27, 11.69)
-_LEFT = (_PAGE[0] - WIDTH_INCHES) / 2
-_TOP, _BOTTOM = _PAGE[1] - 0.7, 0.8
-_GUTTER = 0.16
-_BODY_POINTS = 8.5
-_CAPTION = 0.5
+_WIDTH, _HEIGHT, _BOTTOM = WIDTH_INCHES * inch, 10.2 * inch, 0.8 * inch
+_GUTTER = 11
+_LEADING = 1.4
+_REGULAR, _BOLD, _GREY = "sipmlab-normal", "sipmlab-bold", "#545454"
 _WHOLE_ROWS = 25
 """A table up to this length is not broken. Nor is one in strips, which is read down each, if a page holds it."""
 _PAGE_ROWS = 58
 _WRAPPED_COLUMNS = 5
 """A table that is too wide wraps its cells if it has so few columns, and is set in two parts otherwise."""
+_MOST_LETTERS = 400
+"""Of a caption or a column's name, which cannot go on over pages."""
 _SQUEEZE = 0.85
 """A figure may shrink so far, sooner than leave the rest of a page empty."""
-_GREY = "0.33"
 
 
 def write_pdf(contents: Contents, path: Path) -> None:
-    metadata = {"Title": printable(contents.title), "Creator": SIGNATURE}
-    with house_style(), PdfPages(path, metadata=metadata) as pdf:
-        pages = _Pages(pdf)
-        pages.paragraph(contents.title, 16, bold=True)
-        pages.paragraph(contents.subtitle, colour=_GREY)
-        for block, following in zip(contents.blocks, [*contents.blocks[1:], None], strict=True):
-            match block:
-                case Heading():
-                    pages.heading(block.text, following)
-                case Warnings():
-                    for text in block.texts:
-                        pages.paragraph(text, colour="#a03f00", bullet=True)
-                case Summary():
-                    pages.table(block.table, _BODY_POINTS, "k")
-                case Table():
-                    pages.table(block)
-                case Figure():
-                    pages.figure(block)
-                case _:
-                    pages.paragraph(block)
-        pages.finish()
+    _register_fonts()
+    story = [_text(contents.title, 16, _BOLD), _text(contents.subtitle, textColor=_GREY)]
+    for block, following in zip(contents.blocks, [*contents.blocks[1:], ""], strict=True):
+        story += _flowables(block, following)
+    pictures = [one for one in story if isinstance(one, _Picture)]
+    text, drawings = io.BytesIO(), io.BytesIO()
+    frame = platypus.Frame((A4[0] - _WIDTH) / 2, _BOTTOM, _WIDTH, _HEIGHT, 0, 0, 0, 0)
+    platypus.BaseDocTemplate(
+        text,
+        pagesize=A4,
+        pageTemplates=[platypus.PageTemplate(frames=[frame], onPage=_number_page)],
+        initialFontName=_REGULAR,
+    ).build(story)
+    # In one file, the figures share their fonts.
+    with house_style(), PdfPages(drawings) as pages:
+        for picture in pictures:
+            pages.savefig(draw_figure(picture.figure, picture.height / inch))
+    whole = PdfWriter(clone_from=text)
+    whole.pdf_header = "%PDF-1.4"  # The figures have transparent parts.
+    whole.metadata = {"/Title": printable(contents.title), "/Creator": SIGNATURE}
+    for picture, drawing in zip(pictures, PdfReader(drawings).pages if pictures else (), strict=True):
+        whole.pages[picture.page].merge_translated_page(drawing, *picture.corner)
+    for page in {picture.page for picture in pictures}:
+        whole.pages[page].compress_content_streams()
+    whole.write(path)
 
 
 @functools.cache
-def _letter_width(letter: str, bold: bool) -> float:
-    """In units of the type's size."""
-    font = FontProperties(size=100, weight="bold" if bold else "normal")
-    # Between two bars, so that the room beside the letter counts too.
-    full, bare = (
-        text_to_path.get_text_width_height_descent(text, font, False)[0] for text in (f"|{letter}|", "||")
+def _register_fonts() -> None:
+    """The figures' font, which has Greek letters and symbols. The standard fonts of PDF lack them."""
+    for name, weight in ((_REGULAR, "normal"), (_BOLD, "bold")):
+        with house_style():
+            registerFont(TTFont(name, str(findfont(FontProperties(weight=weight)))))
+
+
+def _number_page(canvas: Canvas, document: platypus.BaseDocTemplate) -> None:
+    canvas.setFont(_REGULAR, 7)
+    canvas.drawCentredString(A4[0] / 2, _BOTTOM - 25, str(document.page))
+
+
+def _text(text: str, size: float = 8.5, font: str = _REGULAR, **looks: object) -> Paragraph:
+    style = ParagraphStyle("", fontName=font, fontSize=size, leading=_LEADING * size, bulletFontName=font)
+    return Paragraph(html.escape(printable(text), quote=False), style.clone("", **{"spaceAfter": 3, **looks}))
+
+
+def _flowables(block: Block, following: Block) -> Iterator[Flowable]:
+    match block:
+        case Heading():
+            yield CondPageBreak(40 + _unbroken_height(following))
+            yield _text(block.text, 11.5, _BOLD, spaceBefore=11, spaceAfter=0)
+            yield platypus.HRFlowable("100%", 0.5, color="#b3b3b3", spaceAfter=6)
+        case Warnings():
+            yield from (_text(one, textColor="#a03f00", bulletText="•", leftIndent=10) for one in block.texts)
+        case Summary():
+            yield from _table(block.table, 8.5, "black")
+        case Table():
+            yield from _table(block, 7.5, _GREY)
+        case Figure():
+            yield _Picture(block)
+        case _:
+            yield _text(block)
+
+
+def _unbroken_height(block: Block) -> float:
+    """What must be left of a page for the block to start on it."""
+    if isinstance(block, Figure):
+        return _Picture(block).wrap(_WIDTH, 0)[1]
+    if isinstance(block, Summary):
+        return _unbroken_height(block.table)
+    if not isinstance(block, Table):
+        return 40
+    rows, in_strips = len(block.rows), len(set(block.header)) < len(block.header)
+    return 36 + _LEADING * 8 * (1 + rows if rows <= (_PAGE_ROWS if in_strips else _WHOLE_ROWS) else 8)
+
+
+class _Picture(Flowable):
+    """A figure's caption, and the room above it. It notes where that room has come to lie."""
+
+    def __init__(self, figure: Figure) -> None:
+        super().__init__()
+        self.figure, self.spaceAfter = figure, 11
+        self._caption = _text(f"{figure.title}. {figure.caption}"[:_MOST_LETTERS], 7.5)
+        self._below = self._caption.wrap(_WIDTH, _HEIGHT)[1] + 4
+
+    def wrap(self, width: float, room: float) -> tuple[float, float]:
+        wanted = min(height_inches(self.figure) * inch, _HEIGHT - 100)
+        self.height = max(min(wanted, room - self._below), _SQUEEZE * wanted)
+        return width, self.height + self._below
+
+    def draw(self) -> None:
+        self._caption.drawOn(self.canv, 0, 0)
+        self.page, self.corner = self.canv.getPageNumber() - 1, self.canv.absolutePosition(0, self._below)
+
+
+def _table(table: Table, note_size: float, note_colour: str) -> Iterator[Flowable]:
+    rows = [[printable(name)[:_MOST_LETTERS] for name in table.header]]
+    rows += [[printable(cell_text(cell)) for cell in row] for row in table.rows]
+    fonts = [_BOLD, *[_REGULAR] * len(table.rows)]
+    ems = [max(map(stringWidth, column, fonts, [1] * len(rows))) for column in zip(*rows, strict=True)]
+    size = next((size for size in (8, 7) if size * sum(ems) + _GUTTER * len(ems) <= _WIDTH), 6.5)
+    widths = [size * em + _GUTTER for em in ems]
+    if sum(widths) > _WIDTH and len(widths) > _WRAPPED_COLUMNS:
+        for half in _halves(table):
+            yield from _table(half, note_size, note_colour)
+        return
+    while sum(widths) > _WIDTH:  # The widest columns give way.
+        widths = [min(width, 0.98 * max(widths)) for width in widths]
+    # Only a paragraph wraps, but plain text is much quicker to set.
+    cells = [
+        [
+            text if stringWidth(text, font, size) + _GUTTER <= width + 0.01 else _text(text, size, font)
+            for text, width in zip(row, widths, strict=True)
+        ]
+        for row, font in zip(rows, fonts, strict=True)
+    ]
+    everywhere, header, last = ((0, 0), (-1, -1)), ((0, 0), (-1, 0)), ((0, -1), (-1, -1))
+    padding = {"LEFT": 2, "RIGHT": _GUTTER - 2, "TOP": 0, "BOTTOM": 0}
+    style = [
+        ("FONT", *everywhere, _REGULAR, size, _LEADING * size),
+        ("FONT", *header, _BOLD),
+        ("VALIGN", *everywhere, "TOP"),
+        *((f"{side}PADDING", *everywhere, room) for side, room in padding.items()),
+        ("TOPPADDING", (0, 0), (-1, 1), 2),
+        ("LINEABOVE", *header, 0.9, "black"),
+        ("LINEBELOW", *header, 0.5, "black"),
+        ("LINEBELOW", *last, 0.9, "black"),
+    ]
+    yield CondPageBreak(_unbroken_height(table))
+    yield _text(table.title, font=_BOLD)
+    yield platypus.LongTable(
+        cells, widths, style=style, repeatRows=1, splitInRow=1, hAlign="LEFT", spaceAfter=5
     )
-    return (full - bare) / 100
-
-
-def _width(text: str, points: float, bold: bool = False) -> float:
-    return sum(_letter_width(letter, bold) for letter in text) * points / 72
-
-
-def _wrap(text: str, inches: float, points: float, bold: bool = False) -> list[str]:
-    """Broken at spaces, and within a word such as a path that is longer than the line."""
-    lines, line, used = [], "", 0.0
-    for letter in printable(text):
-        step = _width(letter, points, bold)
-        if used + step > inches + 1e-6 and line and letter != " ":
-            done, _, line = line.rpartition(" ") if " " in line.strip() else (line, "", "")
-            lines.append(done)
-            used = _width(line, points, bold)
-        line, used = line + letter, used + step
-    return [*lines, line]
-
-
-def _line_height(points: float) -> float:
-    return 1.4 * points / 72
-
-
-def _figure_height(figure: Figure) -> float:
-    return height_inches(figure, _TOP - _BOTTOM - 0.8) + _CAPTION
-
-
-def _unbroken_height(table: Table, points: float) -> float:
-    rows, in_strips = len(table.rows), len(set(table.header)) < len(table.header)
-    return 0.5 + _line_height(points) * (
-        1 + rows if rows <= (_PAGE_ROWS if in_strips else _WHOLE_ROWS) else 8
-    )
+    for line in (line for note in table.notes for line in note.splitlines()):
+        indent = 6 * line.startswith(" ")  # The items of a list.
+        yield _text(line, note_size, textColor=note_colour, leftIndent=indent, spaceAfter=1)
+    yield Spacer(0, 8)
 
 
 def _halves(table: Table) -> tuple[Table, Table]:
     """Each with the first column."""
     cut = len(table.header) // 2 + 1
     header, *rows = ((row[0], *row[cut:]) for row in (table.header, *table.rows))
+    title = table.title.removesuffix(", continued") + ", continued"
     return (
         Table(table.title, table.header[:cut], tuple(row[:cut] for row in table.rows)),
-        Table(
-            table.title.removesuffix(", continued") + ", continued",
-            tuple(map(str, header)),
-            tuple(rows),
-            table.notes,
-        ),
+        Table(title, tuple(map(str, header)), tuple(rows), table.notes),
     )
-
-
-def _column_widths(rows: list[list[str]], points: float) -> list[float]:
-    return [
-        max(_width(text, points, bold=not place) for place, text in enumerate(column)) + _GUTTER
-        for column in zip(*rows, strict=True)
-    ]
-
-
-class _Pages:
-    """The page being filled, and how far down it is."""
-
-    def __init__(self, pdf: PdfPages) -> None:
-        self._pdf, self._number = pdf, 1
-        self._page, self._y = matplotlib.figure.Figure(figsize=_PAGE), _TOP
-        self._floating: deque[Figure] = deque()
-        """Figures that did not fit. They head the next page, and the text goes on without a gap."""
-
-    def finish(self) -> None:
-        while self._floating:
-            self._turn()
-        self._save()
-
-    def _save(self) -> None:
-        self._put(str(self._number), _PAGE[0] / 2, _BOTTOM - 0.25, 7, colour=_GREY)
-        self._pdf.savefig(self._page)
-
-    def _room(self, inches: float) -> bool:
-        """Returns whether it had to turn the page."""
-        if self._y - inches >= _BOTTOM or self._y == _TOP:
-            return False
-        self._turn()
-        self._room(inches)
-        return True
-
-    def _turn(self) -> None:
-        self._save()
-        self._page, self._y, self._number = matplotlib.figure.Figure(figsize=_PAGE), _TOP, self._number + 1
-        self._place_figures()
-
-    def _put(
-        self, text: str, x: float, top: float, points: float, bold: bool = False, colour: str = "k"
-    ) -> None:
-        x, y = x / _PAGE[0], (top - 1.05 * points / 72) / _PAGE[1]
-        self._page.text(
-            x, y, text, size=points, weight="bold" if bold else "normal", color=colour, parse_math=False
-        )
-
-    def _rule(self, inches: float, thickness: float, colour: str = "k") -> None:
-        ends = [_LEFT / _PAGE[0], (_LEFT + inches) / _PAGE[0]]
-        self._page.add_artist(
-            Line2D(ends, [(self._y - 0.02) / _PAGE[1]] * 2, linewidth=thickness, color=colour)
-        )
-        self._y -= 0.04
-
-    def paragraph(
-        self,
-        text: str,
-        points: float = _BODY_POINTS,
-        bold: bool = False,
-        colour: str = "k",
-        bullet: bool = False,
-    ) -> None:
-        indent = 0.14 * bullet
-        lines = _wrap(text, WIDTH_INCHES - indent, points, bold)
-        self._room(_line_height(points) * min(len(lines), 5))
-        for place, line in enumerate(lines):
-            self._room(_line_height(points))
-            if bullet and not place:
-                self._put("•", _LEFT, self._y, points, colour=colour)
-            self._put(line, _LEFT + indent, self._y, points, bold, colour)
-            self._y -= _line_height(points)
-        self._y -= 0.05
-
-    def heading(self, text: str, following: Block | None) -> None:
-        if isinstance(following, Figure):
-            needed = _SQUEEZE * _figure_height(following)
-        else:
-            needed = _unbroken_height(following, 8) if isinstance(following, Table) else 0.6
-        self._y -= 0.15 * (self._y < _TOP)
-        self._room(0.45 + needed)
-        self.paragraph(text, 11.5, bold=True)
-        self._y += 0.06
-        self._rule(WIDTH_INCHES, 0.5, "0.7")
-        self._y -= 0.05
-
-    def figure(self, figure: Figure) -> None:
-        self._floating.append(figure)
-        self._place_figures()
-
-    def _place_figures(self) -> None:
-        while self._floating and self._y - _SQUEEZE * _figure_height(self._floating[0]) >= _BOTTOM:
-            figure = self._floating.popleft()
-            height = min(_figure_height(figure), self._y - _BOTTOM) - _CAPTION
-            draw_panels(self._page, figure, _LEFT, self._y, height)
-            self._y -= height + 0.05
-            for line in _wrap(f"{figure.title}. {figure.caption}", WIDTH_INCHES, 7.5)[:5]:
-                self._put(line, _LEFT, self._y, 7.5)
-                self._y -= _line_height(7.5)
-            self._y -= 0.15
-
-    def table(self, table: Table, note_points: float = 7.5, note_colour: str = _GREY) -> None:
-        rows = [[printable(cell_text(cell))[:1500] for cell in row] for row in (table.header, *table.rows)]
-        points = next((size for size in (8, 7) if sum(_column_widths(rows, size)) <= WIDTH_INCHES), 6.5)
-        widths = _column_widths(rows, points)
-        if sum(widths) > WIDTH_INCHES and len(widths) > _WRAPPED_COLUMNS:
-            left, right = _halves(table)
-            self.table(left)
-            self.table(right, note_points, note_colour)
-            return
-        while sum(widths) > WIDTH_INCHES:  # The widest columns give way, and wrap.
-            widest = max(widths)
-            widths = [min(width, 0.98 * widest) for width in widths]
-        self._room(_unbroken_height(table, points))
-        self.paragraph(table.title, bold=True)
-        self._header(rows[0], widths, points)
-        for row in rows[1:]:
-            lines = max(
-                len(_wrap(text, width - _GUTTER, points)) for text, width in zip(row, widths, strict=True)
-            )
-            if self._room(lines * _line_height(points)):
-                self._header(rows[0], widths, points)
-            self._row(row, widths, points)
-        self._rule(sum(widths), 0.9)
-        self._y -= 0.05
-        for line in (line for note in table.notes for line in note.splitlines()):
-            self._y += 0.04 * line.startswith(" ")  # The items of a list stand closer.
-            self.paragraph(line, note_points, colour=note_colour)
-        self._y -= 0.1
-
-    def _header(self, names: list[str], widths: list[float], points: float) -> None:
-        self._rule(sum(widths), 0.9)
-        self._row(names, widths, points, bold=True)
-        self._rule(sum(widths), 0.5)
-
-    def _row(self, texts: list[str], widths: list[float], points: float, bold: bool = False) -> None:
-        x, most = _LEFT + 0.03, 1
-        for text, width in zip(texts, widths, strict=True):
-            for count, line in enumerate(_wrap(text, width - _GUTTER, points, bold)):
-                self._put(line, x, self._y - count * _line_height(points), points, bold)
-                most = max(most, count + 1)
-            x += width
-        self._y -= most * _line_height(points)

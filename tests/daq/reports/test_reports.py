@@ -14,10 +14,13 @@ import matplotlib.image
 import numpy as np
 import pytest
 from nexusformat.nexus import nxload
+from pypdf import PdfReader
 
 import sipmlab
 from analysis.figure import Curve, Figure, Panel
-from daq.reports.contents import Heading, contents_of
+from analysis.result import Table
+from daq.reports.contents import Contents, Heading, contents_of
+from daq.reports.pdf_pages import write_pdf
 from tests.daq.readers import test_curves_as_text as curves
 from tests.daq.readers.samples import saved
 from tests.daq.reports.texts import HOSTILE, Worded
@@ -77,6 +80,28 @@ def test_a_pdf_loses_no_row_and_keeps_its_margins(tmp_path):
     assert {r"$\oops{_$", *(f"{-1.5 - row:.2f}" for row in range(40))} <= {text for text, _, _ in words}
     assert max(right for text, right, _ in words if "xxx" in text) < 595 - 40
     assert max(bottom for _, _, bottom in words) < 842 - 25
+
+
+def test_a_pdf_can_be_searched_and_its_figures_are_vectors(tmp_path):
+    (path,) = sipmlab.report(Worded("γ χ² ≤ Ж <b>&amp;"), tmp_path / "a.pdf", title=HOSTILE)
+    pdf = PdfReader(path)
+    (page,) = pdf.pages
+    assert (pdf.metadata.title, list(page.images)) == (HOSTILE, [])
+    assert "Figure 1. γ χ² ≤ Ж <b>&amp;" in page.extract_text()
+    assert "_γ χ²" in page.extract_text()  # Only the figure's legend has this.
+
+
+def test_long_wide_and_wordy_tables_go_on_over_pages(tmp_path):
+    cells = tuple(f"cell{number:03}" for number in range(130))
+    long = Table("Long", ("heading",), tuple((cell,) for cell in cells))
+    wide = Table("Wide", tuple(f"name{number}" for number in range(30)), (cells[:30],))
+    wordy = Table("Wordy", ("key", "value"), (("notes", "lengthy " * 2000),))
+    write_pdf(Contents("Tables", "", (long, wide, wordy)), tmp_path / "a.pdf")
+    pages = [page.extract_text().split() for page in PdfReader(tmp_path / "a.pdf").pages]
+    words = [word for page in pages for word in page]
+    assert all("heading" in page for page in pages[:3])
+    assert [words.count(cell) for cell in cells[1:]] == [2] * 29 + [1] * 100
+    assert words.count("lengthy") == 2000
 
 
 @pytest.mark.parametrize(
