@@ -15,7 +15,7 @@ from PIL import ImageQt
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
-from daq.plans import PLANS
+from daq.results.measurements import MEASUREMENTS
 from gui import theme
 from gui.analysis_view import AnalysisView
 from gui.desk import Benches
@@ -74,7 +74,7 @@ def picture(window: Window, path: Path) -> None:
 
 def start(window: Window, kind: str, **settings: object) -> None:
     window.go_to("Measure")
-    window.measure.plans.show_plan(PLANS[kind](**settings))
+    window.measure.plans.show_plan(MEASUREMENTS[kind].plan(**settings))
     wait(window.measure.start.isEnabled)
     window.measure.start.click()
 

@@ -1,26 +1,24 @@
 """Where the operator steers the fit: the light, the crosstalk's law, fixed parameters, and points left out."""
 
-from typing import Any, get_args
+from typing import Any
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
-from analysis.options import CrosstalkLaw, FitOptions, Light
+from analysis.options import FitOptions
 from daq.errors import PlanError
 from daq.live.following import SET_ASIDE, LiveAnalysis
-from gui.form import Form, field
+from daq.results.measurements import MEASUREMENTS
+from gui.form import Form, field, option_field
 from gui.widgets import as_tip, box, button, column, label, row, say, scrolled
 
 MODEL = (
-    field("light", str, "By default the run's, or else the data tell", get_args(Light)),
-    field("crosstalk_law", str, "Of the full fit", get_args(CrosstalkLaw), default=FitOptions.crosstalk_law),
-    field("cells", int, "The sensor's number of cells. By default the bench file's, or else fitted", low=2),
-    field("gate_ns", float, "For the dark rate. By default the bench file's", low=0),
+    option_field("light"),
+    option_field("crosstalk_law", default=FitOptions.crosstalk_law),
+    option_field("cells", low=2),
+    option_field("gate_ns", low=0),
 )
-STAIRCASE = (
-    field("fall_ns", float, "The time constant of the pulses' fall, for the pile-up", low=0),
-    field("dead_time_ns", float, "Of the counter", low=0),
-)
+STAIRCASE = (option_field("fall_ns", low=0), option_field("dead_time_ns", low=0))
 FIXED = (
     field("crosstalk", float, "Such as a staircase gives it"),
     field("dark_counts", float, "In one gate"),
@@ -75,11 +73,12 @@ class FitPanel(QWidget):
         if self._generation != live.generation:
             self._generation = live.generation
             self._fill()
-        steerable = live.kind in ("attenuation", "bias")
+        kind = MEASUREMENTS.get(live.kind)
+        steerable, staircase = (kind.fits_spectra, kind.reads == "staircase") if kind else (False, False)
         self._controls.setVisible(steerable)
-        self.staircase.setVisible(live.kind == "staircase")
+        self.staircase.setVisible(staircase)
         hint = "The fits of an attenuation scan, a bias scan or a staircase are steered here."
-        say(self._hint, "" if steerable or live.kind == "staircase" else hint)
+        say(self._hint, "" if steerable or staircase else hint)
         say(self.problem, self._typo or (live.problem if live.choices else ""))
         self.reset.setEnabled(bool(live.choices or self._typo))
         reasons, left_out = live.analysis.left_out if live.analysis else {}, live.choices.get("leave_out", ())

@@ -9,9 +9,10 @@ from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
 from daq.errors import PlanError
+from daq.results.options import AnalyzeKeywords, keywords_of
 from daq.settings.fields import Setting
 from gui.widgets import Choice, as_tip, box, button, column, label, row, set_look
-from gui.wording import title_of, unit_of
+from gui.wording import in_window, title_of, unit_of
 
 AUTOMATIC = "automatic"
 LABEL_LETTERS = 14
@@ -21,6 +22,12 @@ LONGEST_RANGE = 1000
 def field(name: str, kind: type, text: str, choices: Sequence[str] = (), **more: Any) -> Setting:
     """A setting that may be left empty."""
     return replace(Setting(name, kind, None, False, tuple(choices), text, -math.inf, math.inf, False), **more)
+
+
+def option_field(name: str, **more: Any) -> Setting:
+    """For an option of the analysis."""
+    keyword = keywords_of(AnalyzeKeywords)[name]
+    return field(name, keyword.plain_type, keyword.text, keyword.choices, **more)
 
 
 class Entry(QLineEdit):
@@ -113,7 +120,7 @@ class Form(QWidget):
                     values[setting.name] = parsed(setting, editor.text())
                 except PlanError as error:
                     hint = " Write it without a comma." if "," in editor.text() and not setting.many else ""
-                    faults.append(str(error).replace(setting.name, title_of(setting.name), 1) + hint)
+                    faults.append(in_window(error) + hint)
                 set_look(editor, "" if setting.name in values else "fault")
             else:
                 values[setting.name] = editor.isChecked() if isinstance(editor, QCheckBox) else editor.value

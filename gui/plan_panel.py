@@ -13,14 +13,14 @@ from PyQt6.QtWidgets import QListWidget, QWidget
 
 from daq.acquire.self_planning import survey_before
 from daq.errors import ERRORS
-from daq.plans import PLANS, Plan
-from daq.plans.plan import at_bias, bias_in_words
+from daq.plans.plan import Plan, at_bias, bias_in_words, purpose_of
+from daq.results.measurements import MEASUREMENTS
 from daq.settings.bench_file import BenchDescription
 from daq.settings.fields import settings_of
 from gui.desk import Desk
 from gui.form import Form
 from gui.widgets import Choice, Elided, box, button, column, label, row, say, scrolled
-from gui.wording import duration
+from gui.wording import duration, in_window
 
 NOT_REMEMBERED = ("notes", "keep_bias")
 MOST_QUEUE_LINES = 4
@@ -35,10 +35,11 @@ class PlanPanel(QWidget):
         self._bench: BenchDescription | None = None
         self._working_volts: float | None = None
         self._queued: list[Plan] = []
-        self.kind = Choice(((plan.title, kind) for kind, plan in PLANS.items()), "What to measure")
+        plans = {kind: one.plan for kind, one in MEASUREMENTS.items()}
+        self.kind = Choice(((plan.title, kind) for kind, plan in plans.items()), "What to measure")
         self.kind.pick(desk.preferences.get("plan", ""))
         self._about = label(look="muted", wrap=True)
-        self.forms = {kind: Form(settings_of(plan)) for kind, plan in PLANS.items()}
+        self.forms = {kind: Form(settings_of(plan)) for kind, plan in plans.items()}
         for kind, form in self.forms.items():
             form.fill(desk.preferences.get(f"plans/{kind}", {}))
             form.changed.connect(self._check)
@@ -111,17 +112,17 @@ class PlanPanel(QWidget):
         kind, self._bench, self.plan = self.kind.value, self._station.description, None
         for name, form in self.forms.items():
             form.setVisible(name == kind)
-        self._about.setText(PLANS[kind].__doc__)
+        self._about.setText(purpose_of(MEASUREMENTS[kind].plan))
         self._working_volts = self._station.working_volts
         problem = estimate = bias = ""
         try:
-            plan = PLANS[kind](**self.forms[kind].values())
+            plan = MEASUREMENTS[kind].plan(**self.forms[kind].values())
             if self._bench:
                 plan, bias = self._with_bias(plan, self._bench)
                 estimate = f"About {duration(self._seconds(plan))}"
             self.plan = plan
         except ERRORS as error:
-            problem = str(error)
+            problem = in_window(error)
         say(self.problem, problem)
         say(self.bias, bias)
         self.estimate.setText(estimate)

@@ -12,7 +12,6 @@ from analysis.method import Refusal as Refusal
 from analysis.options import FitOptions as FitOptions
 from analysis.quantity import Quantity as Quantity
 from analysis.result import Result as Result
-from analysis.scan import ScanResult as ScanResult
 from analysis.scan import SpectrumResult as SpectrumResult
 from analysis.spectrum import Spectrum as Spectrum
 from daq.acquire.acquisition import Acquisition as Acquisition
@@ -25,14 +24,8 @@ from daq.errors import BenchError as BenchError
 from daq.errors import FileError as FileError
 from daq.errors import PlanError as PlanError
 from daq.errors import SafetyError as SafetyError
-from daq.plans import AttenuationScan as AttenuationScan
-from daq.plans import BiasScan as BiasScan
-from daq.plans import IvScan as IvScan
-from daq.plans import LightSurvey as LightSurvey
-from daq.plans import Plan as Plan
-from daq.plans import Preview as Preview
-from daq.plans import ScopeCapture as ScopeCapture
-from daq.plans import StaircaseScan as StaircaseScan
+from daq.plans.plan import Plan as Plan
+from daq.plans.spectra import Preview as Preview
 from daq.reports.exporting import export as export
 from daq.reports.reporting import draw as draw
 from daq.reports.reporting import report as report
@@ -44,6 +37,7 @@ from daq.results.counting import count_photons as count_photons
 from daq.results.counting import read_calibration as read_calibration
 from daq.results.importing import import_files as import_files
 from daq.results.inputs import read_spectra as read_spectra
+from daq.results.measurements import *  # noqa: F403  (each measurement's plan and result)
 from daq.results.replay import replay as replay
 from daq.runs.as_hist import to_hist as to_hist
 from daq.runs.events import Event as Event

@@ -8,8 +8,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from analysis.message import Message, Option
 from daq.errors import BenchError, PlanError
-from daq.plans import Plan
+from daq.plans.plan import Plan
 
 if TYPE_CHECKING:
     from daq.live.worker import Reply
@@ -63,9 +64,22 @@ def show_window(
 ) -> None:
     """Open the operator's window, and return when it is closed. By then a bias that it set is off.
 
-    `inputs` are a run or other programs' files to show; with a `speed`, the run plays from its start.
-    `bench` is a bench file to connect to. `demo` is a plan to take at once on the simulator, into the file
-    `output`; its results are also printed.
+    Parameters
+    ----------
+    inputs
+        A run or other programs' files to show.
+    bench
+        A bench file to connect to.
+    demo
+        A plan to take at once on the simulator. Its results are also printed.
+    output
+        The run file of the `demo`.
+    speed
+        Play the run from its start, with this factor on the pace at which it was taken.
+
+    Examples
+    --------
+    >>> sipmlab.show_window("scan.h5", speed=10)
     """
     from daq.live.jobs import summary
     from daq.readers.names import expand
@@ -75,7 +89,8 @@ def show_window(
     if speed is not None and not 0 < speed < float("inf"):
         raise PlanError(f"A speed of {speed} is not possible. Give a positive number.")
     if bench and demo:
-        raise PlanError("A demo runs on the simulator. Leave out the bench.")
+        text = "A demo runs on the simulator. Leave out {bench}."
+        raise PlanError(Message("demo_with_bench", text, bench=Option("bench")))
     paths = expand([inputs] if isinstance(inputs, str | os.PathLike) else inputs) if inputs else []
     if bench:
         read_bench(Path(bench))

@@ -16,8 +16,8 @@ from daq.acquire.setter import Hands, check_hands
 from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message
 from daq.hardware.check import Finding, check_instruments
 from daq.hardware.instruments import Instruments
-from daq.plans import Plan, Preview
-from daq.plans.plan import at_bias
+from daq.plans.plan import Plan, at_bias
+from daq.plans.spectra import Preview
 from daq.processes import interrupts
 from daq.runs.events import Event, Prompt
 from daq.runs.run import Run

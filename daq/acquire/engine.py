@@ -17,7 +17,8 @@ from daq.acquire.setter import Hands, Setter
 from daq.errors import SafetyError, in_words
 from daq.hardware.instruments import Instruments
 from daq.hardware.supply_log import warnings_to
-from daq.plans import Plan, Preview
+from daq.plans.plan import Plan
+from daq.plans.spectra import Preview
 from daq.runs.events import (
     Event,
     Notice,

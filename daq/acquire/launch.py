@@ -2,7 +2,6 @@
 
 import time
 import uuid
-from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,9 +12,9 @@ from daq.acquire.setter import Hands
 from daq.errors import FileError, PlanError, SafetyError
 from daq.files.locks import Claim
 from daq.hardware.instruments import Instruments
-from daq.plans import Plan, Preview, StaircaseScan, plan_from_dict
-from daq.plans.plan import biases_of
-from daq.plans.spectra import SpectrumPlan
+from daq.plans.plan import Plan, biases_of
+from daq.plans.spectra import Preview, SpectrumPlan
+from daq.results.measurements import plan_from_dict
 from daq.runs.events import Notice, RunResumed, RunStarted
 from daq.runs.point import Point
 from daq.runs.run import Run
@@ -41,8 +40,8 @@ def launch(plan: Plan, path: Path | None, instruments: Instruments, hands: Hands
     plan.points_for(description)
     if path:
         refuse_existing(path)
-    if isinstance(plan, StaircaseScan):
-        plan = _with_source(plan, instruments)
+    if any(point.record in ("waveforms", "rate") for point in plan.points_for(description)):
+        plan = plan.for_scope(instruments.scope)
     points = plan.points_for(description)
     qdc = connect_for(plan, points, instruments)
     start = RunStarted(
@@ -126,13 +125,6 @@ def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments)
     qdc = instruments.digitiser(isinstance(plan, SpectrumPlan) and plan.use_scope)
     qdc.set_up()
     return qdc
-
-
-def _with_source(plan: StaircaseScan, instruments: Instruments) -> StaircaseScan:
-    has_counter = instruments.scope.has_counter
-    if plan.source == "counter" and not has_counter:
-        raise PlanError(f"{instruments.scope.identity} has no counter. Use --source records.")
-    return replace(plan, source=plan.source or ("counter" if has_counter else "records"))
 
 
 def _channels(plan: Plan, instruments: Instruments, qdc: Qdc | None) -> tuple[int, ...]:

@@ -2,7 +2,8 @@
 
 import math
 
-from daq.plans import AttenuationScan, Plan
+from daq.plans.plan import Plan
+from daq.plans.spectra import AttenuationScan
 from daq.runs.tally import Tally
 
 MARGIN = 1.1

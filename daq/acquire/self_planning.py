@@ -5,8 +5,8 @@ from typing import Any
 
 from analysis.method import Refusal
 from daq.errors import PlanError
-from daq.plans import AttenuationScan, BiasScan, LightSurvey, Plan, ScopeCapture
-from daq.plans.light import Attenuator
+from daq.plans.plan import Plan
+from daq.plans.spectra import AttenuationScan, LightSurvey
 from daq.runs.tally import Tally
 from daq.settings.bench_file import BenchDescription
 
@@ -16,12 +16,7 @@ SETTINGS_BY_HAND = 8
 
 def survey_before(plan: Plan, bench: BenchDescription) -> LightSurvey | None:
     """The survey that a plan needs first, if any. It keeps the bias, for the plan to go on from."""
-    if not isinstance(plan, AttenuationScan | BiasScan | ScopeCapture):
-        return None
-    points = plan.points_for(bench)
-    explicit = isinstance(plan, AttenuationScan) and plan.angles_deg
-    unknown = Attenuator(bench, plan.extinction_deg).needs_survey and not explicit
-    if not getattr(plan, "auto", False) and not (unknown and any(not point.dark for point in points)):
+    if not plan.needs_survey(bench):
         return None
     survey = LightSurvey(
         bias_volts=getattr(plan, "bias_volts", None),

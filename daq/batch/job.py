@@ -13,7 +13,6 @@ from daq.runs.run import Run, is_run
 
 Record = dict[str, Any]
 """The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""
-_WITHOUT_QDC = ("iv", "staircase", "scope")
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def work(job: Job) -> list[Record]:
     except Exception as error:
         return [] if job.part else [job.failed(error)]
     channels: tuple[int | None, ...] = job.channels or (run.channels if run else (None,))
-    if run and run.kind in _WITHOUT_QDC:
+    if run and not any(point.record == "shots" for point in run.start.points):
         channels = (None,)
     records = []
     for channel in channels[job.part :: job.parts]:

@@ -22,7 +22,7 @@ from daq.readers.names import expand, natural_order
 from daq.reports.csv_rows import one_table
 from daq.reports.exporting import EXPORT_SUFFIXES, export
 from daq.reports.reporting import report
-from daq.results.analyze import split_options
+from daq.results.options import split_options
 from daq.runs.output_name import check_output
 
 FilePath = str | os.PathLike[str]

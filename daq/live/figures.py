@@ -9,6 +9,7 @@ from analysis.figure import Curve, Figure, Panel
 from analysis.model2.search import filled_range
 from analysis.spectrum import Spectrum
 from daq.live.following import SET_ASIDE, LiveAnalysis
+from daq.results.measurements import MEASUREMENTS
 
 OVERLAY_COLOUR = 5
 THUMBNAIL_BINS = 400
@@ -33,7 +34,7 @@ def spectrum_figure(live: LiveAnalysis) -> Figure | None:
     if spectrum is None:
         return None
     panel = replace(counts_panel(spectrum), title=live.title_of(spectrum.name))
-    if live.kind == "survey":
+    if live.kind in MEASUREMENTS and not MEASUREMENTS[live.kind].fits_spectra:
         return Figure(spectrum.name, (panel,))
     aside, drawn = SET_ASIDE.get(live.set_aside.get(spectrum.name, "")), analysis and analysis.spectrum
     if aside or not (analysis and drawn and drawn.title == spectrum.name and panel.curves):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.figure import Figure
+from analysis.message import Message
 from analysis.method import METHOD_TITLES
 from analysis.quantity import Quantity
 from analysis.result import Table
@@ -64,13 +65,14 @@ def analyse(request: Request) -> Analysis:
         try:
             save_results(*request.save_as, request.choices, result)
         except FileError as error:
-            warnings += (f"The results are not saved. {error}",)
+            warnings += (Message("results_not_saved", "The results are not saved. {reason}", reason=error),)
     points = [point for point in getattr(result, "points", ()) if hasattr(point, "used")]
-    scans = [point.scan for point in points] if kind == "bias" else [result] if kind == "attenuation" else []
+    holders = (result, *(getattr(point, "scan", None) for point in points))
+    scans: list[Any] = [one for one in holders if hasattr(one, "spectrum_figure")]
     spectra = {one.name: (one, scan) for scan in scans for one in (*scan.spectra, scan.dark) if one}
     spectrum, scan = spectra.get(request.point, (None, None))
     best = getattr(result, "recommended", None)
-    holder = best or (result.curves[0] if kind == "staircase" and len(result.curves) == 1 else result)
+    holder = best or (result.curves[0] if len(getattr(result, "curves", ())) == 1 else result)
     numbers = {name: value for name, value in vars(holder).items() if isinstance(value, Quantity)}
     if len(points) == 1 and getattr(points[0], "mean_photons", None):
         numbers["mean_photons"] = points[0].mean_photons

@@ -12,7 +12,8 @@ from daq.errors import MAY_BE_LIVE
 from daq.hardware.check import Finding
 from daq.live.preview import RecentData
 from daq.live.station_process import ON_VOLTS, Changed, Done, Trouble, serve
-from daq.plans import Plan, Preview
+from daq.plans.plan import Plan
+from daq.plans.spectra import Preview
 from daq.processes.side_process import SideProcess
 from daq.runs.events import Event, Paused, PointStarted, Prompt, RunFinished, RunResumed, RunStarted
 from daq.runs.tally import Tally

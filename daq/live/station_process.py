@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any
 from daq.acquire.launch import default_path
 from daq.acquire.self_planning import survey_before, with_survey
 from daq.errors import ERRORS, MAY_BE_LIVE
-from daq.plans import Plan, Preview
+from daq.plans.plan import Plan
+from daq.plans.spectra import Preview
 from daq.processes import interrupts
 from daq.processes.side_process import Pipe
 from daq.runs.run import Run

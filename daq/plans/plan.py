@@ -5,11 +5,13 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from daq.errors import PlanError
+from daq.plans.light import Attenuator
 from daq.runs.point import Point
-from daq.settings.fields import setting, settings_of
+from daq.settings.fields import described, setting, settings_of
 
 if TYPE_CHECKING:
     from daq.settings.bench_file import BenchDescription
+    from drivers.roles import Scope
 
 # For the estimate of the time only.
 MOVE_S = 1.0
@@ -17,9 +19,18 @@ STEP_S = 0.4
 SCOPE_SAMPLES_PER_S = 2e5
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """Plain data, checked when it is made. `points_for` checks it against a bench, and moves nothing."""
+    """What to measure: plain data that is checked when it is made. `Bench.run` takes it.
+
+    Examples
+    --------
+    >>> plan = sipmlab.AttenuationScan(points=3, shots=5000)
+    >>> with sipmlab.simulated_bench() as bench:
+    ...     [point.name for point in plan.points_for(bench.description)]
+    ['dark', 'point-01', 'point-02', 'point-03']
+    """
 
     kind: ClassVar[str]
     command: ClassVar[str]
@@ -34,9 +45,22 @@ class Plan:
             object.__setattr__(self, entry.name, entry.checked(getattr(self, entry.name)))
 
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
+        """Its points on that bench, unchecked. Each kind of plan has its own way."""
         raise NotImplementedError
 
+    def needs_survey(self, bench: "BenchDescription") -> bool:
+        """Whether a survey of the light must come first, because the plan sets the light by an unknown angle."""
+        if not hasattr(self, "extinction_deg"):
+            return False
+        lit = any(not point.dark for point in self.points_for(bench))
+        return lit and Attenuator(bench, self.extinction_deg).needs_survey
+
+    def for_scope(self, scope: "Scope") -> "Plan":
+        """The plan as that oscilloscope can take it."""
+        return self
+
     def points_for(self, bench: "BenchDescription") -> tuple[Point, ...]:
+        """Its points, checked against the bench's instruments and limits. Nothing moves."""
         points = tuple(self.lay_out(bench))
         for point in points:
             _check_roles(point, bench)
@@ -66,6 +90,7 @@ class Plan:
         return seconds + (abs(volts) / bench.bias.ramp_volts_per_s if bench.bias else 0.0)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its kind and its fields, as a run stores them."""
         return {"kind": self.kind} | asdict(self)
 
     def arguments(self) -> list[str]:
@@ -80,6 +105,11 @@ class Plan:
             else:
                 words += [entry.flag, ",".join(map(str, value)) if entry.many else str(value)]
         return words
+
+
+def purpose_of(plan_type: type[Plan]) -> str:
+    """The first paragraph of its docstring."""
+    return (plan_type.__doc__ or plan_type.title).partition("\n\n")[0]
 
 
 def at_bias(plan: Plan, volts: float | None, bench: "BenchDescription") -> Plan:

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from analysis.message import Message, Option
 from daq.errors import PlanError
 from daq.plans.light import Attenuator, polarisation_turns
 from daq.plans.plan import Plan, spaced, working_volts
 from daq.runs.point import Point
-from daq.settings.fields import setting
+from daq.settings.fields import described, setting
 
 if TYPE_CHECKING:
     from daq.settings.bench_file import BenchDescription
@@ -23,9 +24,18 @@ class SpectrumPlan(Plan):
     use_scope: bool = setting(False, "Integrate the scope's records, though there is a QDC", rare=True)
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class AttenuationScan(SpectrumPlan):
-    """A dark run, then spectra from dim to bright."""
+    """A dark run, then spectra from dim to bright.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(seed=1) as bench:
+    ...     run = bench.run(sipmlab.AttenuationScan(points=3, shots=2000, light="coherent"), "run.h5")
+    >>> [point.name for point in run.points]
+    ['dark', 'point-01', 'point-02', 'point-03']
+    """
 
     kind, command, title = "attenuation", "scan", "Attenuation scan"
 
@@ -51,6 +61,9 @@ class AttenuationScan(SpectrumPlan):
     )
     max_shots: int = setting(1_000_000, "For such a goal, the most shots at one point", 1, MOST_SHOTS, True)
 
+    def needs_survey(self, bench: "BenchDescription") -> bool:
+        return (super().needs_survey(bench) and not self.angles_deg) or self.auto
+
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
         light = Attenuator(bench, self.extinction_deg)
         count = max(len(self.angles_deg), len(self.slots)) or self.points
@@ -58,8 +71,9 @@ class AttenuationScan(SpectrumPlan):
         lit = [replace(base, name=f"point-{number:02d}") for number in range(1, count + 1)]
         if self.angles_deg or self.slots:
             if {len(self.angles_deg), len(self.slots)} - {0, 1, count}:
+                text = "{angles} and {slots} differ in length. Give as many of each, or a single one."
                 raise PlanError(
-                    "angles_deg and slots differ in length. Give as many of each, or a single one."
+                    Message("lengths_differ", text, angles=Option("angles_deg"), slots=Option("slots"))
                 )
             if bench.wheel and (blank := bench.wheel.blank_slot) in self.slots:
                 raise PlanError(f"Slot {blank} is blank, and the dark run comes by itself. Leave it out.")
@@ -71,9 +85,18 @@ class AttenuationScan(SpectrumPlan):
         return [light.dark(replace(base, count=dark_shots)), *lit] if dark_shots else lit
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class BiasScan(SpectrumPlan):
-    """A dark and a lit spectrum at each bias, at one level of light."""
+    """A dark and a lit spectrum at each bias, at one level of light.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(seed=1) as bench:
+    ...     run = bench.run(sipmlab.BiasScan(start_volts=69.6, stop_volts=70, points=2, shots=2000), "run.h5")
+    >>> [point.name for point in run.points]
+    ['dark-69.6V', 'dark-70V', '69.6V', '70V']
+    """
 
     kind, command, title = "bias", "bias-scan", "Bias scan"
 
@@ -98,7 +121,10 @@ class BiasScan(SpectrumPlan):
             )
         start, stop = self._biases_for(bench.bias.volts, bench.bias.limit_volts).values()
         if abs(stop - start) < 1e-3 * (self.points - 1):
-            raise PlanError(f"The biases from {start:g} to {stop:g} V lie too close. Give stop_volts.")
+            text = "The biases from {start:g} to {stop:g} V lie too close. Give {option}."
+            raise PlanError(
+                Message("biases_too_close", text, start=start, stop=stop, option=Option("stop_volts"))
+            )
         light = Attenuator(bench, self.extinction_deg)
         biases = [round(volts, 4) for volts in spaced(start, stop, self.points)]
         lit = [Point(f"{volts:.7g}V", count=self.shots, bias_volts=volts) for volts in biases]
@@ -107,9 +133,18 @@ class BiasScan(SpectrumPlan):
         return darks + [light.lit(point, self.transmission) for point in lit]
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class LightSurvey(SpectrumPlan):
-    """Short spectra over the attenuator's range, for its extinction angle and the light that fits the QDC."""
+    """Short spectra over the attenuator's range, for its extinction angle and the light that fits the QDC.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(seed=1) as bench:
+    ...     run = bench.run(sipmlab.LightSurvey(points=12, shots=500), "run.h5")
+    >>> len(run.points)
+    12
+    """
 
     kind, command, title = "survey", "survey", "Light survey"
 
@@ -137,9 +172,16 @@ class LightSurvey(SpectrumPlan):
         return [replace(point, name=f"point-{number:02d}") for number, point in enumerate(points, 1)]
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Preview(SpectrumPlan):
-    """Shots or scope records without end and without a file. The bias and the stages may be set meanwhile."""
+    """Shots or scope records without end and without a file. The bias and the stages may be set meanwhile.
+
+    Examples
+    --------
+    >>> sipmlab.Preview(waveforms=True).keep_bias
+    True
+    """
 
     kind, command, title = "preview", "gui", "Preview"
 

@@ -1,17 +1,19 @@
 """The plans that take scope records, rates and currents."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from analysis.message import Message, Option
 from daq.errors import PlanError
 from daq.plans.light import Attenuator
 from daq.plans.plan import Plan, spaced, working_volts
 from daq.runs.point import Point
-from daq.settings.fields import setting
+from daq.settings.fields import described, setting
 
 if TYPE_CHECKING:
     from daq.settings.bench_file import BenchDescription, ScopeSection
+    from drivers.roles import Scope
 
 MOST_SAMPLES = 100_000_000
 """Of all scope records of a run, which the analysis holds in memory."""
@@ -20,9 +22,18 @@ IV_BELOW_WORKING_VOLTS = 0.1
 """As a share of the working bias: SiPMs work within about a tenth of their breakdown voltage."""
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class ScopeCapture(Plan):
-    """Pulses on the oscilloscope: their persistence picture, shape and heights, and a gate for them."""
+    """Pulses on the oscilloscope: their persistence picture, shape and heights, and a gate for them.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(seed=1) as bench:
+    ...     run = bench.run(sipmlab.ScopeCapture(records=20, length_ns=200), "run.h5")
+    >>> run.complete
+    True
+    """
 
     kind, command, title = "scope", "scope", "Pulses"
 
@@ -54,9 +65,18 @@ class ScopeCapture(Plan):
         return [light.lit(point, self.transmission) if self.transmission else light.dark(point)]
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class StaircaseScan(Plan):
-    """The dark rate against the threshold."""
+    """The dark rate against the threshold.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(seed=1) as bench:
+    ...     run = bench.run(sipmlab.StaircaseScan(source="counter", points=20), "run.h5")
+    >>> run.complete
+    True
+    """
 
     kind, command, title = "staircase", "staircase", "Staircase"
 
@@ -69,6 +89,12 @@ class StaircaseScan(Plan):
     )
     points: int = setting(80, "The counter's thresholds", 5, 10_000)
     records: int = setting(40, "Long records of 0.5 ms", 1, MOST_SAMPLES // LONG_RECORD_SAMPLES, rare=True)
+
+    def for_scope(self, scope: "Scope") -> "StaircaseScan":
+        if self.source == "counter" and not scope.has_counter:
+            text, source = "{scope} has no counter. Use {source}.", Option("source", "records")
+            raise PlanError(Message("no_counter", text, scope=scope.identity, source=source))
+        return replace(self, source=self.source or ("counter" if scope.has_counter else "records"))
 
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
         scope, bias = _scope_of(bench), working_volts(self.bias_volts, bench)
@@ -91,9 +117,18 @@ class StaircaseScan(Plan):
         return [Attenuator(bench).dark(point)]
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class IvScan(Plan):
-    """The current against the bias, and the breakdown voltage."""
+    """The current against the bias, and the breakdown voltage.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(seed=1) as bench:
+    ...     run = bench.run(sipmlab.IvScan(start_volts=68, stop_volts=70, points=60), "run.h5")
+    >>> sipmlab.analyze(run).breakdown
+    69... ± 0...
+    """
 
     kind, command, title = "iv", "iv", "I-V curve"
 
@@ -115,7 +150,8 @@ class IvScan(Plan):
             raise PlanError("An I-V curve needs a supply that reads the current. Add a [bias] with a driver.")
         start, stop = self._biases_for(bias.volts, bias.limit_volts).values()
         if start == stop:
-            raise PlanError(f"The curve starts and stops at {start:g} V. Give stop_volts.")
+            text = "The curve starts and stops at {start:g} V. Give {option}."
+            raise PlanError(Message("biases_too_close", text, start=start, option=Option("stop_volts")))
         point = Point("iv", "current", self.points, sweep_volts=spaced(start, stop, self.points))
         return [Attenuator(bench).dark(point) if self.dark else point]
 

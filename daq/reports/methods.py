@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from daq.results.measurements import MEASUREMENTS
+
 _PAPER = (
     "M. Ramilli, A. Allevi, V. Chmill, M. Bondani, M. Caccia and A. Andreoni, "
     '"Photon-number statistics with Silicon photomultipliers".'
@@ -26,19 +28,8 @@ _BY_KEY = {
         "pedestal, noise, gain, gain spread, crosstalk, dark pulses cut by the gate, afterpulses and a "
         "finite number of cells, and keeps the terms that the data support. A poor fit widens its errors."
     ),
-    "curves": (
-        "The dark rate comes from the first plateau ν1 of the rate against threshold, and the crosstalk from "
-        "the ratio ν2/ν1 of the second plateau to the first, as in Ramilli et al. Both are corrected for "
-        "pile-up and dead time."
-    ),
 }
 _BY_FIGURE = {
-    "iv": "The breakdown voltage is the bias at which d ln I / dV has its first strong peak.",
-    "bias": (
-        "Each spectrum is fitted for its gain. The breakdown voltage is the bias at which the straight line "
-        "through the gains reaches zero."
-    ),
-    "light": "The mean charge is fitted against the attenuator's setting; for a polarizer, with Malus's law.",
     "batch": (
         "Each file, and each channel of a run, is analysed on its own. A row gives the values of the method "
         "that is recommended for it, and passes if each value lies within its limits, whatever its error."
@@ -50,10 +41,6 @@ _BY_FIGURE = {
     "correlation": (
         "Each shot's charge is turned into unbiased estimates of its photon number and of that number's "
         "square, by the channel's calibration. The means of these and of their products give the correlation."
-    ),
-    "pulse-shape": (
-        "The records are laid over one another, by the trigger or by the pulses' own leading edges, and "
-        "averaged. The rise and fall times and the suggested gate come from that mean pulse."
     ),
 }
 
@@ -67,6 +54,7 @@ def method_paragraphs(documents: list[dict[str, Any]], figures: set[str]) -> lis
         if not (isinstance(part, dict) and "refused" in part)
     }
     paragraphs = [text for key, text in _BY_KEY.items() if key in used]
+    paragraphs += [row.paragraph for row in MEASUREMENTS.values() if row.figure in figures]
     paragraphs += [text for key, text in _BY_FIGURE.items() if key in figures]
     cited = [f"Reference: {_PAPER}"] if any("Ramilli" in text for text in paragraphs) else []
     return [*paragraphs, "Errors are one standard deviation.", *cited]

@@ -1,49 +1,114 @@
 """From inputs to results: the one path that scripts, commands and the live view take."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+# A kind that is held in a variable meets the last overload, whose result allows every attribute.
+# mypy: disable-error-code="overload-overlap"
 
-from analysis.errors import AnalysisError, NotApplicable
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+
+from analysis.errors import AnalysisError
+from analysis.message import Message, Option
 from analysis.options import FitOptions
 from analysis.result import Result
 from daq.readers.names import bias_from_name, listed
-from daq.readers.options import ReadOptions
 from daq.results.inputs import load
-from daq.results.sources import sources_of
+from daq.results.measurements import measurement_of
+from daq.results.options import (
+    FitAndReadKeywords,
+    KeywordsOfKind,
+    documented,
+    split_options,
+)
+from daq.results.sources import Inputs, sources_of
 from daq.runs.dataset import Dataset
 
 if TYPE_CHECKING:
-    from analysis.scan import SpectrumResult
+    from analysis.bias_scan import BiasScanResult
+    from analysis.iv import IvResult
+    from analysis.pulses import PulseResult
+    from analysis.scan import ScanResult, SpectrumResult
+    from analysis.staircase import StaircaseResult
 
-_SHORTEST_GATE_NS = 0.1
-"""Anything shorter was given in seconds."""
+    class ResultOfAnyKind(ScanResult, Any):
+        """Where only the inputs know their kind, a type checker takes a scan's attributes, and allows others."""
+
+        points: tuple[Any, ...]
 
 
+# fmt: off
+@overload
+def analyze(inputs: Inputs, dark: Inputs | None = None, *, kind: Literal["attenuation"],
+            **options: Unpack[KeywordsOfKind]) -> ScanResult: ...
+@overload
+def analyze(inputs: Inputs, dark: Inputs | None = None, *, kind: Literal["bias"],
+            **options: Unpack[KeywordsOfKind]) -> BiasScanResult: ...
+@overload
+def analyze(inputs: Inputs, dark: Inputs | None = None, *, kind: Literal["staircase"],
+            **options: Unpack[KeywordsOfKind]) -> StaircaseResult: ...
+@overload
+def analyze(inputs: Inputs, dark: Inputs | None = None, *, kind: Literal["iv"],
+            **options: Unpack[KeywordsOfKind]) -> IvResult: ...
+@overload
+def analyze(inputs: Inputs, dark: Inputs | None = None, *, kind: Literal["scope"],
+            **options: Unpack[KeywordsOfKind]) -> PulseResult: ...
+@overload
+def analyze(inputs: Inputs, dark: Inputs | None = None, *, kind: str | None = None,
+            **options: Unpack[KeywordsOfKind]) -> ResultOfAnyKind: ...
+# fmt: on
+@documented
 def analyze(
-    inputs: Any,
-    dark: Any = None,
+    inputs: Inputs,
+    dark: Inputs | None = None,
     *,
     kind: str | None = None,
     biases: Sequence[float] | None = None,
-    staircase: Any = None,
-    **options: Any,
-) -> Any:
-    """Analyse the inputs as one measurement: a run, other programs' files, or histograms.
+    staircase: Inputs | Result | None = None,
+    **options: Unpack[FitAndReadKeywords],
+) -> Result:
+    """Analyse the inputs as one measurement.
 
-    `kind` is attenuation, bias, staircase, iv or scope; a run knows its own, and the result's type follows
-    it. `biases` gives each spectrum's bias where the files do not. `staircase` fixes Model II's crosstalk
-    and dark counts at those of a staircase. The `options` are the fields of `FitOptions` (such as `light`,
-    `cells`, `fixed`) and of `ReadOptions` (such as `channel`, `column`).
+    Parameters
+    ----------
+    inputs
+        A run, other programs' files (wildcards work), or histograms in memory.
+
+    Returns
+    -------
+    Result
+        Its class follows the kind: `ScanResult` for an attenuation scan, `BiasScanResult`, `StaircaseResult`,
+        `IvResult`, `PulseResult` for scope records, and so on. Name the `kind`, and an editor knows it too.
+
+    Examples
+    --------
+    >>> result = sipmlab.analyze("scan.h5", cells=100)
+    >>> result.recommended.gain
+    75... ± 0...
     """
     choices, reading = split_options(options)
     dataset = load(inputs, dark, kind, biases, reading)
     return evaluate(dataset, _with_staircase(choices, staircase, dataset))
 
 
-def fit(inputs: Any, *, staircase: Any = None, **options: Any) -> "list[SpectrumResult]":
-    """Fit each spectrum on its own. The arguments are those of `analyze`."""
+@documented
+def fit(
+    inputs: Inputs, *, staircase: Inputs | Result | None = None, **options: Unpack[FitAndReadKeywords]
+) -> list[SpectrumResult]:
+    """Fit each spectrum on its own.
+
+    Parameters
+    ----------
+    inputs
+        Runs, other programs' files (wildcards work), or histograms in memory.
+
+    Examples
+    --------
+    >>> (result,) = sipmlab.fit("led.txt", light="coherent")
+    >>> result.recommended.gain
+    75... ± 0...
+    """
     from analysis.scan import fit_spectrum
 
     choices, reading = split_options(options)
@@ -63,71 +128,10 @@ def fit(inputs: Any, *, staircase: Any = None, **options: Any) -> "list[Spectrum
     return results
 
 
-def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], ReadOptions]:
-    """The choices for the fit, and those for the readers. None is no choice."""
-    fitting, reading = ({entry.name for entry in fields(kind)} for kind in (FitOptions, ReadOptions))
-    if unknown := set(options) - fitting - reading:
-        raise TypeError(f"Unknown option {min(unknown)!r}. Use {', '.join(sorted(fitting | reading))}.")
-    given = {name: value for name, value in options.items() if value is not None}
-    choices = {name: given.pop(name) for name in fitting & set(given)}
-    return _checked(choices), ReadOptions(**given)
-
-
-def _checked(choices: dict[str, Any]) -> dict[str, Any]:
-    """One name may stand for a list of names, and a `Quantity` for its value."""
-    for name in {"leave_out", "profile"} & set(choices):
-        choices[name] = (choices[name],) if isinstance(choices[name], str) else tuple(map(str, choices[name]))
-    if "fixed" in choices:
-        choices["fixed"] = {name: float(value) for name, value in choices["fixed"].items()}
-    if not _SHORTEST_GATE_NS <= choices.get("gate_ns", 1) < math.inf:
-        raise AnalysisError(f"--gate-ns cannot be {choices['gate_ns']:g}. Give the gate's length in ns.")
-    if not 0 < (electrons := choices.get("electrons_per_unit", 1)) < math.inf:
-        raise AnalysisError(f"--electrons-per-unit cannot be {electrons:g}. Give a positive number.")
-    return choices
-
-
 def evaluate(dataset: Dataset, choices: dict[str, Any] | None = None, previous: Any = None) -> Result:
     """`choices` are fields of `FitOptions`. `previous` is an earlier result of the same run, to start from."""
     options = FitOptions(**dataset.known | (choices or {}))
-    return _with_notes(_by_kind(dataset, options, previous), dataset)
-
-
-def _by_kind(dataset: Dataset, options: FitOptions, previous: Any) -> Result:
-    """Each analysis is imported only when it is wanted."""
-    if dataset.kind == "attenuation":
-        from analysis.scan import analyze_scan
-
-        if len(dataset.darks) > 1:
-            raise AnalysisError(
-                f"A scan has one dark run, and these have {len(dataset.darks)}. Pick one with --dark."
-            )
-        return analyze_scan(dataset.spectra, next(iter(dataset.darks), None), options, previous)
-    if dataset.kind == "bias":
-        from analysis.bias_scan import analyze_bias_scan
-
-        return analyze_bias_scan(dataset.spectra, dataset.darks, options, previous)
-    if dataset.kind == "survey":
-        from analysis.light_survey import analyze_light_survey
-
-        return analyze_light_survey(dataset.spectra, dataset.settings, dataset.period_deg)
-    if dataset.kind == "staircase":
-        from analysis.staircase import analyze_staircases, staircase_of
-
-        counted = (
-            [replace(staircase_of(dataset.waveforms), bias_volts=dataset.bias_volts)]
-            if dataset.waveforms
-            else []
-        )
-        return analyze_staircases([*dataset.staircases, *counted], options.fall_ns, options.dead_time_ns)
-    if dataset.iv:
-        from analysis.iv import analyze_iv
-
-        return analyze_iv(dataset.iv)
-    if dataset.waveforms:
-        from analysis.pulses import analyze_pulses
-
-        return analyze_pulses(dataset.waveforms)
-    raise NotApplicable("The run holds no data yet. `sipmlab resume` goes on with it.")
+    return _with_notes(measurement_of(dataset.kind).analyse(dataset, options, previous), dataset)
 
 
 def _with_notes(result: Any, dataset: Dataset) -> Any:
@@ -137,15 +141,16 @@ def _with_notes(result: Any, dataset: Dataset) -> Any:
 def _with_staircase(choices: dict[str, Any], staircase: Any, dataset: Dataset) -> dict[str, Any]:
     if staircase is None:
         return choices
-    if dataset.kind != "attenuation":
-        raise AnalysisError("A staircase gives Model II its values for one bias. Leave out --staircase here.")
-    times = {name: choices.get(name) for name in ("fall_ns", "dead_time_ns")}
-    result: Any = (
-        staircase if isinstance(staircase, Result) else analyze(staircase, kind="staircase", **times)
-    )
+    if not (row := measurement_of(dataset.kind)).fits_spectra or row.needs_biases:
+        text = "A staircase gives Model II its values for one bias. Leave out {staircase} here."
+        raise AnalysisError(Message("staircase_of_no_use", text, staircase=Option("staircase")))
+    if not isinstance(staircase, Result):
+        fall_ns, dead_time_ns = choices.get("fall_ns"), choices.get("dead_time_ns")
+        staircase = analyze(staircase, kind="staircase", fall_ns=fall_ns, dead_time_ns=dead_time_ns)
     first = next(iter(dataset.spectra), None)
     gate_ns = (dataset.known | choices).get("gate_ns") or (first and first.gate_ns)
     if not gate_ns:
-        raise AnalysisError("A staircase gives dark counts only for a known gate. Give --gate-ns.")
+        text = "A staircase gives dark counts only for a known gate. Give {gate}."
+        raise AnalysisError(Message("staircase_needs_gate", text, gate=Option("gate_ns")))
     bias_volts = (first.bias_volts or bias_from_name(first.name)) if first else None
-    return choices | {"model2_fixed": result.fixed_values(gate_ns, bias_volts)}
+    return choices | {"model2_fixed": staircase.fixed_values(gate_ns, bias_volts)}

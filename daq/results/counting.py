@@ -1,42 +1,58 @@
 """Photon counting on runs and files: a calibration from a scan, and then any light by that calibration."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from analysis import counting
 from analysis.counting import Calibration, Correlation, PhotonStatistics
 from analysis.counting.calibration import FORMAT
 from analysis.counting.matching import changed_settings
+from analysis.message import Message, Option, joined
 from analysis.quantity import Quantity
 from analysis.scan import ScanResult
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
-from daq.plans import PLANS
 from daq.readers.names import listed
-from daq.readers.options import ReadOptions
 from daq.results.analyze import analyze
 from daq.results.inputs import load
-from daq.results.sources import sources_of
+from daq.results.measurements import measurement_of
+from daq.results.options import CalibrateKeywords, ReadKeywords, documented, read_options
+from daq.results.sources import FilePath, Inputs, sources_of
 from daq.runs.output_name import check_output
 from daq.runs.run import Run, is_run
 
-FilePath = str | os.PathLike[str]
 Counted = TypeVar("Counted", PhotonStatistics, Correlation)
 
 MOST_CALIBRATION_BYTES = 1_000_000
 
 
-def calibrate(inputs: Any, output: FilePath | None = None, **options: Any) -> Calibration:
-    """Learn the sensor from an attenuation scan with its dark run, and save that to `output` (.json).
+@documented
+def calibrate(
+    inputs: Inputs | ScanResult, output: FilePath | None = None, **options: Unpack[CalibrateKeywords]
+) -> Calibration:
+    """Learn the sensor from an attenuation scan with its dark run, for counting photons.
 
-    `inputs` and `options` are those of `analyze`. In place of the inputs, their `ScanResult` will do.
+    Parameters
+    ----------
+    inputs
+        The scan as `analyze` takes it, or its result. A result takes no further options.
+    output
+        A .json file to save the calibration in.
+
+    Examples
+    --------
+    >>> calibration = sipmlab.calibrate("scan.h5", "sensor.json", cells=100)
+    >>> calibration.simulated
+    True
     """
     if output is not None:
         check_output(Path(output), (".json",))
@@ -49,7 +65,7 @@ def calibrate(inputs: Any, output: FilePath | None = None, **options: Any) -> Ca
         sources = sources_of(inputs)
         runs = [source for source in sources if isinstance(source, Run)]
         for run in runs:
-            _require_kind(run, "attenuation")
+            _require_spectra(run, one_bias=True)
         calibration = Calibration.from_scan(analyze(sources, kind="attenuation", **options))
         for run in runs[:1]:
             channel = run.channels[run.column(options.get("channel"))]
@@ -64,7 +80,19 @@ def calibrate(inputs: Any, output: FilePath | None = None, **options: Any) -> Ca
 
 
 def read_calibration(path: FilePath) -> Calibration:
-    """A file that `calibrate` has saved."""
+    """Open a calibration that `calibrate` has saved.
+
+    Parameters
+    ----------
+    path
+        Its .json file.
+
+    Examples
+    --------
+    >>> _ = sipmlab.calibrate("scan.h5", "sensor.json")
+    >>> sipmlab.read_calibration("sensor.json").channel
+    0
+    """
     try:
         with Path(path).open("rb") as file:
             text = file.read(MOST_CALIBRATION_BYTES)
@@ -79,27 +107,44 @@ def read_calibration(path: FilePath) -> Calibration:
     return Calibration.from_json(document, str(path))
 
 
+@documented
 def count_photons(
-    inputs: Any,
+    inputs: Inputs,
     calibration: Calibration | FilePath,
     *,
     efficiency: float | Quantity | None = None,
     points: str | Sequence[str] = (),
-    **options: Any,
+    **options: Unpack[ReadKeywords],
 ) -> list[PhotonStatistics]:
-    """The photon statistics of the light behind each lit spectrum of the inputs, or behind the `points` named.
+    """The photon statistics of the light behind each lit spectrum of the inputs.
 
-    `calibration` is one, or its file, or the run of a scan to make it from. The detection `efficiency`, from 0
-    to 1 and perhaps a `Quantity`, adds the incident photons. The `options` are the fields of `ReadOptions`.
-    A run is read at the calibration's channel, unless `channel` names another.
+    Parameters
+    ----------
+    inputs
+        Runs, other programs' files (wildcards work), or histograms in memory.
+    calibration
+        A calibration, its file, or the run of a scan to make it from.
+    efficiency
+        The detection efficiency, from 0 to 1. With it the result gives the incident photons too.
+    points
+        Only the spectra of these names.
+    channel : int, optional
+        The QDC's or digitiser's input. By default a run is read at the calibration's.
+
+    Examples
+    --------
+    >>> (light,) = sipmlab.count_photons("led.txt", "scan.h5", efficiency=0.15)
+    >>> light.g2
+    1... ± 0...
     """
-    reading = ReadOptions(**options)
+    reading = read_options(options)
     known = _calibration_of(calibration, reading.channel)
     sources, found = sources_of(inputs), []
     for source in sources:
-        channel, notes, prefix = reading.channel, [], ""
+        notes: list[str] = []
+        channel, prefix = reading.channel, ""
         if isinstance(source, Run):
-            _require_kind(source, "attenuation", "bias")
+            _require_spectra(source)
             if channel is None:
                 channel = known.channel if known.channel in source.channels else source.channels[0]
             notes = list(_differences(source, channel, known))
@@ -117,17 +162,31 @@ def count_photons(
 
 
 def correlate(
-    run: Any,
+    run: FilePath | Sequence[ArrayLike] | NDArray[np.number],
     calibrations: Calibration | FilePath | Sequence[Calibration | FilePath],
     *,
     channels: Sequence[int] | None = None,
     points: str | Sequence[str] = (),
 ) -> list[Correlation]:
-    """The photon-number correlation of two channels, for each lit point of a run or for the `points` named.
+    """The photon-number correlation of two channels, for each lit point of a run.
 
-    `calibrations` are one for each channel, each as for `count_photons`; a single one serves both. The
-    `channels` are by default the calibrations' own, or the run's only two. In place of a run, a pair of arrays
-    with the charges of the same gates will do.
+    Parameters
+    ----------
+    run
+        A run of two channels or more, or a pair of arrays with the charges of the same gates.
+    calibrations
+        One for each channel, each as for `count_photons`. A single one serves both.
+    channels
+        The two QDC inputs. By default the calibrations' own, or the run's only two.
+    points
+        Only the points of these names.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(seed=2, channels=(0, 1)) as bench:
+    ...     twins = bench.run(sipmlab.AttenuationScan(points=1, shots=2000, brightest=0.3), "twins.h5")
+    >>> [result.name for result in sipmlab.correlate(twins, "scan.h5")]
+    ['point-01']
     """
     given = list(calibrations) if isinstance(calibrations, list | tuple) else [calibrations]
     if len(given) not in (1, 2):
@@ -142,7 +201,7 @@ def correlate(
     if Path(run).is_file() and not is_run(Path(run)):
         raise FileError(f"{run} is not a run, and only a run keeps the shots of two channels paired.")
     run = run if isinstance(run, Run) else Run(run)
-    _require_kind(run, "attenuation", "bias")
+    _require_spectra(run)
     pair = _two_channels(run, given, channels)
     taken = [one for one in run.points if one.shots and one.usable]
     lit = [one.name for one in taken if points or not one.point.dark]
@@ -154,23 +213,22 @@ def correlate(
         notes = list(run.caveats)
         for channel, known in zip(pair, (a, b), strict=True):
             changes = changed_settings(run.spectrum(name, channel), known)
-            notes += [*_differences(run, channel, known), *(f"{run.path}: {text}" for text in changes)]
+            notes += [*_differences(run, channel, known), *(joined(f"{run.path}:", one) for one in changes)]
         results.append(_with_notes(result, notes))
     return results
 
 
-def _require_kind(run: Run, *kinds: str) -> None:
-    if run.kind not in kinds:
-        raise FileError(
-            f"{run.path} is a run of `sipmlab {PLANS[run.kind].command}`. Give one of `sipmlab scan`."
-        )
+def _require_spectra(run: Run, one_bias: bool = False) -> None:
+    row = measurement_of(run.kind)
+    if not row.fits_spectra or (one_bias and row.needs_biases):
+        raise FileError(f"{run.path} is a run of the kind {run.kind}. Give an attenuation scan.")
 
 
 def _read_unless_run(given: Any) -> Calibration | Run:
     if isinstance(given, Calibration | Run):
         return given
     if not isinstance(given, str | os.PathLike):
-        raise FileError(f"{given!r:.40} is not a calibration. Give one from `calibrate`, or its file.")
+        raise FileError(f"{given!r:.40} is not a calibration. Give one, or its file.")
     return Run(given) if is_run(Path(given)) else read_calibration(given)
 
 
@@ -181,19 +239,26 @@ def _calibration_of(given: Any, channel: int | None) -> Calibration:
     return calibrate(known, channel=channel if len(known.channels) > 1 else None)
 
 
-def _differences(run: Run, channel: int, known: Calibration) -> Iterator[str]:
+def _differences(run: Run, channel: int, known: Calibration) -> Iterator[Message]:
+    path = str(run.path)
     if known.sensor_id and run.sensor_id and known.sensor_id != run.sensor_id:
-        yield f"{run.path} is of the sensor {run.sensor_id}, but the calibration of {known.sensor_id}."
+        text = "{path} is of the sensor {sensor}, but the calibration of {calibrated}."
+        yield Message(
+            "calibration_of_other_sensor", text, path=path, sensor=run.sensor_id, calibrated=known.sensor_id
+        )
     if known.simulated and not run.simulated:
-        yield f"{run.path} is measured, but the calibration is simulated."
+        yield Message(
+            "calibration_simulated", "{path} is measured, but the calibration is simulated.", path=path
+        )
     if known.channel not in (None, channel):
-        yield f"Channel {channel} uses the calibration of channel {known.channel}, as if the two were alike."
+        text = "Channel {channel} uses the calibration of channel {calibrated}, as if the two were alike."
+        yield Message("calibration_of_other_channel", text, channel=channel, calibrated=known.channel)
 
 
 def _chosen(names: list[str], points: str | Sequence[str]) -> list[str]:
     wanted = [points] if isinstance(points, str) else list(points)
     if not names:
-        raise FileError("The run holds no shots. Give one of `sipmlab scan`.")
+        raise FileError("The run holds no shots. Give an attenuation scan.")
     if unknown := [name for name in wanted if name not in names]:
         raise FileError(f"There is no point {unknown[0]!r}. Choose from: {listed(names)}.")
     return wanted or names
@@ -201,14 +266,16 @@ def _chosen(names: list[str], points: str | Sequence[str]) -> list[str]:
 
 def _two_channels(run: Run, given: list[Any], channels: Sequence[int] | None) -> tuple[int, int]:
     if len(run.channels) < 2:
+        text = "{path} has only one channel. Record two, as with {channels} in the scan."
         raise FileError(
-            f"{run.path} has only one channel. Record two, as with `sipmlab scan --channels 0,1`."
+            Message("one_channel_only", text, path=str(run.path), channels=Option("channels", (0, 1)))
         )
     own = [one.channel for one in given if isinstance(one, Calibration) and one.channel in run.channels]
     pair = channels or (own if len(set(own)) == 2 else run.channels)
     if len(pair) != 2 or pair[0] == pair[1]:
+        text, found = "{path} has the channels {found}. Name two of them with {channels}.", list(run.channels)
         raise FileError(
-            f"{run.path} has the channels {list(run.channels)}. Name two of them with --channels."
+            Message("which_channels", text, path=str(run.path), found=found, channels=Option("channels"))
         )
     for channel in pair:
         run.column(channel)

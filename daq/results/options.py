@@ -7,22 +7,29 @@ Importing this loads no heavy library.
 
 import ast
 import inspect
+import math
 import re
 import sys
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, SupportsFloat, TypedDict, TypeVar, get_args
 
+from analysis.errors import AnalysisError
+from analysis.message import Message, Option
 from analysis.options import CrosstalkLaw, Light
-from daq.readers.options import Contents, CurrentUnit, DecimalMark, Polarity, RateUnit
+from daq.readers.options import Contents, CurrentUnit, DecimalMark, Polarity, RateUnit, ReadOptions
+from daq.results.measurements import kinds_of_files
+from daq.settings.fields import with_parameters
 
 if TYPE_CHECKING:
     from analysis.result import Result
     from daq.results.sources import Inputs
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+_SHORTEST_GATE_NS = 0.1
+"""Anything shorter was given in seconds."""
 
 
 class ChannelKeyword(TypedDict, total=False):
@@ -91,13 +98,16 @@ class DarkKeyword(TypedDict, total=False):
     """The dark run: a file, a run that has one, or one of the columns read."""
 
 
-class ScanKeywords(DarkKeyword, total=False):
+class BiasesKeyword(TypedDict, total=False):
+    biases: Sequence[float] | None
+    """Each spectrum's bias in V, in order, where the files do not give it."""
+
+
+class ScanKeywords(DarkKeyword, BiasesKeyword, total=False):
     """How the inputs make up one measurement."""
 
     kind: str | None
     """The kind of measurement. By default what the inputs say."""
-    biases: Sequence[float] | None
-    """Each spectrum's bias in V, in order, where the files do not give it."""
 
 
 class StaircaseKeyword(TypedDict, total=False):
@@ -111,6 +121,10 @@ class FitAndReadKeywords(FitKeywords, ReadKeywords):
 
 class AnalyzeKeywords(ScanKeywords, StaircaseKeyword, FitAndReadKeywords):
     """All that `analyze` takes, for a function that hands it on."""
+
+
+class KeywordsOfKind(BiasesKeyword, StaircaseKeyword, FitAndReadKeywords):
+    """What `analyze` takes beside the inputs, their dark run and their kind."""
 
 
 class CalibrateKeywords(DarkKeyword, StaircaseKeyword, FitAndReadKeywords):
@@ -131,9 +145,14 @@ class Keyword(NamedTuple):
     @property
     def choices(self) -> tuple[str, ...]:
         if self.name == "kind":
-            return ("attenuation", "bias", "staircase", "iv", "scope")
+            return kinds_of_files()
         literals = (one for one in get_args(self.hint) if getattr(one, "__origin__", None) is Literal)
         return get_args(next(literals, None))
+
+    @property
+    def plain_type(self) -> type:
+        """What a person's typing is read as."""
+        return {"int": int, "float": float}.get(self.written, str)
 
 
 @cache
@@ -162,14 +181,40 @@ def documented(function: Function) -> Function:
     names = list(inspect.signature(function).parameters)
     if group := re.search(r"\w+Keywords?\b", str(function.__annotations__.get(names[-1]))):
         names += globals()[group[0]].__annotations__
-    entries = "".join(
-        f"\n{one.name} : {' | '.join(map(repr, one.choices)) or one.written}, optional\n"
-        + textwrap.fill(one.text, 100, initial_indent="    ", subsequent_indent="    ")
+    missing = (
+        (one.name, f"{' | '.join(map(repr, one.choices)) or one.written}, optional", one.text)
         for one in map(_described().get, dict.fromkeys(names))
         if one and not re.search(rf"^(\w+, )*{one.name}(, \w+)*( :|$)", text, re.MULTILINE)
     )
-    section = re.search(r"^Parameters\n-+\n.*?(?=\n\n[\w ]+\n-{3,}\n|\Z)", text, re.MULTILINE | re.DOTALL)
-    if section is None:
-        raise TypeError(f"The docstring of {function.__name__} has no section of Parameters.")
-    function.__doc__ = text[: section.end()] + entries + text[section.end() :]
+    function.__doc__ = with_parameters(text, missing)
     return function
+
+
+def _refuse_unknown(options: Mapping[str, object], group: type) -> None:
+    if unknown := set(options) - set(known := group.__annotations__):
+        raise TypeError(f"Unknown option {min(unknown)!r}. Use {', '.join(sorted(known))}.")
+
+
+def read_options(options: ReadKeywords) -> ReadOptions:
+    _refuse_unknown(options, ReadKeywords)
+    return ReadOptions(**options)
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], ReadOptions]:
+    """The choices for the fit, and those for the readers. None is no choice."""
+    _refuse_unknown(options, FitAndReadKeywords)
+    given = {name: value for name, value in options.items() if value is not None}
+    choices = {name: given.pop(name) for name in FitKeywords.__annotations__ if name in given}
+    # One name may stand for a list of names, and a `Quantity` for its value.
+    for name in {"leave_out", "profile"} & set(choices):
+        choices[name] = (choices[name],) if isinstance(choices[name], str) else tuple(map(str, choices[name]))
+    if "fixed" in choices:
+        choices["fixed"] = {name: float(value) for name, value in choices["fixed"].items()}
+    for name, least, remedy in (
+        ("gate_ns", _SHORTEST_GATE_NS, "Give the gate's length in ns."),
+        ("electrons_per_unit", math.ulp(0), "Give a positive number."),
+    ):
+        if not least <= (value := choices.get(name, 1)) < math.inf:
+            text = "{option} cannot be {value:g}. " + remedy
+            raise AnalysisError(Message("bad_option", text, option=Option(name), value=value))
+    return choices, ReadOptions(**given)

@@ -31,7 +31,7 @@ def save_results(run: Path, run_id: str, channel: int, choices: dict[str, Any], 
 
 
 def saved_choices(run: Path, run_id: str) -> dict[str, Any]:
-    """Fields of `FitOptions`. A file that is missing, spoilt or of another run gives none."""
+    """Fields of `FitOptions`. A file that is missing, damaged or of another run gives none."""
     stored = _read(run, run_id).get("choices")
     known = {entry.name for entry in fields(FitOptions)}
     choices = {name: stored[name] for name in known if name in stored} if isinstance(stored, dict) else {}

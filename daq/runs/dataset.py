@@ -1,15 +1,13 @@
 """What the analysis needs of a run or of other programs' files, as plain data that can go to a worker."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
 from daq.runs.tally import PointTally, Tally
-
-Kind = Literal["attenuation", "bias", "staircase", "iv", "scope", "survey"]
 
 ELECTRON_PICOCOULOMBS = 1.602176634e-7
 PERIOD_DEG = {"polarizer": 180.0, "half-wave-plate": 90.0}
@@ -27,7 +25,7 @@ class Dataset:
     bias_volts: float | None = None
     """Of the waveforms."""
     settings: tuple[float, ...] = ()
-    """Of a survey: each spectrum's angle if there is a `period_deg`, and otherwise its share of the light."""
+    """Of a run: each spectrum's angle if there is a `period_deg`, and otherwise its share of the light."""
     period_deg: float | None = None
     known: dict[str, Any] = field(default_factory=dict)
     """The fit options that the plan and the bench give. The user's own take their place."""
@@ -43,8 +41,8 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
     lit = [one for one in with_shots if not one.point.dark]
     recorded = next((one for one in points if one.records), None)
     swept = [one for one in points if one.point.record in ("rate", "current") and one.steps]
-    period_deg = PERIOD_DEG.get(run.bench.get("rotator", {}).get("optic")) if run.kind == "survey" else None
-    surveyed = lit if run.kind == "survey" else []
+    period_deg = PERIOD_DEG.get(run.bench.get("rotator", {}).get("optic"))
+    settings = (one.point.angle_deg if period_deg else one.point.transmission for one in lit)
     notes = run.caveats if notes is None else notes
     if "imported" in run.plan:  # What the readers assumed still holds.
         notes = tuple(text for text in dict.fromkeys((*run.notices, *notes)) if text != HISTOGRAMS_ONLY)
@@ -56,9 +54,7 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
         iv=next((_iv(one) for one in swept if one.point.record == "current"), None),
         waveforms=_waveforms(run, recorded) if recorded else None,
         bias_volts=recorded.point.bias_volts if recorded else None,
-        settings=tuple(
-            (one.point.angle_deg if period_deg else one.point.transmission) or 0.0 for one in surveyed
-        ),
+        settings=tuple(one for one in settings if one is not None),
         period_deg=period_deg,
         known=_known(run),
         notes=notes,

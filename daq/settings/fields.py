@@ -1,16 +1,22 @@
 """A plan's fields describe themselves, so that the command line and the window's forms follow from them."""
 
+import inspect
 import math
+import re
+import textwrap
 import types
 import typing
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn, TypeVar
 
+from analysis.message import Message, Option
 from daq.errors import PlanError
 
 UNITS = {"_volts": "V", "_mv": "mV", "_deg": "°", "_ns": "ns"}
+
+Described = TypeVar("Described", bound=type)
 
 
 def setting(
@@ -42,6 +48,12 @@ class Setting:
     def flag(self) -> str:
         return "--" + self.name.replace("_", "-")
 
+    @property
+    def sentence(self) -> str:
+        """Its text, with the unit at the end of the first sentence."""
+        first, stop, rest = self.text.partition(". ")
+        return f"{first}{', in ' if self.unit else ''}{self.unit}{stop}{rest}."
+
     def checked(self, value: Any) -> Any:
         """The value as a plain Python one."""
         if value is None and self.default is None:
@@ -49,7 +61,7 @@ class Setting:
         if not self.many:
             return self._one(value)
         if isinstance(value, str) or not isinstance(value, Iterable):
-            raise PlanError(f"{self.name} is {value!r}. Give a list of numbers.")
+            self._refuse(repr(value), "a list of numbers")
         return tuple(self._one(item) for item in value)
 
     def _one(self, value: Any) -> Any:
@@ -57,17 +69,19 @@ class Setting:
             if isinstance(value, self.type) and (not self.choices or value in self.choices):
                 return value
             wanted = " or ".join(self.choices) or ("text" if self.type is str else "True or False")
-            raise PlanError(f"{self.name} is {value!r}. Give {wanted}.")
+            self._refuse(repr(value), wanted)
         number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
         if not number or (self.type is int and not isinstance(value, Integral) and value != int(value)):
             wanted = "a whole number" if self.type is int else "a number"
-            raise PlanError(
-                f"{self.name} is {value!r}. Give {wanted}{' in ' if self.unit else ''}{self.unit}."
-            )
+            self._refuse(repr(value), f"{wanted} in {self.unit}" if self.unit else wanted)
         if not self.low <= value <= self.high:
             most = f" and at most {self.high:g}" if math.isfinite(self.high) else ""
-            raise PlanError(f"{self.name} is {value:g}. Give at least {self.low:g}{most}.")
+            self._refuse(f"{value:g}", f"at least {self.low:g}{most}")
         return self.type(value)
+
+    def _refuse(self, given: str, wanted: str) -> NoReturn:
+        text = "{option} is {given}. Give {wanted}."
+        raise PlanError(Message("bad_setting", text, option=Option(self.name), given=given, wanted=wanted))
 
 
 def settings_of(plan_type: type) -> tuple[Setting, ...]:
@@ -82,3 +96,26 @@ def settings_of(plan_type: type) -> tuple[Setting, ...]:
         kind = typing.get_args(hint)[0] if many else str if choices else hint
         found.append(Setting(entry.name, kind, entry.default, many, choices, **entry.metadata))
     return tuple(found)
+
+
+def with_parameters(docstring: str, entries: Iterable[tuple[str, str, str]]) -> str:
+    """A numpy-style docstring with more Parameters, each given as its name, its type and its text."""
+    added = "".join(
+        f"\n{name} : {kind}\n" + textwrap.indent(textwrap.fill(text, 96), "    ")
+        for name, kind, text in entries
+    )
+    heading = "" if "\nParameters\n---" in docstring else "\n\nParameters\n----------"
+    later = re.search(r"\n\n(?!Parameters)[\w ]+\n---+\n", docstring)
+    end = later.start() if later else len(docstring)
+    return docstring[:end] + heading + added + docstring[end:]
+
+
+def described(plan_type: Described) -> Described:
+    """Adds each field to the docstring of a dataclass of settings, for `help()`."""
+    entries = []
+    for one in settings_of(plan_type):
+        kind = " | ".join(map(repr, one.choices)) or one.type.__name__
+        default = "optional" if one.default in (None, (), "") else f"default {one.default!r}"
+        entries.append((one.name, f"{'tuple of ' * one.many}{kind}, {default}", one.sentence))
+    plan_type.__doc__ = with_parameters(inspect.getdoc(plan_type) or "", entries)
+    return plan_type

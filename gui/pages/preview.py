@@ -10,7 +10,7 @@ from analysis.figure import Figure
 from daq.live import figures as live_figures
 from daq.live.following import LiveAnalysis
 from daq.live.preview import RecentData
-from daq.plans import Preview
+from daq.plans.spectra import Preview
 from gui.by_hand import ByHand
 from gui.desk import Desk
 from gui.plot.view import FigureView

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
@@ -13,13 +13,13 @@ from daq.errors import PlanError
 from daq.live.jobs import read
 from daq.live.player import Player
 from daq.live.worker import Reply
-from daq.readers import options as reading
+from daq.results.options import ReadKeywords, keywords_of
 from daq.results.saved_results import saved_choices
 from daq.runs.run import Run
 from gui.analysis_view import AnalysisView
 from gui.desk import Desk
 from gui.fit_panel import FitPanel
-from gui.form import Form, field
+from gui.form import Form, option_field
 from gui.play_bar import PlayBar
 from gui.widgets import Choice, Elided, Sidebar, as_tip, box, button, column, label, row, say, scrolled
 from gui.wording import counted
@@ -28,22 +28,11 @@ HINT = (
     "Open a run, or spectra from another program, or drop them here.\nSeveral files are analysed as one scan."
 )
 KINDS = "All files (*);;Runs (*.h5)"
+USUAL = ("contents", "column")
 READING = (
-    field("kind", str, "By default what the files say", ("attenuation", "bias", "staircase", "iv", "scope")),
-    field("contents", str, "What the numbers are, where that is unclear", get_args(reading.Contents)),
-    field("column", str, "The column or branch of the data: names, numbers from 1, a wildcard, or all"),
-    field("biases", float, "Each spectrum's bias in volts, in order", many=True, default=(), rare=True),
-    field("axis", str, "The column of the bins, thresholds, voltages or times", rare=True),
-    field("object", str, "The histogram, tree, dataset or sheet of a file that holds several", rare=True),
-    field("channel", int, "Of a file that holds several", low=0, rare=True),
-    field(
-        "polarity", str, "Whether more light makes the numbers larger", get_args(reading.Polarity), rare=True
-    ),
-    field("bin_width", float, "For single shots, in their unit", rare=True),
-    field("decimal", str, "The decimal mark", get_args(reading.DecimalMark), rare=True),
-    field("encoding", str, "Of a text file, such as cp1252", rare=True),
-    field("rate_unit", str, "Of a staircase", get_args(reading.RateUnit), rare=True),
-    field("current_unit", str, "Of an I-V curve", get_args(reading.CurrentUnit), rare=True),
+    option_field("kind"),
+    option_field("biases", type=float, many=True, default=(), rare=True),
+    *(option_field(name, low=0, rare=name not in USUAL) for name in keywords_of(ReadKeywords)),
 )
 
 

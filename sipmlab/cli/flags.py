@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -89,7 +89,7 @@ def pairs_of(convert: Callable[[str], Any]) -> Callable[[list[str]], dict[str, A
 def flag_of(setting: Setting) -> Flag:
     """A plan's field. `--bias-volts` is also `--bias`."""
     spellings: tuple[str, ...] = (setting.flag, *([setting.flag.rpartition("-")[0]] if setting.unit else []))
-    text = setting.text + (f", in {setting.unit}." if setting.unit else ".")
+    text = setting.sentence
     if setting.many:
         return Flag(
             setting.name, str, text, None, lambda typed: numbers(typed, setting.type), spellings, "N,N,..."
@@ -125,7 +125,7 @@ def flags_of(group: type, *without: str) -> tuple[Flag, ...]:
     for name, keyword in keywords_of(group).items():
         if name not in without:
             how = _TYPED.get(keyword.written) or {
-                "type": Literal[keyword.choices] if keyword.choices else get_args(keyword.hint)[0]
+                "type": Literal[keyword.choices] if keyword.choices else keyword.plain_type
             }
             text = keyword.text + " May be repeated." * (how["type"] == list[str])
             flags.append(Flag(name, text=text, spellings=(as_flag(Option(name)),), **how))

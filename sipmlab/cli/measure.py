@@ -1,4 +1,4 @@
-"""One command for each plan. Its flags are the plan's fields."""
+"""One command for each row in the table of measurements. Its flags are the plan's fields."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +8,8 @@ import typer
 import sipmlab
 from analysis.message import as_flag, worded
 from daq.errors import PlanError
-from daq.plans import PLANS, Plan
+from daq.plans.plan import Plan, purpose_of
+from daq.results.measurements import MEASUREMENTS, Measurement
 from daq.settings.fields import settings_of
 from sipmlab.cli.analyse import opened
 from sipmlab.cli.app import Json, app, examples, show, tell
@@ -38,15 +39,6 @@ Output = Annotated[
     Path | None,
     typer.Option("--output", "-o", callback=_run_name, help="The run file. By default a new name."),
 ]
-
-EXAMPLES = {
-    "scan": ("--light coherent --points 15 --shots 20000", "--shots 5000 --crosstalk-error 0.001"),
-    "bias-scan": ("--start 69.45 --stop 70.1 --points 6",),
-    "staircase": ("--bias 70",),
-    "iv": ("--start 68 --stop 70.5",),
-    "scope": ("--records 1000",),
-    "survey": ("--points 24",),
-}
 
 
 def simulation_settings(values: dict[str, Any]) -> dict[str, Any]:
@@ -85,7 +77,9 @@ def take(plan: Plan, bench: "Bench", output: Path | None, as_json: bool) -> None
     show_run(run, as_json)
 
 
-def _add_command(plan_type: type[Plan]) -> None:
+def add_command(measurement: Measurement) -> None:
+    plan_type = measurement.plan
+
     @with_flags(*map(flag_of, settings_of(plan_type)), *SIMULATION_FLAGS)
     def command(
         bench: BenchFile = None,
@@ -105,11 +99,10 @@ def _add_command(plan_type: type[Plan]) -> None:
         take(plan, chosen_bench(bench, simulate, settings, **implied), output, as_json)
 
     name = plan_type.command
-    lines = [f"{name} --simulate {flags}" for flags in EXAMPLES[name]] + [
-        f"{name} --bench bench.toml -o run.h5"
-    ]
-    app.command(name, help=plan_type.__doc__, epilog=examples(*lines))(command)
+    lines = (f"{name} --simulate {flags}".strip() for flags in measurement.examples)
+    epilog = examples(*lines, f"{name} --bench bench.toml -o run.h5")
+    app.command(name, help=purpose_of(plan_type), epilog=epilog)(command)
 
 
-for _plan_type in PLANS.values():
-    _add_command(_plan_type)
+for _measurement in MEASUREMENTS.values():
+    add_command(_measurement)

@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from analysis.message import as_flag, worded
 from daq.acquire.bench import OnEvent
 from daq.plans.plan import bias_in_words
+from daq.results.measurements import MEASUREMENTS
 from daq.runs.events import (
     Event,
     Histogram,
@@ -52,8 +53,8 @@ class _Bars:
                 )
                 title = f"{'SIMULATED ' if 'simulation' in event.bench else ''}{event.plan['kind']} run"
                 self._say(f"{title} {bias_in_words(event.points)}".strip())
-                if event.plan["kind"] == "survey":
-                    self._say("It finds the extinction angle, and the light that fits the QDC.")
+                if (row := MEASUREMENTS.get(event.plan["kind"])) and row.remark:
+                    self._say(row.remark)
                 self._progress.reset(self._whole)
             case PointStarted():
                 self._current, self._asked[event.index] = event, event.point.count

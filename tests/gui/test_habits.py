@@ -1,7 +1,8 @@
 import pytest
 from PyQt6.QtWidgets import QLabel, QPushButton
 
-from daq.plans import PLANS
+from daq.plans.plan import purpose_of
+from daq.results.measurements import MEASUREMENTS
 from daq.settings.bench_file import read_bench
 from gui import theme
 from gui.form import field, parsed
@@ -68,7 +69,7 @@ def test_layout_and_settings_are_remembered(emulated_bench, open_window, tmp_pat
     assert operator.window.log_pane.isVisible() and operator.window.height() == 640
     assert operator.window.bench.source.currentText() == "bench.toml"
     operator.click("Measure")
-    assert operator.sees(f"Saves in {folder}") and operator.sees(PLANS["bias"].__doc__)
+    assert operator.sees(f"Saves in {folder}") and operator.sees(purpose_of(MEASUREMENTS["bias"].plan))
     assert [operator.field(name).text() for name in ("Points", "Notes")] == ["4", ""]
 
 
@@ -93,7 +94,7 @@ def test_with_spoilt_settings_it_opens_and_every_form_fits_a_small_screen(open_w
         operator.click(name)
         assert_fits()
     operator.click("Measure")
-    for plan in PLANS.values():
+    for plan in [one.plan for one in MEASUREMENTS.values()]:
         operator.enter(window.measure.plans.kind, plan.title)
         operator.click("More settings")
         assert_fits()

@@ -12,7 +12,7 @@ from unittest import mock
 import pytest
 import typer
 
-from daq.plans import PLANS
+from daq.results.measurements import MEASUREMENTS
 from sipmlab import simulated_bench
 from sipmlab.cli import main
 from sipmlab.cli.app import app
@@ -225,7 +225,7 @@ def test_every_command_has_examples_that_it_accepts(name):
             assert command.make_context(name, words[2:])
 
 
-@pytest.mark.parametrize("plan", PLANS.values())
+@pytest.mark.parametrize("plan", [one.plan for one in MEASUREMENTS.values()])
 def test_a_plans_command_line_asks_for_that_plan(plan, monkeypatch):
     asked, wanted = [], plan(notes="two words", keep_bias=True)
     monkeypatch.setattr(

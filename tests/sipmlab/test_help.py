@@ -49,6 +49,8 @@ def files(tmp_path_factory):
 def test_the_examples_run(name, files, tmp_path, monkeypatch, request):
     text = PUBLIC[name].__doc__
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
+    if name == "show_window":  # It would wait for a person to close it.
+        monkeypatch.setattr("gui.application.run_window", lambda *_: None)
     if "bench.toml" in text:
         served = SimulatedBench(Simulation(seed=1)).__enter__()
         request.addfinalizer(lambda: served.__exit__(None, None, None))

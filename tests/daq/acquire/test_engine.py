@@ -7,7 +7,7 @@ import pytest
 
 import sipmlab
 from daq.errors import BenchError, FileError, PlanError
-from daq.plans import AttenuationScan, Preview
+from daq.plans.spectra import AttenuationScan, Preview
 from daq.runs.events import Notice, Paused, PointFinished, PointStarted, Prompt, Shots
 from drivers.errors import InstrumentError
 from drivers.table import ROLES

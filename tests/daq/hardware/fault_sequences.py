@@ -16,7 +16,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from daq.errors import ERRORS, MAY_BE_LIVE
 from daq.hardware.ramp import LARGEST_STEP_VOLTS
-from daq.plans import AttenuationScan, BiasScan
+from daq.plans.spectra import AttenuationScan, BiasScan
 from daq.runs.events import RunResumed, Shots
 from daq.runs.run import open_run
 from simulators.bias.a7585 import CELSIUS, MODE, TCOEF

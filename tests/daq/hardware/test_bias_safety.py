@@ -10,7 +10,8 @@ import pytest
 
 import sipmlab
 from daq.errors import PlanError, SafetyError
-from daq.plans import AttenuationScan, IvScan
+from daq.plans.spectra import AttenuationScan
+from daq.plans.sweeps import IvScan
 from daq.runs.events import Shots
 from daq.settings.bench_file import describe_bench
 from drivers.table import ROLES

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import sipmlab
-from daq.plans import AttenuationScan
+from daq.plans.spectra import AttenuationScan
 from daq.processes import urgency
 from daq.runs.events import Notice, Shots
 from drivers.errors import InstrumentError

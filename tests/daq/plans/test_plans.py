@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from daq.errors import PlanError
-from daq.plans import PLANS, AttenuationScan, BiasScan, IvScan, StaircaseScan, plan_from_dict
+from daq.plans.spectra import AttenuationScan, BiasScan
+from daq.plans.sweeps import IvScan, StaircaseScan
+from daq.results.measurements import MEASUREMENTS, plan_from_dict
 from daq.settings.bench_file import describe_bench
 from simulators.world import World
 from tests.benches import changed
@@ -78,7 +80,7 @@ def test_a_bench_needs_only_the_roles_that_the_plan_uses():
         AttenuationScan(points=2).points_for(bare)
 
 
-@pytest.mark.parametrize("plan_type", PLANS.values())
+@pytest.mark.parametrize("plan_type", [one.plan for one in MEASUREMENTS.values()])
 def test_a_plan_is_plain_data(plan_type):
     plan = plan_type(notes="a note", keep_bias=True)
     assert plan_from_dict(plan.to_dict()) == plan

@@ -45,7 +45,7 @@ def test_a_dark_run_among_the_inputs_counts_once_and_shares_their_sign_and_bins(
     (dark,), (a, b) = dataset.darks, dataset.spectra
     assert len({(one.first, one.width) for one in (dark, a, b)}) == 1
     assert np.average(dark.centres, weights=dark.counts) == pytest.approx(180e-12, abs=0.5e-12)
-    assert "give it with --dark" in load(tmp_path / "*.txt").notes[-1]
+    assert load(tmp_path / "*.txt").notes[-1].code == "dark_taken_as_lit"
 
 
 def test_a_dark_run_in_another_unit_does_not_hide_that_the_signal_is_negative(tmp_path):

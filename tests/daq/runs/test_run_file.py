@@ -17,7 +17,8 @@ from nexusformat.nexus import nxload
 
 import sipmlab
 from daq.errors import BenchError, FileError
-from daq.plans import AttenuationScan, IvScan, ScopeCapture, StaircaseScan
+from daq.plans.spectra import AttenuationScan
+from daq.plans.sweeps import IvScan, ScopeCapture, StaircaseScan
 from daq.runs.events import Notice, PointFinished, PointStarted, RunStarted, Shots
 from daq.runs.point import Point
 from daq.runs.runfile.codec import encode
