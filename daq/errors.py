@@ -1,9 +1,10 @@
 """What the acquisition raises. Each message names the file or the setting, the cause and the remedy."""
 
 from analysis.errors import AnalysisError
+from analysis.message import Message, joined, message_of
 from drivers.errors import InstrumentError
 
-MAY_BE_LIVE = "THE BIAS MAY STILL BE ON"
+MAY_BE_LIVE = Message("bias_may_be_live", "THE BIAS MAY STILL BE ON")
 
 
 class BenchError(Exception):
@@ -26,16 +27,23 @@ ERRORS = (AnalysisError, BenchError, FileError, InstrumentError, PlanError, Safe
 """All that is meant for the user to read. Anything else is a fault of ours."""
 
 
-def in_words(error: BaseException) -> str:
-    return str(error) if isinstance(error, ERRORS) else f"A fault in sipmlab or in a driver: {error!r}."
+def may_be_live(template: str, **facts: object) -> Message:
+    """The warning that matters most. It stands in the template as `{live}`."""
+    return Message(MAY_BE_LIVE.code, template, live=MAY_BE_LIVE, **facts)
+
+
+def in_words(error: BaseException) -> Message:
+    if isinstance(error, ERRORS):
+        return message_of(error)
+    return Message("own_fault", "A fault in sipmlab or in a driver: {error}.", error=repr(error))
 
 
 def add_to_message(error: BaseException, text: str) -> None:
-    """It keeps its kind, which a script may catch."""
+    """The error keeps its class, which a script may catch."""
     if isinstance(error, InstrumentError):
-        error.remedy = f"{error.remedy} {text}"
+        error.remedy = joined(error.remedy, text)
         error.args = (error.instrument, error.cause, error.remedy)
     elif isinstance(error, ERRORS):
-        error.args = (f"{error} {text}",)
+        error.args = (joined(error, text),)
     else:
         error.add_note(text)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication
 
+from analysis.message import has_code, joined
+from daq.acquire.resuming import BENCH_CHANGED
 from daq.errors import MAY_BE_LIVE
 from daq.live.following import SET_ASIDE
 from daq.live.station import RUNS, News
@@ -36,7 +38,7 @@ class Narrator:
         """`previewed` is whether it belongs to a preview."""
         messages, station = self._messages, self._station
         match news:
-            case Trouble() if MAY_BE_LIVE in news.text:
+            case Trouble() if has_code(news.text, MAY_BE_LIVE.code):
                 self.danger = news.text
                 messages.fault(news.text, {"Try again to turn it off": self._try_again}, topic="danger")
             case Trouble():
@@ -112,9 +114,11 @@ class Narrator:
                 station.check()
         elif done.command == "check":
             for finding in station.findings:
-                messages.note(f"{finding.role}: {finding.state}. {finding.text}")
+                messages.note(joined(f"{finding.role}: {finding.state}.", finding.text))
         elif done.command in RUNS:
-            if done.command == "resume" and "--force" in trouble:  # Refused, maybe before it began.
+            if done.command == "resume" and has_code(
+                trouble, BENCH_CHANGED
+            ):  # Refused, maybe before it began.
                 self._unfinished = station.resuming
             self._run_over(done.succeeded, trouble)
 
@@ -122,17 +126,18 @@ class Narrator:
         station, messages = self._station, self._messages
         unfinished, self._unfinished = self._unfinished, None
         held = " The queue waits." if station.queue else ""
-        spoilt = [one.name for one in station.tally.points if one.status == "spoilt"] if station.tally else []
-        held = (
-            f" Set aside as spoilt, and taken again on resuming: {', '.join(spoilt)}." * bool(spoilt) + held
+        unsound = (
+            [one.name for one in station.tally.points if one.status == "spoilt"] if station.tally else []
         )
+        if unsound:
+            held = f" Set aside as spoilt, and taken again on resuming: {', '.join(unsound)}.{held}"
         if unfinished and not station.closing:
-            force = "--force" in trouble
+            force = has_code(trouble, BENCH_CHANGED)
             resume = {
                 "Resume anyway" if force else "Resume the run": partial(station.resume_run, unfinished, force)
             }
             if trouble:
-                messages.fault(f"{trouble} What was taken is in {unfinished.name}.{held}", resume)
+                messages.fault(joined(trouble, f"What was taken is in {unfinished.name}.{held}"), resume)
                 station.check()
             else:
                 messages.remark(

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from analysis.message import joined
 from daq.acquire.backlog import POLL_S, Backlog
 from daq.acquire.control import Control
 from daq.acquire.engine import Engine
@@ -99,7 +100,7 @@ class Acquisition:
             if self._recorder and (remark := self._recorder.close()):
                 self._to_show.put(Notice(remark))
                 if self._recorder.failure and self.error in (None, self.control.failure):
-                    self.error = FileError(f"{self.error or ''} {remark}".strip())
+                    self.error = FileError(joined(self.error or "", remark))
         except BaseException as error:
             self.stop(bias_off=True)
             self._engine.join()

@@ -9,11 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
+from analysis.message import Command, Message, has_code
 from daq.acquire.acquisition import Acquisition
 from daq.acquire.launch import default_path, launch, relaunch
 from daq.acquire.self_planning import survey_before, with_survey
-from daq.acquire.setter import Hands, check_hands
-from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message
+from daq.acquire.setter import PromptHandler, check_handler
+from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message, may_be_live
 from daq.hardware.check import Finding, check_instruments
 from daq.hardware.instruments import Instruments
 from daq.plans.plan import Plan, at_bias
@@ -40,9 +41,9 @@ class Bench:
     """
 
     def __init__(
-        self, description: BenchDescription, hands: Hands | None = None, *, watchdog: bool = True
+        self, description: BenchDescription, hands: PromptHandler | None = None, *, watchdog: bool = True
     ) -> None:
-        check_hands(hands)
+        check_handler(hands)
         self.description, self.hands = description, hands
         self._instruments = Instruments(description, watchdog)
         self._set_volts: float | None = None
@@ -218,14 +219,14 @@ class Bench:
 
     def _left_live(self, error: Exception) -> str:
         section = self.description.bias
-        if not (section and self.description.driven("bias")) or MAY_BE_LIVE in str(error):
+        if not (section and self.description.driven("bias")) or has_code(error, MAY_BE_LIVE.code):
             return ""
         self._told_live = True
         if not (isinstance(error, LinkError) and error.instrument.endswith(section.address)):
             with suppress(Exception):
                 volts = self._instruments.bias.live_volts()
                 return "" if volts is None else _live_at(volts)
-        return f"If it was on before, {MAY_BE_LIVE}: the supply could not be read."
+        return may_be_live("If it was on before, {live}: the supply could not be read.")
 
     def _switch_off(self) -> None:
         with suppress(Exception):  # So that the way down outlives this program too.
@@ -233,7 +234,7 @@ class Bench:
         try:
             guard = self._instruments.bias
         except ERRORS as error:
-            add_to_message(error, f"{MAY_BE_LIVE}. Turn it down at the supply by hand.")
+            add_to_message(error, may_be_live("{live}. Turn it down at the supply by hand."))
             raise
         guard.off()
 
@@ -288,8 +289,9 @@ class Bench:
             print(error, file=sys.stderr)
 
 
-def _live_at(volts: float) -> str:
-    return f"The bias is still ON, at {volts:.2f} V, as it was found. `sipmlab bias-off` ramps it down."
+def _live_at(volts: float) -> Message:
+    text = "The bias is still ON, at {volts:.2f} V, as it was found. {off} ramps it down."
+    return Message("bias_found_on", text, volts=volts, off=Command("bias-off"))
 
 
 def _ask_in_terminal(prompt: Prompt, state: interrupts.Deferral) -> None:
@@ -305,6 +307,6 @@ def _ask_in_terminal(prompt: Prompt, state: interrupts.Deferral) -> None:
         state.waiting_for_input = False
 
 
-def open_bench(path: str | Path, hands: Hands | None = None) -> Bench:
+def open_bench(path: str | Path, hands: PromptHandler | None = None) -> Bench:
     """Read a bench file, and claim its instruments against other programs."""
     return Bench(read_bench(path), hands)

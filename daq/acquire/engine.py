@@ -13,7 +13,7 @@ from daq.acquire.control import Control, Stopped
 from daq.acquire.precision import shots_for_precision
 from daq.acquire.resuming import check_point_for, require_agreement
 from daq.acquire.sampler import Sampler
-from daq.acquire.setter import Hands, Setter
+from daq.acquire.setter import PromptHandler, Setter
 from daq.errors import SafetyError, in_words
 from daq.hardware.instruments import Instruments
 from daq.hardware.supply_log import warnings_to
@@ -46,11 +46,11 @@ class Engine:
         qdc: Qdc | None,
         control: Control,
         publish: Callable[[Event], None],
-        hands: Hands | None = None,
+        on_prompt: PromptHandler | None = None,
     ) -> None:
         self._plan, self._tally, self._instruments = plan, tally, instruments
         self._control, self._publish = control, publish
-        self._setter = Setter(instruments, control, self._emit, hands)
+        self._setter = Setter(instruments, control, self._emit, on_prompt)
         self._sampler = Sampler(instruments, qdc, tally.channels, self._emit, self._setter.set_bias)
         self._indexes = count(max(tally.all_points) + 1)
         self._todo: deque[tuple[int, Point]] = deque()

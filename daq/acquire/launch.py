@@ -5,10 +5,11 @@ import uuid
 from importlib.metadata import version
 from pathlib import Path
 
+from analysis.message import has_code
 from daq.acquire.acquisition import Acquisition
 from daq.acquire.engine import Engine
 from daq.acquire.resuming import require_same_bench
-from daq.acquire.setter import Hands
+from daq.acquire.setter import PromptHandler
 from daq.errors import FileError, PlanError, SafetyError
 from daq.files.locks import Claim
 from daq.hardware.instruments import Instruments
@@ -19,6 +20,7 @@ from daq.runs.events import Notice, RunResumed, RunStarted
 from daq.runs.point import Point
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import Recorder, check_space, free_name, refuse_existing
+from daq.runs.runfile.source import JOURNAL_DAMAGED
 from daq.runs.tally import Tally
 from drivers.roles import Qdc
 
@@ -34,7 +36,9 @@ def default_path(plan: Plan, folder: Path, sensor_id: str = "") -> Path:
     return free_name(folder, "-".join(filter(None, [time.strftime("%Y-%m-%d-%H%M%S"), sensor, plan.command])))
 
 
-def launch(plan: Plan, path: Path | None, instruments: Instruments, hands: Hands | None) -> Acquisition:
+def launch(
+    plan: Plan, path: Path | None, instruments: Instruments, on_prompt: PromptHandler | None
+) -> Acquisition:
     """Only a preview has no path."""
     description = instruments.description
     plan.points_for(description)
@@ -57,12 +61,12 @@ def launch(plan: Plan, path: Path | None, instruments: Instruments, hands: Hands
     )
     tally = Tally(start)
     acquisition = _recording(path, tally, start)
-    engine = Engine(plan, tally, instruments, qdc, acquisition.control, acquisition.publish, hands)
+    engine = Engine(plan, tally, instruments, qdc, acquisition.control, acquisition.publish, on_prompt)
     acquisition.begin(engine, [start], compare=False)
     return acquisition
 
 
-def relaunch(run: Run, instruments: Instruments, hands: Hands | None, force: bool) -> Acquisition:
+def relaunch(run: Run, instruments: Instruments, on_prompt: PromptHandler | None, force: bool) -> Acquisition:
     """Its events are the new ones only. They go on from the tally that `open_run` gives."""
     run = Run(run.path)
     require_resumable(run)
@@ -80,7 +84,7 @@ def relaunch(run: Run, instruments: Instruments, hands: Hands | None, force: boo
     for event in (resumed, Notice(remark)) if remark else (resumed,):
         run.add(event)
         acquisition.publish(event)
-    engine = Engine(plan, run, instruments, qdc, acquisition.control, acquisition.publish, hands)
+    engine = Engine(plan, run, instruments, qdc, acquisition.control, acquisition.publish, on_prompt)
     acquisition.begin(engine, [], compare=not force)
     return acquisition
 
@@ -88,7 +92,7 @@ def relaunch(run: Run, instruments: Instruments, hands: Hands | None, force: boo
 def require_resumable(run: Run) -> None:
     if run.complete:
         raise FileError(f"{run.path} is complete. There is nothing to resume.")
-    if lost := [loss for loss in run.damage if "journal" not in loss]:
+    if lost := [loss for loss in run.damage if not has_code(loss, JOURNAL_DAMAGED)]:
         raise FileError(f"{run.path} is damaged, and is left as it is. {lost[0]} Start a new run.")
 
 

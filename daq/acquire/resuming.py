@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from analysis.message import Message, Option
 from daq.errors import BenchError
 from daq.runs.tally import PointTally, Tally
-from daq.settings.bench_file import ROLES, BenchDescription
+from daq.settings.bench_file import BenchDescription
+from drivers.table import ROLES
 
+BENCH_CHANGED = "bench_changed"
+"""The code of a refusal that `force` overrides."""
 FEWEST_SHOTS = 200
 """A spectrum of fewer shows neither pedestal nor gain."""
 FREE_KEYS = {
@@ -38,11 +42,13 @@ def require_same_bench(run: Tally, bench: BenchDescription, found: Recorded, for
         if before != now
     )
     if changes and not force:
-        raise BenchError(
-            f"The bench is not that of the run: {changes}. "
-            "Put that back, start a new run, or resume with --force to mix the two."
-        )
+        raise _changed(f"The bench is not that of the run: {changes}")
     return changes and f"Resumed by force on a changed bench: {changes}."
+
+
+def _changed(finding: str) -> BenchError:
+    text = "{finding}. Put that back, start a new run, or resume with {force} to mix the two."
+    return BenchError(Message(BENCH_CHANGED, text, finding=finding, force=Option("force", True)))
 
 
 def _pairs(run: Tally, bench: dict[str, Any], found: Recorded) -> Iterator[tuple[str, Any, Any]]:
@@ -100,8 +106,8 @@ def require_agreement(tally: Tally, before: PointTally, after: PointTally) -> st
         return "The check of pedestal and gain was skipped."
     for channel in tally.channels:
         if found := disagreements(tally.spectrum(before, channel), tally.spectrum(after, channel)):
-            raise BenchError(
-                f"The bench has changed since {before.name} was taken: on channel {channel}, {' and '.join(found)}. "
-                "Start a new run, or resume with --force to mix the two."
+            raise _changed(
+                f"The bench has changed since {before.name} was taken: on channel {channel}, "
+                f"{' and '.join(found)}"
             )
     return f"Resumed: pedestal and gain agree with {before.name}."

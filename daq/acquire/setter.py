@@ -9,7 +9,7 @@ from daq.hardware.instruments import Instruments
 from daq.runs.events import Event, Notice, Prompt
 from daq.runs.point import Point
 
-Hands = Mapping[str, Callable[..., object]] | Callable[[Prompt], object]
+PromptHandler = Mapping[str, Callable[..., object]] | Callable[[Prompt], object]
 """Does what prompts ask without a person, as a shutter or the simulation can. The operator gets the rest.
 
 Either a function for each action that it takes on: those for "angle", "slot" and "bias" get the value.
@@ -19,19 +19,23 @@ ACTIONS = ("block", "unblock", "angle", "slot", "bias")
 WITH_VALUE = ("angle", "slot", "bias")
 
 
-def check_hands(hands: Hands | None) -> None:
-    if isinstance(hands, Mapping) and (
-        wrong := [key for key in hands if key not in ACTIONS or not callable(hands[key])]
+def check_handler(on_prompt: PromptHandler | None) -> None:
+    if isinstance(on_prompt, Mapping) and (
+        wrong := [key for key in on_prompt if key not in ACTIONS or not callable(on_prompt[key])]
     ):
         raise BenchError(f"hands cannot take {wrong[0]!r}. Give a function for any of {', '.join(ACTIONS)}.")
 
 
 class Setter:
     def __init__(
-        self, instruments: Instruments, control: Control, emit: Callable[[Event], None], hands: Hands | None
+        self,
+        instruments: Instruments,
+        control: Control,
+        emit: Callable[[Event], None],
+        on_prompt: PromptHandler | None,
     ) -> None:
         self._instruments, self._bench = instruments, instruments.description
-        self._control, self._emit, self._hands = control, emit, hands
+        self._control, self._emit, self._on_prompt = control, emit, on_prompt
         self._by_hand: dict[str, float] = {}
         self._trusted: set[str] = set()
         self.blocked: bool | None = False
@@ -108,11 +112,11 @@ class Setter:
             raise guard.fault
 
     def _done_by_script(self, prompt: Prompt) -> bool:
-        if isinstance(self._hands, Mapping):
-            if act := self._hands.get(prompt.action):
+        if isinstance(self._on_prompt, Mapping):
+            if act := self._on_prompt.get(prompt.action):
                 act(*[prompt.value] * (prompt.action in WITH_VALUE))
             return act is not None
-        if self._hands is None or (answer := self._hands(prompt)) is False:
+        if self._on_prompt is None or (answer := self._on_prompt(prompt)) is False:
             return False
         if answer is None and prompt.action in WITH_VALUE and prompt.action not in self._trusted:
             self._trusted.add(prompt.action)

@@ -4,7 +4,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from daq.errors import ERRORS, MAY_BE_LIVE, SafetyError, in_words
+from analysis.message import joined
+from daq.errors import ERRORS, MAY_BE_LIVE, SafetyError, in_words, may_be_live
 from daq.hardware.ramp import LAG_S, STEP_S, STRAY_VOLTS, Ramp
 from daq.hardware.supply_log import log
 from daq.hardware.watchdog import Watchdog
@@ -137,11 +138,14 @@ class BiasGuard:
             if failure:
                 log.error("%s: %s", MAY_BE_LIVE, failure)
                 self.latest = None
-                raise SafetyError(
-                    f"{MAY_BE_LIVE}. It was told to go off, and did not confirm that: check at the supply, and "
-                    f"turn it down by hand. {in_words(failure)}"
-                    + (f" Before that: {in_words(after)}" if after and str(after) != str(failure) else "")
+                warning = may_be_live(
+                    "{live}. It was told to go off, and did not confirm that: check at the supply, and turn it "
+                    "down by hand. {cause}",
+                    cause=in_words(failure),
                 )
+                if after and str(after) != str(failure):
+                    warning = joined(warning, "Before that:", in_words(after))
+                raise SafetyError(warning)
             self.latest, self._watchdog.inherited = BiasReading(0.0, 0.0), False
             self._watchdog.dismiss()
 

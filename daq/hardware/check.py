@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.message import Command, Message, message_of
 from daq.errors import ERRORS, BenchError
 from daq.hardware.instruments import Instruments
 from daq.hardware.readout_faults import Heard, cause_of_silence
 from daq.processes.urgency import URGENT_HZ, priority
-from daq.settings.bench_file import ROLES
 from drivers.roles import DiagnosingQdc, Qdc, Readout
 
 LISTEN_S = 1.0
@@ -39,9 +39,7 @@ class _Doubt(Exception):
 
 def check_instruments(instruments: Instruments) -> list[Finding]:
     findings: list[Finding] = []
-    for role in ROLES:
-        if getattr(instruments.description, role) is None:
-            continue
+    for role in instruments.description.instruments:
         if role == "bias" and (bias := instruments.description.bias) and bias.driver == "manual":
             text = f"Set it to {bias.volts:g} V before a run. The operator is asked only for other biases."
             findings.append(Finding(role, "ok", "manual", text))
@@ -60,9 +58,9 @@ def _try(role: str, instruments: Instruments) -> Finding:
         identity = instruments.connect(role).identity
         return Finding(role, "ok", identity, CHECKS[role](instruments) if role in CHECKS else "It answers.")
     except _Doubt as doubt:
-        return Finding(role, "warning", identity, str(doubt))
+        return Finding(role, "warning", identity, message_of(doubt))
     except ERRORS as error:
-        return Finding(role, "fault", identity, str(error))
+        return Finding(role, "fault", identity, message_of(error))
 
 
 def _check_qdc(instruments: Instruments) -> str:
@@ -166,9 +164,14 @@ def _check_bias(instruments: Instruments) -> str:
     state = f"The output is ON, at {reading.volts:.2f} V and {reading.amps * 1e6:.3g} µA."
     if guard.ours:
         return state
+    facts = {"state": state, "off": Command("bias-off")}
     if guard.limits.objection(round(reading.volts, 1)) or reading.over_current:
-        raise BenchError(f"{state} That is past the bench's limits. Run `sipmlab bias-off`.")
-    raise _Doubt(f"{state} A run takes it over from there; `sipmlab bias-off` ramps it down.")
+        raise BenchError(
+            Message("bias_past_limits", "{state} That is past the bench's limits. Use {off}.", **facts)
+        )
+    raise _Doubt(
+        Message("bias_found_on", "{state} A run takes it over from there; {off} ramps it down.", **facts)
+    )
 
 
 def _check_wheel(instruments: Instruments) -> str:

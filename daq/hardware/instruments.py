@@ -12,7 +12,7 @@ from daq.hardware.bias_guard import BiasGuard
 from daq.hardware.supply_log import supply_log
 from daq.hardware.watchdog import Watchdog
 from daq.runs.point import Point
-from daq.settings.bench_file import ROLES, BenchDescription
+from daq.settings.bench_file import BenchDescription
 from drivers.roles import Instrument, Qdc, Rotator, Scope, ScopeSetup, Wheel
 from drivers.table import find_driver
 
@@ -48,7 +48,8 @@ class Instruments:
         self._closers.close()
         self._open.clear()
 
-    def connect(self, role: str) -> Instrument:
+    def connect(self, role: str) -> Any:
+        """The driver of that role."""
         with self._lock:
             if role not in self._open:
                 if role == "bias":
@@ -74,18 +75,15 @@ class Instruments:
 
     @property
     def rotator(self) -> Rotator:
-        self.connect("rotator")
-        return self._open["rotator"]
+        return self.connect("rotator")
 
     @property
     def wheel(self) -> Wheel:
-        self.connect("wheel")
-        return self._open["wheel"]
+        return self.connect("wheel")
 
     @property
     def scope(self) -> Scope:
-        self.connect("scope")
-        return self._open["scope"]
+        return self.connect("scope")
 
     def doubt_of_slots(self) -> str:
         """A wheel's count of slots is a setting. With a wrong one it reports a slot, and stands at another."""
@@ -102,8 +100,7 @@ class Instruments:
     def digitiser(self, use_scope: bool = False) -> Qdc:
         """The QDC, or the scope in its place."""
         if self.description.qdc and not use_scope:
-            self.connect("qdc")
-            return self._open["qdc"]
+            return self.connect("qdc")
         from drivers.qdc.software_gate import SoftwareGate
 
         section, gate_ns = self.description.scope, self.description.trigger.gate_ns
@@ -151,28 +148,27 @@ class Instruments:
             settings = self.bias.settings() if role == "bias" else instrument.settings()
             found[role] = {
                 "identity": instrument.identity,
-                "driver": getattr(self.description, role).driver,
+                "driver": self.description.instruments[role].driver,
             } | settings
         return found
 
     def _key(self, role: str) -> str:
         # Stand-ins for a library have the same address in every process.
         space = (self.description.simulation or {}).get("id", "")
-        section = getattr(self.description, role)
+        section = self.description.instruments[role]
         return f"{space} {f'{section.driver} ' * (role == 'bridge')}{key_of(section.address)}"
 
     def _to_claim(self) -> dict[str, str]:
-        driven = (role for role in ROLES if role != "qdc" and self.description.driven(role))
-        sections = {role: getattr(self.description, role) for role in driven}
         return {
             self._key(role): f"The bench's {role} ({section.driver} at {section.address})"
-            for role, section in sections.items()
+            for role, section in self.description.instruments.items()
+            if role != "qdc" and self.description.driven(role)
         }
 
     def _build(self, role: str) -> Instrument:
         if not self.description.driven(role):
             raise BenchError(f"The bench has no {role} that the program drives. Add a [{role}] to its file.")
-        section = getattr(self.description, role)
+        section = self.description.instruments[role]
         driver: Callable[..., Instrument] = find_driver(role, section.driver)
         arguments = (self.connect("bridge"), section.base_address) if role == "qdc" else (section.address,)
         try:

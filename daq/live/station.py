@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from analysis.message import joined
 from daq.acquire.bench import Bench
-from daq.errors import MAY_BE_LIVE
+from daq.errors import may_be_live
 from daq.hardware.check import Finding
 from daq.live.preview import RecentData
 from daq.live.station_process import ON_VOLTS, Changed, Done, Trouble, serve
@@ -229,5 +230,6 @@ class Station:
         self._process = None
         self._forget_bench()
         if lost:
-            warning = f" Its watchdog ramps the bias down. Until the supply confirms that, {MAY_BE_LIVE}."
-            yield Trouble(f"The bench's process has died.{warning * bool(driven)} Connect again, and resume.")
+            warning = may_be_live("Its watchdog ramps the bias down. Until the supply confirms that, {live}.")
+            died = "The bench's process has died."
+            yield Trouble(joined(died, warning if driven else "", "Connect again, and resume."))

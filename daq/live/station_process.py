@@ -13,9 +13,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from analysis.message import has_code, message_of
 from daq.acquire.launch import default_path
 from daq.acquire.self_planning import survey_before, with_survey
-from daq.errors import ERRORS, MAY_BE_LIVE
+from daq.errors import ERRORS, MAY_BE_LIVE, in_words
 from daq.plans.plan import Plan
 from daq.plans.spectra import Preview
 from daq.processes import interrupts
@@ -56,11 +57,10 @@ class _Cancelled(Exception):
 
 
 def explained(error: BaseException) -> str:
-    if isinstance(error, ERRORS):
-        return str(error)
-    with contextlib.suppress(OSError):
-        traceback.print_exception(error)
-    return f"A fault in sipmlab: {error!r}. Please report it."
+    if not isinstance(error, ERRORS):
+        with contextlib.suppress(OSError):
+            traceback.print_exception(error)
+    return in_words(error)
 
 
 def serve(open_bench: "Callable[[], Bench]", pipe: Pipe) -> None:
@@ -117,7 +117,7 @@ class _Server:
             self._attempt(self._bench.close)
             self._jobs.put(None)
             worker.join(5)
-            if self._told.startswith(MAY_BE_LIVE):
+            if has_code(self._told, MAY_BE_LIVE.code):
                 with contextlib.suppress(OSError):  # The window may be gone.
                     print(self._told, file=sys.stderr)
 
@@ -190,8 +190,8 @@ class _Server:
             try:
                 on = self._supply_answers and self._read_bias()
             except ERRORS as error:
-                if self._supply_answers and str(error) not in self._told:
-                    self._told = str(error)
+                if self._supply_answers and in_words(error) not in message_of(self._told).parts():
+                    self._told = in_words(error)
                     self._pipe.send(Trouble(self._told))
                 # The guard raises its own fault once. Only a second failure is the supply's.
                 try:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.message import Command, Message
 from analysis.result import Table
 from daq.errors import FileError
 from daq.files.locks import holder_of
@@ -45,11 +46,14 @@ class Run(Tally):
     @property
     def caveats(self) -> tuple[str, ...]:
         taken, asked = self.progress
-        partial = (
-            f"The run is not complete: it has {100 * taken // max(asked, 1)} % of its data. "
-            "`sipmlab resume` finishes one that has stopped."
+        partial = Message(
+            "run_incomplete",
+            "The run is not complete: it has {percent} % of its data. {resume} finishes one that has stopped.",
+            percent=100 * taken // max(asked, 1),
+            resume=Command("resume"),
         )
-        return (*[partial] * (not self.complete), *self.damage, *super().caveats)
+        damage = (Message("run_damaged", "{loss}", loss=loss) for loss in self.damage)
+        return (*[partial] * (not self.complete), *damage, *super().caveats)
 
     def events(self) -> Iterator[Event]:
         """The events that the engine gave, again."""

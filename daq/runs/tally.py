@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.measurements import Waveforms
+from analysis.message import Command, Message
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.runs.events import (
@@ -186,13 +187,15 @@ class Tally:
     @property
     def caveats(self) -> tuple[str, ...]:
         """What a reader of the results should know of the data."""
+        text = "{point} is left out, as the bias failed during it. {resume} takes it again."
         found = [
-            f"{one.name} is left out, as the bias failed during it. `sipmlab resume` takes it again."
+            Message("bias_failed_in_point", text, point=one.name, resume=Command("resume"))
             for one in self.points
             if one.status == "spoilt"
         ]
         if corrupt := sum(one.corrupt_words for one in self.points):
-            found.append(f"The QDC gave {corrupt} corrupt words, and their events were dropped.")
+            text = "The QDC gave {words} corrupt words, and their events were dropped."
+            found.append(Message("corrupt_words", text, words=corrupt))
         return tuple(found)
 
     def point(self, point: str | PointTally) -> PointTally:

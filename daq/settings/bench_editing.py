@@ -14,8 +14,6 @@ from daq.errors import BenchError
 from daq.files.output import drafting
 from daq.settings.bench_file import (
     FORMAT_VERSION,
-    MANUAL,
-    ROLES,
     SECTIONS,
     bytes_of,
     describe_bench,
@@ -23,11 +21,12 @@ from daq.settings.bench_file import (
     text_of,
 )
 from daq.settings.fields import Setting
-from drivers.table import known_drivers
+from drivers.table import MANUAL, ROLES, known_drivers
 
-BY_HAND = ("bias", "rotator", "wheel")
 RARE = {"options", "settle_s", "timeout_s", "clear_deg", "density_per_deg", "span_deg"}
 RARE |= {"sync_channel", "sync_volts", "gate_start_ns", "picocoulombs_per_channel"}
+
+TITLES = {"sensor": "Sensor", "trigger": "Trigger"} | {name: role.title for name, role in ROLES.items()}
 
 Tables = dict[str, Any]
 
@@ -42,7 +41,7 @@ def fields_of(section: str) -> tuple[Setting, ...]:
             hint = typing.get_args(hint)[0]
         choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
         if name == "driver":
-            choices = (*known_drivers(section), *([MANUAL] if section in BY_HAND else []))
+            choices = (*known_drivers(section), *[MANUAL] * ROLES[section].may_be_manual)
         kind = hint if hint in (int, float) else str
         default = "" if name == "options" else None if field.is_required() else field.default
         default = tuple(default or ()) if many else default
@@ -117,7 +116,5 @@ def _options(role: str, text: str) -> Any:
 def _document(path: Path) -> tomlkit.TOMLDocument:
     try:
         return tomlkit.parse(shallow(text_of(bytes_of(path)), str(path)))
-    except OSError as error:
-        raise BenchError(f"Cannot read the bench file {path}: {error.strerror}. Check the path.") from None
     except (tomlkit.exceptions.TOMLKitError, ValueError) as error:
         raise BenchError(f"{path} is not valid TOML: {error}. Mend that line, or make a new file.") from None

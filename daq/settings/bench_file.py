@@ -8,18 +8,25 @@ import tomllib
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 import tomli_w
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
+from analysis.message import Command, Message, joined
 from daq.errors import BenchError
 from daq.files.encoding import decode
+from drivers.table import MANUAL, ROLES
 
 FORMAT_VERSION = 1
-MANUAL = "manual"
-"""The driver of an instrument that the operator sets when asked."""
-ROLES = ("bridge", "qdc", "bias", "rotator", "wheel", "scope")
 
 # No SiPM takes more than these, so a larger number is a slip of the finger or of the unit.
 MOST_VOLTS = 200.0
@@ -29,6 +36,7 @@ MOST_HEADROOM_VOLTS = 30.0
 # A bench takes 3 kB and three levels.
 MOST_BYTES = 200_000
 MOST_LEVELS = 16
+MOST_FAULTS = 4
 _TEXT_OR_COMMENT = re.compile(
     r'''"""(\\.|.)*?("{3,5}|\Z)|"(\\.|[^"\n])*+"?|''' r"""'''.*?('{3,5}|\Z)|'[^'\n]*'?|#[^\n]*""", re.DOTALL
 )
@@ -153,13 +161,22 @@ class ScopeSection(Connected):
     picocoulombs_per_channel: Positive = Field(0.1, description="The bin of the software gate's spectra")
 
 
-class BenchDescription(Section):
-    """A bench file, checked. A role that the bench lacks is None."""
-
+class _Head(Section):
     format_version: int = FORMAT_VERSION
     name: str = Field("bench", description="The bench's name")
     sensor: SensorSection = SensorSection()
     trigger: TriggerSection = TriggerSection()
+
+
+if TYPE_CHECKING:
+    _WithRoles = _Head
+else:  # Every role has a section. It holds a driver, an address and options, unless more is declared below.
+    _WithRoles = create_model("_WithRoles", __base__=_Head, **dict.fromkeys(ROLES, (Connected | None, None)))
+
+
+class BenchDescription(_WithRoles):
+    """A bench file, checked. A role that the bench lacks is None."""
+
     bridge: Connected | None = None
     qdc: QdcSection | None = None
     bias: BiasSection | None = None
@@ -173,10 +190,9 @@ class BenchDescription(Section):
     def _can_connect(self) -> Self:
         if self.qdc and not self.bridge:
             raise ValueError("there is a [qdc] but no [bridge]. Add the VME bridge that reaches it")
-        for role in ("bias", "rotator", "wheel", "scope"):
-            section = getattr(self, role)
-            if section and not section.address and section.driver != MANUAL:
-                by_hand = "" if role == "scope" else f', or write driver = "{MANUAL}"'
+        for role, section in self.instruments.items():
+            if role not in ("bridge", "qdc") and not section.address and section.driver != MANUAL:
+                by_hand = f', or write driver = "{MANUAL}"' * ROLES[role].may_be_manual
                 raise ValueError(f"[{role}] has no address. Give its port or VISA resource{by_hand}")
         return self
 
@@ -184,10 +200,14 @@ class BenchDescription(Section):
     def simulated(self) -> bool:
         return self.simulation is not None
 
+    @property
+    def instruments(self) -> dict[str, Any]:
+        """The section of each instrument that the bench has, by its role."""
+        return {role: section for role in ROLES if (section := getattr(self, role))}
+
     def driven(self, role: str) -> bool:
         """Whether the bench has this instrument, and the program controls it."""
-        section = getattr(self, role)
-        return section is not None and section.driver != MANUAL
+        return role in self.instruments and self.instruments[role].driver != MANUAL
 
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)
@@ -206,17 +226,12 @@ def describe_bench(tables: Mapping[str, Any], source: str = "the bench") -> Benc
     try:
         return BenchDescription.model_validate(tables)
     except ValidationError as error:
-        faults = dict.fromkeys(_explain(fault) for fault in error.errors())
-        raise BenchError(f"{source}: {' '.join(list(faults)[:4])}") from None
+        faults = list(dict.fromkeys(map(_explain, error.errors())))
+        raise BenchError(joined(f"{source}:", *faults[:MOST_FAULTS])) from None
 
 
 def read_bench(path: str | Path) -> BenchDescription:
-    try:
-        raw = bytes_of(Path(path))
-    except OSError as error:
-        raise BenchError(
-            f"Cannot read the bench file {path}: {error.strerror}. Check the path; `sipmlab init` writes one."
-        ) from None
+    raw = bytes_of(Path(path))
     try:
         tables = tomllib.loads(shallow(text_of(raw), str(path)))
     except ValueError as error:
@@ -231,12 +246,13 @@ def read_bench(path: str | Path) -> BenchDescription:
 
 
 def bytes_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        raw = file.read(MOST_BYTES + 1)
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise _not_a_bench(f"Cannot read the bench file {path}: {error.strerror}") from None
     if len(raw) > MOST_BYTES:
-        raise BenchError(
-            f"{path} is too large for a bench file: over {MOST_BYTES // 1000} kB. Check the name."
-        )
+        raise _not_a_bench(f"{path} is too large for a bench file: over {MOST_BYTES // 1000} kB")
     return raw
 
 
@@ -245,10 +261,7 @@ def shallow(text: str, source: str) -> str:
     bare = _TEXT_OR_COMMENT.sub("x", text)
     depths = itertools.accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare))
     if max(depths, default=0) > MOST_LEVELS or re.search(rf"(\.[ \t]*[\w-]+[ \t]*){{{MOST_LEVELS}}}", bare):
-        raise BenchError(
-            f"{source} nests its keys or lists more than {MOST_LEVELS} deep, as no bench does. "
-            "Check the name; `sipmlab init` writes a bench file."
-        )
+        raise _not_a_bench(f"{source} nests its keys or lists more than {MOST_LEVELS} deep, as no bench does")
     return text
 
 
@@ -258,31 +271,36 @@ def text_of(raw: bytes) -> str:
     return re.sub(r'(?m)^([^#"\'\n]*=\s*)[“„]([^"“”\n]*)[”“]', r'\1"\2"', text)
 
 
-def _explain(fault: Mapping[str, Any]) -> str:
-    keys = [key for key in fault["loc"] if isinstance(key, str)][:2]
-    place = f"[{keys[0]}] {keys[1]}" if len(keys) == 2 else f"[{keys[0]}]" if keys else ""
+def _not_a_bench(cause: str) -> BenchError:
+    text = "{cause}. Check the path; {init} writes a bench file."
+    return BenchError(Message("not_a_bench_file", text, cause=cause, init=Command("init")))
+
+
+def _explain(fault: Mapping[str, Any]) -> Message:
+    """A form reads `section` and `key`, and puts its own words in `place`."""
+    section, key, *_ = (*(key for key in fault["loc"] if isinstance(key, str)), "", "")
+    place = f"[{section}] {key}".strip() if section else ""
+    code, text = (
+        "bench_value",
+        f"is {fault['input']!r}, but {fault['msg'].replace('Input', 'it', 1).lower()}.",
+    )
     if fault["type"] == "value_error":
-        return f"{place} {fault['ctx']['error']}.".strip()
-    if fault["type"] == "missing":
-        return f"{place} is missing. Add it."
-    if fault["type"] == "extra_forbidden":
-        known = list((SECTIONS[keys[0]] if len(keys) == 2 else BenchDescription).model_fields)
-        close = difflib.get_close_matches(keys[-1].lower(), known, 1)
-        return f"{place} is unknown. " + (
-            f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}."
-        )
-    if keys[-1:] == ["densities"]:
-        return f'{place} must be a list of numbers from 0 up, with "blank" for a closed slot.'
-    return f"{place} is {fault['input']!r}, but {fault['msg'].replace('Input', 'it', 1).lower()}."
+        text = f"{fault['ctx']['error']}."
+    elif fault["type"] == "missing":
+        code, text = "bench_key_missing", "is missing. Add it."
+    elif fault["type"] == "extra_forbidden":
+        known = list((SECTIONS[section] if key else BenchDescription).model_fields)
+        close = difflib.get_close_matches((key or section).lower(), known, 1)
+        remedy = f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}."
+        code, text = "bench_key_unknown", f"is unknown. {remedy}"
+    elif key == "densities":
+        text = 'must be a list of numbers from 0 up, with "blank" for a closed slot.'
+    return Message(
+        code, "{place} {text}" if place else "{text}", place=place, text=text, section=section, key=key
+    )
 
 
 SECTIONS: dict[str, type[Section]] = {
-    "sensor": SensorSection,
-    "trigger": TriggerSection,
-    "bridge": Connected,
-    "qdc": QdcSection,
-    "bias": BiasSection,
-    "rotator": RotatorSection,
-    "wheel": WheelSection,
-    "scope": ScopeSection,
+    name: (get_args(hint := BenchDescription.model_fields[name].annotation) or (hint,))[0]
+    for name in ("sensor", "trigger", *ROLES)
 }

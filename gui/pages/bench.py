@@ -10,13 +10,12 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QStackedWidget
 
 from daq.acquire.bench import Bench, open_bench
-from daq.settings.bench_file import ROLES
+from daq.settings.bench_editing import ROLES
 from gui.by_hand import ByHand
 from gui.desk import Desk
 from gui.form import Form, field
 from gui.pages.bench_form import BENCH_FILES, BenchForm
 from gui.widgets import Choice, Elided, Sidebar, box, button, column, label, row, say, scrolled, set_look
-from gui.wording import title_of
 
 FAST_HZ = 11_000.0
 """The paper's coherent scan then takes half a minute."""
@@ -60,7 +59,7 @@ class BenchPage(QStackedWidget):
         self.onward = button("Go on to measure", partial(desk.go_to, "Measure"), look="primary")
         self.rows = {
             role: (
-                label(title_of(role), "heading"),
+                label(ROLES[role].title, "heading"),
                 label(),
                 label(wrap=True),
                 label(look="muted", wrap=True),
@@ -73,8 +72,8 @@ class BenchPage(QStackedWidget):
         instruments = box(column(scrolled(column(*parts, gap=16, margin=(24, 18, 24, 18)))), "card")
 
         self.by_hand = ByHand(desk)
-        self._hands = Sidebar(Hands=scrolled(column(self.by_hand, None, margin=12)))
-        self.addWidget(box(row(sidebar, (instruments, 1), self._hands)))
+        self._manual = Sidebar(Manual=scrolled(column(self.by_hand, None, margin=12)))
+        self.addWidget(box(row(sidebar, (instruments, 1), self._manual)))
         self.form: BenchForm | None = None
         self._offer()
         self.source.pick(Path(desk.preferences.get("bench", "")))
@@ -138,7 +137,7 @@ class BenchPage(QStackedWidget):
             title = "Disconnecting…" if station.closing else "Trying each instrument…"
         self._title.setText(title)
         self._welcome.setVisible(not station.attached)
-        self._hands.setVisible(station.attached)
+        self._manual.setVisible(station.attached)
         self._actions.setVisible(station.connected)
         self.check.setEnabled(not station.jobs)
         self.onward.setVisible(not faults)

@@ -1,39 +1,39 @@
 """A bench file in a form."""
 
-import re
 from pathlib import Path
 
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QWidget
 
+from analysis.message import message_of
 from daq.errors import ERRORS
-from daq.settings.bench_editing import Tables, checked_tables, fields_of, read_tables, write_tables
-from daq.settings.bench_file import ROLES, SECTIONS
+from daq.settings.bench_editing import TITLES, Tables, checked_tables, fields_of, read_tables, write_tables
+from daq.settings.bench_file import SECTIONS
 from gui.desk import Desk
 from gui.form import Entry, Form
 from gui.widgets import Elided, box, button, column, label, row, scrolled, set_look
 from gui.wording import title_of
 
 BENCH_FILES = "Bench file (*.toml)"
-COLUMNS = (("sensor", "trigger"), ("bridge", "qdc", "scope"), ("bias",), ("rotator", "wheel"))
+ALWAYS = ("sensor", "trigger")
+PLACED = (ALWAYS, ("bridge", "qdc", "scope"), ("bias",))
+COLUMNS = (*PLACED, tuple(name for name in SECTIONS if not any(name in one for one in PLACED)))
 NEW = {"name": "SiPM bench", "bridge": {"address": "0"}, "qdc": {"base_address": 0xEE000000}, "bias": {}}
 """No model and no voltage is suggested: those must come from the instruments and the sensor's data sheet."""
 
 
-def _in_the_forms_words(problem: str) -> str:
+def _in_the_forms_words(error: Exception) -> str:
     """The reader speaks of the file's sections and keys."""
-
-    def name(found: re.Match[str]) -> str:
-        section, key = found.groups()
-        known = section in SECTIONS and key in SECTIONS[section].model_fields
-        return f"{title_of(section)} › {title_of(key)}" if known else found[0]
-
-    problem = re.sub(r"\[(\w+)\] (\w+)", name, problem.removeprefix("Not yet a bench: "))
-    missing = re.compile(r"([\w ]+ › [\w ]+) is missing\. Add it\.")
-    wanted = [one.strip() for one in missing.findall(problem)]
-    return (
-        f"Still to fill in: {', '.join(wanted)}. " * bool(wanted) + missing.sub("", problem).strip()
-    ).strip()
+    missing, others = [], []
+    for fault in (part for part in message_of(error).parts() if "section" in part.facts):
+        section, key, place, text = (fault.facts[name] for name in ("section", "key", "place", "text"))
+        if section in SECTIONS and key in SECTIONS[section].model_fields:
+            place = f"{TITLES[section]} › {title_of(key)}"
+        if fault.code == "bench_key_missing":
+            missing.append(place)
+        else:
+            others.append(f"{place} {text}".strip())
+    return " ".join([f"Still to fill in: {', '.join(missing)}."] * bool(missing) + others) or str(error)
 
 
 class BenchForm(QWidget):
@@ -46,13 +46,13 @@ class BenchForm(QWidget):
         self._path: Path | None = None
         self.name = Entry(tip="The bench's name")
         self.forms = {section: Form(fields_of(section), empty="not given") for section in SECTIONS}
-        self.present = {role: QCheckBox(title_of(role)) for role in ROLES}
+        self.present = {name: QCheckBox(TITLES[name]) for name in SECTIONS if name not in ALWAYS}
         self._title, self.problem = Elided(look="title"), label(wrap=True)
         self.save = button("Save", self._save, look="primary")
         self.save_as = button("Save as…", self._ask_name)
         cards = {}
         for section, form in self.forms.items():
-            heading = self.present.get(section) or label(title_of(section), "heading")
+            heading = self.present.get(section) or label(TITLES[section], "heading")
             heading.setStyleSheet("font-weight: 600")
             cards[section] = box(column(heading, form, margin=12), "card")
             form.changed.connect(self._check)
@@ -95,7 +95,7 @@ class BenchForm(QWidget):
         try:
             checked_tables(self._tables())
         except ERRORS as error:
-            problem = _in_the_forms_words(str(error))
+            problem = _in_the_forms_words(error)
         self.problem.setText(problem or "The description is complete. Connecting tries the instruments.")
         set_look(self.problem, "warning" if problem else "ok")
         for one in (self.save, self.save_as):

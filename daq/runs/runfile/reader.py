@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.message import Command, Message
 from daq.errors import FileError
 from daq.runs.events import Event, Histogram, Reading, Records, RunStarted, Shots
 from daq.runs.runfile import layout
@@ -47,9 +48,8 @@ class RunReader:
         try:
             self._file = h5py.File(EndlessFile(disk), "r")
             if "format_version" not in self._file.attrs:
-                raise NotARun(
-                    f"{name} is an HDF5 file, but not a sipmlab run. `sipmlab analyze` may read it."
-                )
+                text = "{path} is an HDF5 file, but not a sipmlab run. {analyze} may read it."
+                raise NotARun(Message("not_a_run", text, path=name, analyze=Command("analyze")))
             self.format_version = int(self._file.attrs["format_version"])
             if self.format_version > layout.FORMAT_VERSION:
                 raise FileError(

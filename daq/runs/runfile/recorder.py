@@ -10,6 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
+from analysis.message import Command, Message, joined
 from daq.errors import FileError
 from daq.files.locks import Claim
 from daq.files.replacing import draft_beside, remove, replace, sync_folder, unused_name
@@ -27,10 +28,11 @@ AHEAD_EVENTS = 8
 def refuse_existing(path: Path) -> None:
     for taken in (path, journal_path(path)):
         if os.path.lexists(taken):
-            raise FileError(
-                f"{taken} exists, and a run is never overwritten. Choose another name; "
-                "or if that run is unfinished, `sipmlab resume` goes on with it."
+            text = (
+                "{path} exists, and a run is never overwritten. Choose another name; "
+                "or if that run is unfinished, {resume} goes on with it."
             )
+            raise FileError(Message("run_exists", text, path=str(taken), resume=Command("resume")))
 
 
 def free_name(folder: Path, stem: str) -> Path:
@@ -180,9 +182,14 @@ class Recorder:
 
     def _after_failed_fold(self, cause: str) -> str:
         journal = journal_path(self.path)
-        in_journal = (
-            f"{self.path} could not be closed ({cause}). The run is in {journal.name} beside it: keep the two "
-            "together. Every command reads them as they are, and `sipmlab resume` closes the file."
+        in_journal = Message(
+            "run_left_in_journal",
+            "{path} could not be closed ({cause}). The run is in {journal} beside it: keep the two together. "
+            "Every command reads them as they are, and {resume} closes the file.",
+            path=str(self.path),
+            cause=cause,
+            journal=journal.name,
+            resume=Command("resume"),
         )
         if not self._unwritten and os.path.exists(journal):  # noqa: PTH110  (Path.exists can raise)
             return in_journal
@@ -193,7 +200,7 @@ class Recorder:
             self._fold(rescue)
         except (OSError, ValueError, FileError):
             lost = sum(len(getattr(event, "values", ())) for event in self._unwritten)
-            return f"{in_journal} The last {lost} shots could not be written anywhere."
+            return joined(in_journal, f"The last {lost} shots could not be written anywhere.")
         failed, self.path = self.path, rescue
         return f"{failed} could not be written ({cause}). The whole run was saved as {rescue}."
 

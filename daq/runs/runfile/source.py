@@ -5,12 +5,15 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO, Self
 
+from analysis.message import Message
 from daq.errors import FileError
 from daq.runs.events import Event, RunStarted
 from daq.runs.runfile.journal import journal_path, read_journal, tag_of
 from daq.runs.runfile.layout import FORMAT_VERSION
 from daq.runs.runfile.reader import NotARun, RunReader
 from daq.runs.tally import Tally
+
+JOURNAL_DAMAGED = "journal_damaged"
 
 
 class RunSource:
@@ -68,7 +71,8 @@ class RunSource:
                 self.next_number = expected = entry.number + 1
                 yield entry.event
         if lost:
-            self.journal_damage = [f"{lost} records of the journal are damaged, and their shots are lost."]
+            text = "{records} records of the journal are damaged, and their shots are lost."
+            self.journal_damage = [Message(JOURNAL_DAMAGED, text, records=lost)]
 
     @property
     def _first_in_journal(self) -> int:
