@@ -128,9 +128,10 @@ def reworded(whole: T, wording: Wording) -> T:
 
 def message_of(said: str | BaseException) -> Message:
     """Of an error or a text. One that has no code of its own gets that of its class, or "remark"."""
-    text = said.args[0] if isinstance(said, BaseException) and len(said.args) == 1 else said
-    if isinstance(text, Message):
-        return text
+    last = said.args[-1] if isinstance(said, BaseException) and said.args else said
+    if isinstance(last, Message) and (text := str(said)).endswith(last):
+        # An instrument's error ends in its remedy.
+        return joined(text.removesuffix(last), last, between="") if text != last else last
     return Message("remark" if isinstance(said, str) else type(said).__name__, "{text}", text=str(said))
 
 

@@ -1,7 +1,10 @@
 """What the acquisition raises. Each message names the file or the setting, the cause and the remedy."""
 
+import sys
+from contextlib import suppress
+
 from analysis.errors import AnalysisError
-from analysis.message import Message, joined, message_of
+from analysis.message import Message, Wording, as_argument, joined, message_of, worded
 from drivers.errors import InstrumentError
 
 MAY_BE_LIVE = Message("bias_may_be_live", "THE BIAS MAY STILL BE ON")
@@ -25,6 +28,16 @@ class FileError(Exception):
 
 ERRORS = (AnalysisError, BenchError, FileError, InstrumentError, PlanError, SafetyError)
 """All that is meant for the user to read. Anything else is a fault of ours."""
+
+
+terminal_wording: Wording = as_argument
+"""Of what `tell` prints. The command line puts its own here."""
+
+
+def tell(said: str | BaseException) -> None:
+    """To standard error, which may have gone with its terminal."""
+    with suppress(OSError):
+        print(worded(said, terminal_wording), file=sys.stderr, flush=True)
 
 
 def may_be_live(template: str, **facts: object) -> Message:

@@ -21,7 +21,15 @@ from daq.runs.runfile.recorder import SYNC_S, Recorder
 
 
 class Acquisition:
-    """Its commands return at once, and any thread may give them."""
+    """A run under way, from `Bench.start`. Its commands return at once, and any thread may give them.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench() as bench:
+    ...     acquisition = bench.start(sipmlab.AttenuationScan(points=1, shots=500))
+    ...     list(acquisition.events())[-1].outcome
+    'complete'
+    """
 
     def __init__(self, recorder: Recorder | None, claim: Claim | None) -> None:
         self.control = Control()
@@ -64,6 +72,7 @@ class Acquisition:
         self.control.paused = True
 
     def resume(self) -> None:
+        """Go on after `pause`."""
         self.control.paused = False
 
     def skip(self) -> None:
@@ -71,7 +80,7 @@ class Acquisition:
         self.control.skipping = True
 
     def retake(self, name: str) -> None:
-        """Take a point again, next. The earlier take is stored, but not analysed."""
+        """Take the point of that `name` again, next. The earlier take is stored, but not analysed."""
         self.control.retakes.append(name)
 
     def proceed(self) -> None:
@@ -88,6 +97,7 @@ class Acquisition:
         yield from iter(self._to_show.get, None)
 
     def wait(self, seconds: float = math.inf) -> None:
+        """Until it is `done`, or for at most so many `seconds`."""
         deadline = time.monotonic() + seconds
         while not self._done.wait(POLL_S) and time.monotonic() < deadline:
             pass

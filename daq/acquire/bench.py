@@ -14,7 +14,7 @@ from daq.acquire.acquisition import Acquisition
 from daq.acquire.launch import default_path, launch, relaunch
 from daq.acquire.self_planning import survey_before, with_survey
 from daq.acquire.setter import PromptHandler, check_handler
-from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message, may_be_live
+from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message, may_be_live, tell
 from daq.hardware.check import Finding, check_instruments
 from daq.hardware.instruments import Instruments
 from daq.plans.plan import Plan, at_bias
@@ -34,10 +34,25 @@ PATIENCE_S = 1.0
 
 
 class Bench:
-    """Use it in a `with`. However that ends, a bias that it has set is ramped down and off.
+    """An open bench, from `open_bench` or `simulated_bench`.
 
-    Instruments are connected when they are first needed. `hands` does what a `Prompt` asks in place of
-    the operator. `watchdog` is for a supply that outlives this process, as every real one does.
+    Use it in a `with`. However that ends, a bias that it has set is ramped down and off. Instruments are
+    connected when they are first needed.
+
+    Parameters
+    ----------
+    description
+        The checked bench file.
+    hands
+        Answers prompts in place of the operator: see `open_bench`.
+    watchdog
+        Whether a second process turns the bias off if this one dies. Only an emulator can do without.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench() as bench:
+    ...     round(bench.set_bias(69.5).volts, 1)
+    69.5
     """
 
     def __init__(
@@ -63,6 +78,7 @@ class Bench:
         self.close()
 
     def close(self) -> None:
+        """End any run, ramp down a bias that was set from here, and let go of the instruments."""
         if self._closed:
             return
         with interrupts.deferred():
@@ -91,10 +107,24 @@ class Bench:
         return self._instruments.log_path
 
     def run(self, plan: Plan, path: str | Path | None = None, on_event: OnEvent | None = None) -> Run:
-        """Take a plan to its end. Without a path the run gets a new name in the current folder.
+        """Take a plan to its end. Prompts are asked in the terminal.
 
-        `on_event` gets every event in this thread, and cannot hold up the readout. Prompts are asked in the
-        terminal. After an error or Ctrl-C the run is stored as far as it got, and can be resumed.
+        After an error or Ctrl-C the run is stored as far as it got, and can be resumed.
+
+        Parameters
+        ----------
+        plan
+            What to measure.
+        path
+            The run file. By default a new name in the current folder.
+        on_event
+            Gets every event in this thread. A slow one cannot hold up the readout.
+
+        Examples
+        --------
+        >>> with sipmlab.simulated_bench() as bench:
+        ...     bench.run(sipmlab.AttenuationScan(points=2, shots=500)).complete
+        True
         """
         if isinstance(plan, Preview):
             raise PlanError("A preview has no end and no file. Use `start`, and `stop` it.")
@@ -109,11 +139,11 @@ class Bench:
         return self._follow(lambda: self.start(plan, path), on_event)
 
     def resume(self, run: Run | str | Path, on_event: OnEvent | None = None, force: bool = False) -> Run:
-        """Finish a run. Unless `force`d, it first checks that the bench, its pedestal and its gain are the same."""
+        """Finish a `run`, with `on_event` as in `run`. Unless `force`d, it first checks that the bench is the same."""
         return self._follow(lambda: self.start_resume(run, force), on_event)
 
     def start(self, plan: Plan, path: str | Path | None = None) -> Acquisition:
-        """Like `run`, but it returns at once. The caller reads the events, and answers the prompts."""
+        """Begin a `plan` as `run` does, into `path`, and return at once. The caller answers the prompts."""
         self._require_idle()
         plan = at_bias(plan, self._set_volts, self.description)
         with self._minding_bias():
@@ -127,6 +157,7 @@ class Bench:
         return self._acquisition
 
     def start_resume(self, run: Run | str | Path, force: bool = False) -> Acquisition:
+        """Go on with a `run` as `resume` does, with `force` as there, and return at once."""
         self._require_idle()
         with self._minding_bias():
             run = run if isinstance(run, Run) else Run(run)
@@ -141,7 +172,7 @@ class Bench:
         return check_instruments(self._instruments)
 
     def set_bias(self, volts: float) -> BiasReading:
-        """Ramp there, within the bench file's limits. From now on it is the `working_volts`, unless it is 0."""
+        """Ramp to `volts`, within the bench file's limits. From now on that is the `working_volts`, unless it is 0."""
         self._require_idle(but_preview=True)
         with self._minding_bias(), interrupts.deferred() as state:
             guard, self._keep_bias = self._instruments.bias, False
@@ -154,7 +185,7 @@ class Bench:
             return guard.measure()
 
     def read_bias(self) -> BiasReading:
-        """It raises the fault for which the bias was turned off, once."""
+        """The voltage and the current. If the bias was turned off for a fault, it raises that fault, once."""
         guard = self._instruments.bias
         if guard.fault and not self._running:
             fault, guard.fault = guard.fault, None
@@ -172,6 +203,7 @@ class Bench:
                 self._end_acquisition()
 
     def move(self, angle_deg: float | None = None, slot: int | None = None) -> None:
+        """Turn the rotator to `angle_deg` degrees, and the wheel to a `slot` counted from 1. None stays as it is."""
         self._require_idle(but_preview=True)
         if angle_deg is not None and not -360 <= angle_deg <= 360:
             raise PlanError(f"{angle_deg} is no angle. Give -360 to 360 degrees.")
@@ -243,7 +275,7 @@ class Bench:
         if guard and (guard.ours or self._running) and not (self._keep_bias and guard.settled):
             guard.off()
         elif guard and not (guard.ours or self._told_live) and guard.latest and guard.latest.volts:
-            print(_live_at(guard.latest.volts), file=sys.stderr)
+            tell(_live_at(guard.latest.volts))
 
     def _end_acquisition(self, seconds: float = math.inf) -> None:
         if self._acquisition and self._running:
@@ -286,7 +318,7 @@ class Bench:
             with suppress(KeyboardInterrupt):
                 self.close()
         except ERRORS as error:
-            print(error, file=sys.stderr)
+            tell(error)
 
 
 def _live_at(volts: float) -> Message:
@@ -308,5 +340,21 @@ def _ask_in_terminal(prompt: Prompt, state: interrupts.Deferral) -> None:
 
 
 def open_bench(path: str | Path, hands: PromptHandler | None = None) -> Bench:
-    """Read a bench file, and claim its instruments against other programs."""
+    """Read a bench file, and claim its instruments against other programs.
+
+    Parameters
+    ----------
+    path
+        The bench file, as `init_bench` writes it.
+    hands
+        Answers prompts in place of the operator, who gets the rest. Either a function for each of the actions
+        "block", "unblock", "angle", "slot" and "bias" that it takes on, of which the last three get the value
+        in degrees, slots or volts. Or one function that gets every `Prompt`, and returns False to pass it on.
+
+    Examples
+    --------
+    >>> with sipmlab.open_bench("bench.toml") as bench:
+    ...     bench.read_bias().volts
+    0.0
+    """
     return Bench(read_bench(path), hands)

@@ -24,6 +24,8 @@ from daq.runs.runfile.source import JOURNAL_DAMAGED
 from daq.runs.tally import Tally
 from drivers.roles import Qdc
 
+WHEN_NEEDED = ("bridge", "qdc", "rotator", "wheel", "scope")
+"""Every run connects to the other roles."""
 COARSEST_IV_AMPS = 1e-8
 FIXED_BYTES = 600_000
 SPECTRUM_BYTES = 20_000
@@ -112,6 +114,9 @@ def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments)
                 f"{guard.supply.identity} reads the current in steps of {step * 1e6:g} µA, too coarse for an "
                 "I-V curve. Find the breakdown voltage with a bias scan."
             )
+    for role in description.instruments:
+        if role not in WHEN_NEEDED and description.driven(role):
+            instruments.connect(role)
     if description.driven("rotator") and any(point.angle_deg is not None for point in points):
         instruments.connect("rotator")
     last_slot = max(point.slot or 0 for point in points)

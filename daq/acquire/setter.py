@@ -10,11 +10,7 @@ from daq.runs.events import Event, Notice, Prompt
 from daq.runs.point import Point
 
 PromptHandler = Mapping[str, Callable[..., object]] | Callable[[Prompt], object]
-"""Does what prompts ask without a person, as a shutter or the simulation can. The operator gets the rest.
-
-Either a function for each action that it takes on: those for "angle", "slot" and "bias" get the value.
-Or one function that gets every prompt, and returns False for those that it leaves alone.
-"""
+"""Does what prompts ask without a person. `open_bench` describes it."""
 ACTIONS = ("block", "unblock", "angle", "slot", "bias")
 WITH_VALUE = ("angle", "slot", "bias")
 

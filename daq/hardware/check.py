@@ -13,7 +13,7 @@ from daq.errors import ERRORS, BenchError
 from daq.hardware.instruments import Instruments
 from daq.hardware.readout_faults import Heard, cause_of_silence
 from daq.processes.urgency import URGENT_HZ, priority
-from drivers.roles import DiagnosingQdc, Qdc, Readout
+from drivers.roles import DiagnosingQdc, Instrument, Qdc, Readout
 
 LISTEN_S = 1.0
 ENOUGH_SHOTS = 200
@@ -56,11 +56,17 @@ def _try(role: str, instruments: Instruments) -> Finding:
     identity = ""
     try:
         identity = instruments.connect(role).identity
-        return Finding(role, "ok", identity, CHECKS[role](instruments) if role in CHECKS else "It answers.")
+        text = CHECKS[role](instruments) if role in CHECKS else _settings(instruments.connect(role))
+        return Finding(role, "ok", identity, text)
     except _Doubt as doubt:
         return Finding(role, "warning", identity, message_of(doubt))
     except ERRORS as error:
         return Finding(role, "fault", identity, message_of(error))
+
+
+def _settings(instrument: Instrument) -> str:
+    shown = ", ".join(f"{name} = {value}" for name, value in instrument.settings().items())
+    return f"It answers: {shown}." if shown else "It answers."
 
 
 def _check_qdc(instruments: Instruments) -> str:
@@ -193,4 +199,5 @@ CHECKS: dict[str, Callable[[Instruments], str]] = {
     "bias": _check_bias,
     "rotator": lambda instruments: f"It stands at {instruments.rotator.angle_deg():.2f}°.",
     "wheel": _check_wheel,
+    "scope": lambda _: "It answers.",
 }

@@ -20,7 +20,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from daq.errors import MAY_BE_LIVE
+from daq.errors import MAY_BE_LIVE, tell
 from daq.files.locks import Claim, holder_of
 from daq.processes import interrupts
 from daq.processes.side_process import Pipe, SideProcess
@@ -61,9 +61,7 @@ class Watchdog:
         while (other := self.another_at_work) and not (unless_alike and _name(self._supply or {}) in other):
             if not told:
                 told = True
-                print(
-                    f"A program died with the bias on. Waiting for {other} to ramp it down.", file=sys.stderr
-                )
+                tell(f"A program died with the bias on. Waiting for {other} to ramp it down.")
             time.sleep(POLL_S)
 
     def start(self) -> None:
@@ -158,8 +156,7 @@ def _rescue(table: dict[str, Any], level: float | None, relieved: Callable[[], b
 
     def say(text: str) -> None:
         log.info(text)
-        with contextlib.suppress(OSError):
-            print(text, file=sys.stderr, flush=True)
+        tell(text)
 
     def give_way() -> None:
         if relieved():

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from analysis.message import has_code, message_of
 from daq.acquire.launch import default_path
 from daq.acquire.self_planning import survey_before, with_survey
-from daq.errors import ERRORS, MAY_BE_LIVE, in_words
+from daq.errors import ERRORS, MAY_BE_LIVE, in_words, tell
 from daq.plans.plan import Plan
 from daq.plans.spectra import Preview
 from daq.processes import interrupts
@@ -118,8 +118,7 @@ class _Server:
             self._jobs.put(None)
             worker.join(5)
             if has_code(self._told, MAY_BE_LIVE.code):
-                with contextlib.suppress(OSError):  # The window may be gone.
-                    print(self._told, file=sys.stderr)
+                tell(self._told)  # The window may be gone.
 
     def _obey(self, name: str, *arguments: Any) -> None:
         if name == "bias_off":

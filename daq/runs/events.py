@@ -12,11 +12,15 @@ from daq.runs.point import Point
 
 @dataclass(frozen=True, eq=False)
 class Event:
+    """Something that happened in a run, at the Unix `time` in seconds."""
+
     time: float = field(default_factory=time.time, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
 class RunStarted(Event):
+    """The first event of a run: what is to be measured, and on which bench."""
+
     run_id: str
     plan: dict[str, Any]
     """As `Plan.to_dict` gives it. Its `kind` picks the analysis."""
@@ -35,6 +39,8 @@ class RunStarted(Event):
 
 @dataclass(frozen=True, eq=False)
 class RunResumed(Event):
+    """A stopped or crashed run goes on, with these instruments."""
+
     instruments: dict[str, dict[str, Any]]
 
 
@@ -104,9 +110,10 @@ class Histogram(Event):
 
 @dataclass(frozen=True, eq=False)
 class PointFinished(Event):
+    """A point is over. It is "spoilt", and not analysed, if the bias may have failed during its last data."""
+
     index: int
     outcome: Literal["done", "skipped", "spoilt"] = "done"
-    """Spoilt: its last data came after the supply's last sound reading, and before a bad one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +127,15 @@ class Prompt(Event):
 
 @dataclass(frozen=True, eq=False)
 class Paused(Event):
+    """The run waits, or goes on again."""
+
     paused: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Notice(Event):
+    """A remark for the operator, which the run keeps."""
+
     text: str
 
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +21,19 @@ from daq.runs.runfile.reader import has_run_header
 from daq.runs.runfile.source import RunSource
 from daq.runs.tally import PointTally, Tally
 
+if TYPE_CHECKING:
+    import hist
+
 
 class Run(Tally):
-    """Its description and histograms, as they were when it was opened. Single shots are read on demand."""
+    """A stored run, from `open_run`: its description and histograms as they were then. Shots are read on demand.
+
+    Examples
+    --------
+    >>> run = sipmlab.open_run("scan.h5")
+    >>> len(run.shots("dark")) == run.point("dark").shots
+    True
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -77,7 +87,7 @@ class Run(Tally):
             self._note(source.damage)
         return np.concatenate([np.empty(0, np.uint16), *blocks])[: entry.shots]
 
-    def hist(self, point: str | PointTally, channel: int | None = None) -> Any:
+    def hist(self, point: str | PointTally, channel: int | None = None) -> "hist.Hist":
         """The spectrum of one point and QDC input, as an object of the hist package."""
         return to_hist(self.spectrum(point, channel))
 
@@ -169,7 +179,18 @@ class Run(Tally):
 
 
 def open_run(path: str | Path) -> Run:
-    """Open a run as it is: finished, still going on, left by a crash, or damaged."""
+    """Open a run as it is: finished, still going on, left by a crash, or damaged.
+
+    Parameters
+    ----------
+    path
+        The run's HDF5 file, or its journal.
+
+    Examples
+    --------
+    >>> sipmlab.open_run("scan.h5").outcome
+    'complete'
+    """
     return Run(path)
 
 

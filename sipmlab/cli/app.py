@@ -1,15 +1,15 @@
 """The application that the commands join, and how they print."""
 
 import json
-import sys
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 import sipmlab
-from analysis.message import as_flag, reworded, worded
+from analysis.message import as_flag, joined, reworded
+from daq import errors
+from daq.errors import tell as tell
 
 
 def examples(*lines: str) -> str:
@@ -47,13 +47,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
-
-
-def tell(text: str) -> None:
-    """To standard error, which may have gone with its terminal."""
-    with suppress(OSError):
-        print(worded(text, as_flag), file=sys.stderr, flush=True)
+    errors.terminal_wording = as_flag
 
 
 def print_json(document: object) -> None:
@@ -62,7 +56,7 @@ def print_json(document: object) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        tell(f"Warning: {worded(warning, as_flag)}")
+        tell(joined("Warning:", warning))
 
 
 def print_tables(tables: Iterable[object]) -> None:

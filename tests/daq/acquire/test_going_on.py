@@ -91,7 +91,7 @@ def test_resume_refuses_each_difference_by_name_and_leaves_the_run_as_it_is(stop
         r"\[wheel\] densities": {"wheel": {"densities": [0.0, 1.0, 2.0, 3.0, 4.0, "blank"]}},
     }
     for said, changes in differences.items():
-        with connect(emulated, changes) as bench, pytest.raises(BenchError, match=f"{said}.*--force"):
+        with connect(emulated, changes) as bench, pytest.raises(BenchError, match=f"{said}.*force=True"):
             bench.resume(path)
     supply = emulated.emulators["bias"]
     supply.identity = supply.identity.replace("4100001", "4100002")
