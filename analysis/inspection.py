@@ -60,9 +60,14 @@ def inspected(given: Spectrum, earlier: Inspection | None = None) -> Inspection 
     spectrum = with_true_range(given)
     inside = int(spectrum.counts.sum())
     if inside < FEWEST_SHOTS:
-        return Refusal(f"too few shots. It has {inside} in range, and the analysis needs {FEWEST_SHOTS}")
+        return Refusal.of(
+            "too_few_shots",
+            "too few shots. It has {shots} in range, and the analysis needs {needed}",
+            shots=inside,
+            needed=FEWEST_SHOTS,
+        )
     if np.count_nonzero(spectrum.counts) < 3:
-        return Refusal("all its shots lie in one or two bins")
+        return Refusal.of("too_few_bins", "all its shots lie in one or two bins")
     peaks = attempt(fit_peaks, spectrum, (earlier.peaks or None) if earlier and added else None)
     body, strays = without_strays(spectrum, peaks.gain.value if peaks else None)
     moments = moments_of(body)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.errors import AnalysisError, NotApplicable
+from analysis.errors import AnalysisError, NotApplicable, refused
 from analysis.figure import Curve, Figure, Panel
 from analysis.measurements import IvCurve
+from analysis.message import Message, joined, message_of
 from analysis.method import Refusal
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, titled
+from analysis.result import Result, Table, finite, titled
 
 SAME_VOLTS = 0.004
 """Readings this close are repeats of one setting."""
@@ -21,7 +22,9 @@ LEAST_POWER = 10.0
 """At breakdown the current grows faster than this power of the bias. Leakage has a power near 1."""
 ONSET = 0.2
 """The part of its peak at which the derivative has left the leakage."""
-NO_KNEE = "the current shows no breakdown. Sweep from 1 V or more below it to 1 V or more above."
+NO_KNEE = Message(
+    "no_breakdown", "the current shows no breakdown. Sweep from 1 V or more below it to 1 V or more above."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +35,7 @@ class IvResult(Result):
     """In volts, positive for either sign of the bias."""
     slopes: tuple[Curve, ...] = ()
     """d ln I / dV of each sweep."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def points(self) -> tuple[tuple[float, float], ...]:
@@ -42,7 +45,9 @@ class IvResult(Result):
     def tables(self) -> tuple[Table, ...]:
         found = self.breakdown if isinstance(self.breakdown, Quantity) else None
         notes = (
-            (f"{self.curve.name}: {self.breakdown.reason}",) if isinstance(self.breakdown, Refusal) else ()
+            (joined(f"{self.curve.name}:", self.breakdown.reason),)
+            if isinstance(self.breakdown, Refusal)
+            else ()
         )
         rows = ("breakdown (V)", found), ("readings", len(self.curve.volts))
         readings = tuple((f"{volts:.3f}", amps) for volts, amps in self.points)
@@ -65,12 +70,14 @@ class IvResult(Result):
         return {"iv": Figure("I-V curve", (current, slope), 2, caption)}
 
     def to_json(self) -> dict[str, object]:
-        return {
-            "name": self.curve.name,
-            "breakdown": self.breakdown.to_json(),
-            "points": [{"bias_volts": volts, "current_amps": amps} for volts, amps in self.points],
-            "warnings": list(self.warnings),
-        }
+        return finite(
+            {
+                "name": self.curve.name,
+                "breakdown": self.breakdown.to_json(),
+                "points": [{"bias_volts": volts, "current_amps": amps} for volts, amps in self.points],
+                "warnings": self.warnings,
+            }
+        )
 
 
 def analyze_iv(curve: IvCurve) -> IvResult:
@@ -81,26 +88,43 @@ def analyze_iv(curve: IvCurve) -> IvResult:
             f"{curve.name}: voltages and currents differ in number. Give one current for each."
         )
     valid = np.isfinite(volts) & (np.abs(amps) < OVERFLOW_AMPS)
-    warnings = [] if valid.all() else [f"{np.sum(~valid)} readings have no value and are left out."]
+    warnings = (
+        []
+        if valid.all()
+        else [
+            Message(
+                "invalid_readings",
+                "{readings} readings have no value and are left out.",
+                readings=np.sum(~valid),
+            )
+        ]
+    )
     errors = None if curve.errors_amps is None else np.asarray(curve.errors_amps, float)[valid]
     curve = IvCurve(volts[valid], amps[valid], curve.name, errors)
 
     slopes, found = [], []
-    reason = "there are too few readings to show a breakdown. Take at least 5 around it."
+    reason = Message(
+        "too_few_points", "there are too few readings to show a breakdown. Take at least 5 around it."
+    )
     for colour, sweep in enumerate(_sweeps(curve.volts, curve.amps)):
         slope = _log_slope(sweep)
         slopes.append(Curve(slope.volts, slope.per_volt, colour=colour))
         try:
             found.append(_breakdown(sweep, slope, warnings))
         except NotApplicable as refusal:
-            reason = str(refusal)
+            reason = message_of(refusal)
     if not found:
         return IvResult(curve, Refusal(reason), tuple(slopes), tuple(warnings))
     values, error = [each.value for each in found], min(each.error or 0.0 for each in found)
     if np.ptp(values) > 2 * error:
         warnings.append(
-            f"The two sweeps give {values[0]:.2f} V and {values[1]:.2f} V. "
-            "Wait longer at each step, and keep the temperature steady."
+            Message(
+                "sweeps_disagree",
+                "The two sweeps give {first_volts:.2f} V and {second_volts:.2f} V. Wait longer at each step, and keep "
+                "the temperature steady.",
+                first_volts=values[0],
+                second_volts=values[1],
+            )
         )
     breakdown = Quantity(sum(values) / len(values), math.hypot(error, np.ptp(values) / 2))
     return IvResult(curve, breakdown, tuple(slopes), tuple(dict.fromkeys(warnings)))
@@ -181,7 +205,7 @@ def _log_slope(sweep: _Sweep) -> _Slope:
     return _Slope(middle, slope, span, log_amps)
 
 
-def _breakdown(sweep: _Sweep, slope: _Slope, warnings: list[str]) -> Quantity:
+def _breakdown(sweep: _Sweep, slope: _Slope, warnings: list[Message]) -> Quantity:
     from scipy.signal import find_peaks
 
     volts, rate = slope.volts, slope.per_volt
@@ -202,7 +226,7 @@ def _breakdown(sweep: _Sweep, slope: _Slope, warnings: list[str]) -> Quantity:
         if gained < math.log(10 if end - foot <= slope.span + 1 else 2):
             continue
         if rate[top:].min() > 0.8 * rate[top]:
-            raise NotApplicable("the sweep ends as the current starts to rise. Go 1 V further.")
+            raise refused("sweep_too_short", "the sweep ends as the current starts to rise. Go 1 V further.")
         crest = np.maximum(rate[foot:end] - 0.8 * rate[top], 0)
         peak = float(np.average(volts[foot:end], weights=crest))
         onset = float(np.interp(ONSET * rate[top], rate[foot : foot + 2], volts[foot : foot + 2]))
@@ -211,7 +235,12 @@ def _breakdown(sweep: _Sweep, slope: _Slope, warnings: list[str]) -> Quantity:
         error = max(peak - onset, step) / math.sqrt(3)
         leak_amps = float(np.median(sweep.amps[: foot + 1]))
         if leak_amps < sweep.floor_amps:
-            warnings.append("The meter does not resolve the current below breakdown. A little light helps.")
+            warnings.append(
+                Message(
+                    "current_unresolved",
+                    "The meter does not resolve the current below breakdown. A little light helps.",
+                )
+            )
             error = max(error, abs(peak - _root_intercept(sweep, leak_amps)))
         return Quantity(peak, error)
     raise NotApplicable(NO_KNEE)
@@ -225,5 +254,7 @@ def _root_intercept(sweep: _Sweep, leak_amps: float) -> float:
     volts, roots = sweep.volts[seen], np.sqrt(np.maximum(amps[seen], 0))
     slope = np.cov(volts, roots)[0, 1] / volts.var(ddof=1) if len(volts) > 1 else 0.0
     if slope <= 0:
-        raise NotApplicable("the current hardly rises above the meter's noise. Let a little light in.")
+        raise refused(
+            "current_unresolved", "the current hardly rises above the meter's noise. Let a little light in."
+        )
     return float(volts.mean() - roots.mean() / slope)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.figure import Curve, Figure, Panel
 from analysis.least_squares import Solution, fit_linear, propagate, widening
+from analysis.message import Message
 from analysis.method import Refusal, attempt
 from analysis.moments import moments_of
 from analysis.quantity import Quantity
-from analysis.result import Result, Table
+from analysis.result import Result, Table, finite
 from analysis.spectrum import Spectrum
 
 FEWEST_SHOTS = 100
@@ -30,7 +31,7 @@ class LightSurveyResult(Result):
     brightest: Quantity | Refusal
     """The share of the full light up to which the shots fit the range."""
     figure: Figure
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     def tables(self) -> tuple[Table, ...]:
         rows = {"extinction angle (°)": self.extinction_deg, "share of the light that fits": self.brightest}
@@ -45,11 +46,13 @@ class LightSurveyResult(Result):
         return {"light": self.figure}
 
     def to_json(self) -> dict[str, object]:
-        return {
-            "extinction_deg": self.extinction_deg.to_json(),
-            "brightest": self.brightest.to_json(),
-            "warnings": list(self.warnings),
-        }
+        return finite(
+            {
+                "extinction_deg": self.extinction_deg.to_json(),
+                "brightest": self.brightest.to_json(),
+                "warnings": self.warnings,
+            }
+        )
 
 
 def analyze_light_survey(
@@ -66,7 +69,7 @@ def analyze_light_survey(
     means = np.array([one.mean for one in moments])
     errors = np.array([math.sqrt(max(one.covariance[0, 0], 1e-12)) for one in moments])
     curves = [Curve(x, means, "points", "measured", 0, errors, tuple(one.name for one in usable))]
-    extinction: Quantity | Refusal = Refusal("This attenuator has no extinction angle.")
+    extinction: Quantity | Refusal = Refusal.of("no_polarizer", "This attenuator has no extinction angle.")
     brightest: Quantity | Refusal
     if period_deg is None:
         brightest = attempt(_brightest, usable, x)
@@ -97,11 +100,14 @@ def _harmonics(angles_deg: Floats, period_deg: float) -> Floats:
 def _fit_malus(angles_deg: Floats, means: Floats, errors: Floats, period_deg: float) -> Solution:
     """Saturation bends the curve, but alike on both sides of the extinction, so it only widens the error."""
     if len(means) < 4:
-        raise NotApplicable("Fewer than four spectra fit the range. If the survey is over, dim the laser.")
+        raise refused(
+            "too_few_points", "Fewer than four spectra fit the range. If the survey is over, dim the laser."
+        )
     fit = fit_linear(_harmonics(angles_deg, period_deg), means, errors)
     if fit.values[1:] @ np.linalg.solve(fit.covariance[1:, 1:], fit.values[1:]) < LEAST_SIGNIFICANCE**2:
-        raise NotApplicable(
-            "The light does not follow the angle. Check the laser, the bias and the rotator's optic."
+        raise refused(
+            "light_constant",
+            "The light does not follow the angle. Check the laser, the bias and the rotator's optic.",
         )
     return fit._replace(covariance=fit.covariance * widening(fit.chi2, len(means) - 3) ** 2)
 
@@ -123,14 +129,16 @@ def _reach(spectrum: Spectrum) -> float:
 
 def _brightest(spectra: Sequence[Spectrum], shares: Floats) -> Quantity:
     if len(spectra) < 3 or np.ptp(shares) == 0:
-        raise NotApplicable("Fewer than three spectra fit the range. If the survey is over, dim the laser.")
+        raise refused(
+            "too_few_points", "Fewer than three spectra fit the range. If the survey is over, dim the laser."
+        )
     # The reach is a mean that grows with the light, and a width that grows with its root.
     design = np.column_stack([np.ones_like(shares), np.sqrt(shares), shares])
     terms = np.linalg.lstsq(design, np.array([_reach(spectrum) for spectrum in spectra]), rcond=None)[0]
     trial = np.geomspace(1e-4, 1, 400) * min(1.0, 1.5 * shares.max())
     fitting = np.cumprod(terms[0] + terms[1] * np.sqrt(trial) + terms[2] * trial <= spectra[0].centres[-1])
     if not fitting[0]:
-        raise NotApplicable(
-            "Even the dimmest light passes the range. Lower the pedestal or the amplification."
+        raise refused(
+            "clipped", "Even the dimmest light passes the range. Lower the pedestal or the amplification."
         )
     return Quantity(trial[fitting.sum() - 1], None, "a safe choice, not a measurement")

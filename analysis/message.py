@@ -56,6 +56,13 @@ def as_typed(value: object) -> str:
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
+class Names(tuple[str, ...]):
+    """A fact that reads "a, b and c", and is a list in JSON."""
+
+    def __str__(self) -> str:
+        return f"{', '.join(self[:-1])} and {self[-1]}" if self[1:] else "".join(self)
+
+
 class Message(str):
     """A warning, or the text of an error. As a string it words its options as Python's arguments.
 
@@ -82,6 +89,16 @@ class Message(str):
 
     def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, Any]]:
         return (self.code, self.template), self.facts
+
+    def within(self, frame: str, /, **facts: Any) -> "Message":
+        """The same message with more words and facts. `{}` in the frame stands for what it says now."""
+        return Message(self.code, frame.replace("{}", self.template), **self.facts, **facts)
+
+    def about(self, name: object) -> "Message":
+        """With the name of a point or a file in front, in place of any that it has."""
+        if "name" not in self.facts:
+            return self.within("{name}: {}", name=name)
+        return Message(self.code, self.template, **self.facts | {"name": name})
 
     def parts(self) -> Iterator["Message"]:
         """Itself, and every message inside it."""

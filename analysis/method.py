@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Literal, ParamSpec, TypeVar
+from typing import Any, Literal, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 
-from analysis.errors import NotApplicable
+from analysis.errors import NotApplicable, NoValue
+from analysis.message import Message, message_of
 from analysis.quantity import Quantity
 
 METHOD_TITLES = {
@@ -33,21 +34,60 @@ def as_labelled(name: str, quantity: Quantity | None) -> Quantity | None:
     return quantity.scaled(_SHOWN_AS[name][1]) if quantity and name in _SHOWN_AS else quantity
 
 
+class _Missing:
+    """Lets a script read `result.recommended.gain` without first proving that there is no refusal."""
+
+    def __get__(self, refusal: "Refusal | None", owner: type) -> NoReturn:
+        raise NoValue(refusal.reason if refusal is not None else "A refusal has no numbers.")
+
+
 @dataclass(frozen=True)
 class Refusal:
-    """A method that does not apply. It is false in an `if`."""
+    """Stands in a result where a method does not apply, or a number cannot be had. It is false in an `if`.
+
+    Asking it for a number, such as `.gain` or `.value`, raises an `AnalysisError` that gives the reason.
+
+    Attributes
+    ----------
+    reason
+        The cause and the remedy, in words.
+    code
+        Names the cause, and stays when the words change.
+
+    Examples
+    --------
+    >>> (result,) = sipmlab.fit(sipmlab.Spectrum([3, 5, 2]))
+    >>> bool(result.recommended), result.recommended.code
+    (False, 'no_method')
+    """
 
     reason: str
+
+    @classmethod
+    def of(cls, code: str, template: str, /, **facts: Any) -> "Refusal":
+        return cls(Message(code, template, **facts))
+
+    @property
+    def message(self) -> Message:
+        return message_of(self.reason)
+
+    @property
+    def code(self) -> str:
+        return self.message.code
+
+    gain = crosstalk = dark_counts = modes = pedestal = afterpulse = _Missing()
+    gain_electrons = dark_rate_hz = chi2_ndf = value = error = _Missing()
 
     def __bool__(self) -> Literal[False]:
         return False
 
     def to_json(self) -> dict[str, object]:
-        return {"refused": self.reason}
+        return {"refused": self.reason, "code": self.code}
 
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_NOT_MEASURED = Quantity(np.nan, None, "not measured")
 
 
 def attempt(method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | Refusal:
@@ -56,9 +96,9 @@ def attempt(method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | Re
         with np.errstate(all="ignore"):
             return method(*args, **kwargs)
     except NotApplicable as error:
-        return Refusal(str(error))
+        return Refusal(message_of(error))
     except np.linalg.LinAlgError:
-        return Refusal("The data do not determine its parameters.")
+        return Refusal.of("undetermined", "The data do not determine its parameters.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +106,7 @@ class MethodResult:
     """What the method does not measure is None. A subclass adds what is its own."""
 
     method: str
-    gain: Quantity | None = None
+    gain: Quantity = _NOT_MEASURED
     crosstalk: Quantity | None = None
     dark_counts: Quantity | None = None
     modes: Quantity | None = None
@@ -75,7 +115,7 @@ class MethodResult:
     gain_electrons: Quantity | None = None
     dark_rate_hz: Quantity | None = None
     chi2_ndf: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     why: str = ""
     """Set on the recommended result: why it is this method."""
 

@@ -28,7 +28,7 @@ class Quantity:
 
     def to_json(self) -> dict[str, object]:
         if not math.isfinite(self.value):
-            return {"refused": self.note or "it has no finite value"}
+            return {"refused": self.note or "it has no finite value", "code": "not_finite"}
         return {"value": self.value, "error": self.error} | ({"note": self.note} if self.note else {})
 
     def __format__(self, spec: str) -> str:

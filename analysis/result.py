@@ -8,7 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from analysis.figure import Figure
+from analysis.message import Message, Option, message_of
 from analysis.quantity import Quantity
 
 Cell = Quantity | str | int | float | None
@@ -22,14 +25,41 @@ def _wrapped(text: str) -> str:
 
 
 def finite(document: Any) -> Any:
-    """A JSON document of plain Python values, with null for each NaN or infinity."""
+    """A JSON document of plain Python values, with null for each NaN or infinity.
+
+    Beside each list of `warnings` it puts their `warning_details`.
+    """
     if isinstance(document, Mapping):
+        if isinstance(warnings := document.get("warnings"), list | tuple):
+            document = {**document, "warning_details": [details_of(warning) for warning in warnings]}
         return {key: finite(value) for key, value in document.items()}
     if isinstance(document, list | tuple):
         return [finite(value) for value in document]
     if isinstance(document, float):
         return float(document) if math.isfinite(document) else None
     return document
+
+
+def _plain(fact: Any) -> Any:
+    if isinstance(fact, Message):
+        return details_of(fact)
+    if isinstance(fact, Quantity):
+        return fact.to_json()
+    if isinstance(fact, Mapping):
+        return {str(key): _plain(one) for key, one in fact.items()}
+    if isinstance(fact, np.generic | np.ndarray):
+        return _plain(fact.tolist())
+    if isinstance(fact, list | tuple):
+        return [_plain(one) for one in fact]
+    return fact if fact is None or isinstance(fact, int | float) else str(fact)
+
+
+def details_of(warning: str) -> dict[str, object]:
+    """What a program needs of a warning: its code, its facts, and the arguments or commands that mend it."""
+    message = message_of(warning)
+    facts = {name: _plain(fact) for name, fact in message.facts.items() if not isinstance(fact, Option)}
+    options = list(dict.fromkeys(option.name for option in message.options))
+    return {"code": message.code, "facts": facts, "options": options}
 
 
 def titled(title: str, name: str, *plain_names: str) -> str:
@@ -69,7 +99,10 @@ class Table:
 class Result(ABC):
     """A subclass is a frozen dataclass with `repr=False`, and can be pickled."""
 
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(message_of, self.warnings)))
 
     @abstractmethod
     def tables(self) -> tuple[Table, ...]:

@@ -1,7 +1,6 @@
 """Each bias analysed on its own, and then all together."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +10,8 @@ import numpy as np
 from analysis.bias_scan.result import BiasPoint, BiasScanResult
 from analysis.bias_scan.trends import SAME_BIAS_VOLTS, fit_gain_line, off_line, suggest_working_point
 from analysis.errors import AnalysisError
-from analysis.judgement.finding import ALARM, listed
+from analysis.judgement.finding import ALARM, ON_REQUEST
+from analysis.message import Message, Names, Option, message_of
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
 from analysis.quantity import Quantity
@@ -40,7 +40,13 @@ def analyze_bias_scan(
     `previous`, the result for much the same data, makes it faster.
     """
     if "gain" in options.fixed:
-        raise AnalysisError("A bias scan measures the gain at each bias. Do not fix it.")
+        raise AnalysisError(
+            Message(
+                "gain_fixed",
+                "A bias scan measures the gain at each bias. Take it out of {fixed}.",
+                fixed=Option("fixed"),
+            )
+        )
     if len({spectrum.unit for spectrum in spectra}) > 1:
         raise AnalysisError("The spectra of the bias scan differ in their unit. Give all in the same one.")
     earlier = [point.scan for point in previous.points] if previous else []
@@ -62,7 +68,7 @@ def analyze_bias_scan(
     scans = _on_one_pedestal(scans, earlier)
     points = [_point(scan, options) for scan in scans]
     strays = off_line([point for point in points if point.used])
-    stray = "its gain lies far off the line of the others. Check its bias."
+    stray = Message("off_line", "its gain lies far off the line of the others. Check its bias.")
     points = _with_efficiencies([_left_out(p.scan, stray) if p in strays else p for p in points])
     used = [point for point in points if point.used]
     line = attempt(fit_gain_line, used)
@@ -77,7 +83,14 @@ def analyze_bias_scan(
 
 def _bias(spectrum: Spectrum) -> float:
     if spectrum.bias_volts is None or not math.isfinite(spectrum.bias_volts):
-        raise AnalysisError(f"{spectrum.name}: its bias is not known. Give the bias of every spectrum.")
+        raise AnalysisError(
+            Message(
+                "bias_unknown",
+                "{name}: its bias is not known. Give the bias of every spectrum, as with {biases}.",
+                name=spectrum.name,
+                biases=Option("biases"),
+            )
+        )
     return abs(float(spectrum.bias_volts))
 
 
@@ -142,15 +155,19 @@ def _left_out(scan: ScanResult, reason: str) -> BiasPoint:
 def _point(scan: ScanResult, options: FitOptions) -> BiasPoint:
     best, lit = scan.recommended, scan.points[0]
     if lit.name in options.leave_out:
-        return _left_out(scan, "left out on request.")
+        return _left_out(scan, ON_REQUEST)
     if not lit.used:
         return _left_out(scan, lit.reason)
     if not best or not best.gain or not (scan.model2 or (scan.full_fit and scan.full_fit.resolved)):
         return _left_out(
-            scan, "it shows no peaks: the bias is below breakdown or near it, or the light too bright."
+            scan,
+            Message(
+                "no_peaks",
+                "it shows no peaks: the bias is below breakdown or near it, or the light too bright.",
+            ),
         )
     if not best.gain.error or best.gain.error > VAGUEST_GAIN * best.gain.value:
-        return _left_out(scan, "its peaks do not fix the gain. Take more shots.")
+        return _left_out(scan, Message("gain_vague", "its peaks do not fix the gain. Take more shots."))
     return replace(
         _left_out(scan, ""),
         gain=best.gain,
@@ -186,34 +203,40 @@ def _with_efficiencies(points: list[BiasPoint]) -> list[BiasPoint]:
     ]
 
 
-def _warnings(points: Sequence[BiasPoint], darks: Sequence[Spectrum]) -> list[str]:
+def _warnings(points: Sequence[BiasPoint], darks: Sequence[Spectrum]) -> list[Message]:
     said = []
     for point in points:
+        own = point.scan.warnings
         if not point.used:
-            said.append((point.name, point.reason + ("" if "request" in point.reason else " Left out.")))
-            continue
-        dark = point.scan.dark
-        for text in point.scan.warnings:
-            name = dark.name if dark and text.startswith(f"{dark.name}: ") else point.name
-            said.append((name, text.removeprefix(f"{name}: ")))
-        if point.relative_efficiency and not point.dark_counts:
-            said.append((point.name, "with no dark run, the efficiency includes the dark counts."))
+            reason = message_of(point.reason)
+            own = (
+                reason if reason.code == ON_REQUEST.code else reason.within("{} Left out.", left_out=True),
+            )
+        elif point.relative_efficiency and not point.dark_counts:
+            own += (Message("no_dark", "with no dark run, the efficiency includes the dark counts."),)
+        said += [warning.about(warning.facts.get("name", point.name)) for warning in own]
+    unused = Message("dark_unused", "no lit spectrum has this dark run's bias, so it is not used.")
     for dark in darks:
         if all(abs(_bias(dark) - point.bias_volts) >= SAME_BIAS_VOLTS for point in points):
-            said.append((dark.name, "no lit spectrum has this dark run's bias, so it is not used."))
+            said.append(unused.about(dark.name))
+    return _told_once(said, {point.name for point in points})
 
-    # Warnings that differ only in their numbers are said once.
-    kinds: dict[str, dict[str, str]] = defaultdict(dict)
-    for name, text in said:
-        kinds[re.sub(r"[-+.\d]+", "", text)][name] = text
+
+def _told_once(said: Sequence[Message], points: set[str]) -> list[Message]:
+    """Warnings that differ only in their point and their numbers become one."""
+    kinds: dict[tuple[str, ...], dict[str, Message]] = defaultdict(dict)
+    for warning in said:
+        words = (fact for key, fact in warning.facts.items() if key != "name" and isinstance(fact, str))
+        kinds[(warning.template, *words)][warning.facts["name"]] = warning
     warnings = []
     for kind in kinds.values():
-        (first, text), *others = kind.items()
-        everywhere = len(points) > 2 and set(kind) == {point.name for point in points}
-        if len(set(kind.values())) == 1:
-            warnings.append(f"{'At every bias' if everywhere else listed(kind)}: {text}")
+        first, names = next(iter(kind.values())), Names(kind)
+        everywhere = len(points) > 2 and set(kind) == points
+        if len({warning.about("") for warning in kind.values()}) > 1:
+            frame = "{} Likewise the others." if everywhere else "{} Likewise {others}."
+            warnings.append(first.within(frame, others=Names(names[1:])))
         else:
             warnings.append(
-                f"{first}: {text} Likewise {'the others' if everywhere else listed(dict(others))}."
+                first.about("At every bias" if everywhere else str(names)).within("{}", names=names)
             )
     return warnings

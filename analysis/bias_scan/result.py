@@ -6,9 +6,10 @@ import numpy as np
 
 from analysis.errors import AnalysisError
 from analysis.figure import Curve, Figure, Panel
+from analysis.message import Message, joined
 from analysis.method import Refusal, as_labelled, label_of
 from analysis.quantity import Quantity
-from analysis.result import Result, Table
+from analysis.result import Result, Table, finite
 from analysis.scan import ScanResult
 
 QUANTITIES = (
@@ -84,7 +85,7 @@ class BiasScanResult(Result):
     working_point: WorkingPoint | Refusal
     points: tuple[BiasPoint, ...]
     """In the order given."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def unit(self) -> str:
@@ -95,12 +96,12 @@ class BiasScanResult(Result):
         minor = {"afterpulse", "mean_photons", *(["dark_counts"] if "dark_rate_hz" in names else [])}
         breakdown, working = self.breakdown, self.working_point
         notes = (
-            f"No breakdown voltage. {breakdown.reason}"
+            joined("No breakdown voltage.", breakdown.reason)
             if isinstance(breakdown, Refusal)
-            else f"Breakdown: {breakdown} V",
+            else Message("recommended_value", "Breakdown: {value} V", value=breakdown),
             f"Suggested working point: {working.bias_volts:.2f} V. {working.reason}"
             if working
-            else f"No working point. {working.reason}",
+            else joined("No working point.", working.reason),
         )
         summary = self._table("Bias scan", [name for name in names if name not in minor], notes)
         more = [name for name in names if name in minor]
@@ -142,10 +143,12 @@ class BiasScanResult(Result):
         return Panel("bias (V)", label, tuple(curves), marks=tuple(marks))
 
     def to_json(self) -> dict[str, object]:
-        return {
-            "breakdown": self.breakdown.to_json(),
-            "gain_per_volt": self.gain_per_volt.to_json(),
-            "working_point": self.working_point.to_json(),
-            "points": [point.to_json() for point in self.points],
-            "warnings": list(self.warnings),
-        }
+        return finite(
+            {
+                "breakdown": self.breakdown.to_json(),
+                "gain_per_volt": self.gain_per_volt.to_json(),
+                "working_point": self.working_point.to_json(),
+                "points": [point.to_json() for point in self.points],
+                "warnings": self.warnings,
+            }
+        )

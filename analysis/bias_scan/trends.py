@@ -9,8 +9,9 @@ import numpy as np
 
 from analysis.bias_scan.result import BiasPoint, WorkingPoint
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.least_squares import chi2_excess, fit_linear
+from analysis.message import Message
 from analysis.quantity import Quantity
 
 SETTING_VOLTS = 1e-3
@@ -27,7 +28,7 @@ RESOLVED = 4.0
 class GainLine:
     breakdown: Quantity
     gain_per_volt: Quantity
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
 
 def _arrays(points: Sequence[BiasPoint]) -> Floats:
@@ -55,21 +56,26 @@ def fit_gain_line(points: Sequence[BiasPoint]) -> GainLine:
     """gain = slope · (bias − breakdown)."""
     volts, gains, errors = _arrays(points)
     if len(volts) < 2 or np.ptp(volts) < SAME_BIAS_VOLTS:
-        raise NotApplicable("It needs spectra with peaks at two biases or more.")
+        raise refused("too_few_points", "It needs spectra with peaks at two biases or more.")
     x = volts - volts.mean()
     errors = np.hypot(errors, max(abs(x @ gains / (x @ x)) * SETTING_VOLTS, 1e-6 * gains.max()))
     line = fit_linear(np.vander(x, 2), gains, errors)
     (slope, level), ndf = line.values, len(x) - 2
     covariance = line.covariance * max(line.chi2 / ndf if ndf else 1.0, 1.0)
     if slope < 3 * math.sqrt(covariance[0, 0]):
-        raise NotApplicable("The gain does not rise in step with the bias. Check each spectrum's bias.")
+        raise refused(
+            "gain_not_rising", "The gain does not rise in step with the bias. Check each spectrum's bias."
+        )
     gradient = np.array([level / slope**2, -1 / slope])
     zero, error = -level / slope, math.sqrt(gradient @ covariance @ gradient)
 
     warnings = []
     if not ndf:
         warnings.append(
-            "Two biases cannot show whether the gain is linear, so the breakdown's error is a least one."
+            Message(
+                "two_biases",
+                "Two biases cannot show whether the gain is linear, so the breakdown's error is a least one.",
+            )
         )
     elif chi2_excess(line.chi2, ndf) > 2.5 and len(np.unique(volts)) > 2:
         # A bend that is slight among the points grows on the way down to zero.
@@ -77,7 +83,12 @@ def fit_gain_line(points: Sequence[BiasPoint]) -> GainLine:
         shift = abs(np.polyval(bent.values, zero)) / slope
         error = math.hypot(error, shift / 2)
         if shift > 0.05 * -zero:
-            warnings.append("The gain is not linear in the bias, which widens the breakdown's error.")
+            warnings.append(
+                Message(
+                    "gain_not_linear",
+                    "The gain is not linear in the bias, which widens the breakdown's error.",
+                )
+            )
     slope_error = math.sqrt(covariance[0, 0])
     return GainLine(Quantity(volts.mean() + zero, error), Quantity(slope, slope_error), tuple(warnings))
 
@@ -100,7 +111,7 @@ def suggest_working_point(points: Sequence[BiasPoint]) -> WorkingPoint:
     """More bias detects more photons, but adds crosstalk and dark counts. This is where the two balance."""
     merits = {point.bias_volts: merit for point in points if (merit := _merit(point))}
     if len(merits) < 3:
-        raise NotApplicable("It needs the light level at three biases or more.")
+        raise refused("too_few_points", "It needs the light level at three biases or more.")
     resolved = {volts: merit for volts, (merit, sharp) in merits.items() if sharp}
     choices = resolved or {volts: merit for volts, (merit, _) in merits.items()}
     volts = min(volts for volts, merit in choices.items() if merit >= NEARLY_BEST * max(choices.values()))

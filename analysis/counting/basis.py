@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.counting.calibration import Calibration
 from analysis.distributions import cells_per_avalanche
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.full_fit.parameters import Array
 from analysis.spectrum import Spectrum
 
@@ -29,7 +29,9 @@ def basis_for(spectrum: Spectrum, calibration: Calibration, stretch: float = 1.0
 
     bright = spectrum.centres[np.searchsorted(spectrum.counts.cumsum(), 0.99 * spectrum.counts.sum())]
     if (bright - known["pedestal"]) / known["gain"] * known["inverse_cells"] > MOST_FIRED:
-        raise NotApplicable("the light fires nearly all cells, so the charge says little about it. Dim it.")
+        raise refused(
+            "saturation", "the light fires nearly all cells, so the charge says little about it. Dim it."
+        )
     if not spectrum.overflows:
         top = spectrum.centres[np.flatnonzero(spectrum.counts)[-1]]
         most = hits(top + 2 * math.sqrt(known["noise_variance"]) + 2 * known["gain"])

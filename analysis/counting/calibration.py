@@ -10,10 +10,11 @@ import numpy as np
 from analysis.errors import AnalysisError
 from analysis.figure import Figure
 from analysis.full_fit.parameters import NAMES, Array, P, limits_of, neutral_values
+from analysis.message import Command, Message, Option, joined, message_of
 from analysis.method import Refusal
 from analysis.options import CrosstalkLaw, FitOptions
 from analysis.quantity import Quantity
-from analysis.result import Result, Table
+from analysis.result import Result, Table, finite
 
 if TYPE_CHECKING:
     from analysis.scan import ScanResult
@@ -39,7 +40,7 @@ class Calibration(Result):
     unit: str = "ch"
     bias_volts: float | None = None
     gate_ns: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     """Those of the scan."""
     sensor_id: str = ""
     channel: int | None = None
@@ -50,14 +51,21 @@ class Calibration(Result):
     def from_scan(cls, result: "ScanResult") -> "Calibration":
         fit = result.full_fit
         if isinstance(fit, Refusal):
-            raise AnalysisError(f"A calibration needs the full fit of the scan. {fit.reason}")
+            raise AnalysisError(joined("A calibration needs the full fit of the scan.", fit.reason))
         if not fit.has_pedestal or not fit.spectra:
             raise AnalysisError(
                 "A calibration needs lit spectra with a pedestal. Trigger on the light source."
             )
         if fit.dark_counts is None:
             raise AnalysisError(
-                "A calibration must tell dark counts from light. Add a dark run, or fix the dark counts."
+                Message(
+                    "no_dark",
+                    "A calibration must tell dark counts from light. Add a dark run with {dark}, "
+                    "or give the dark counts "
+                    "in {fixed}.",
+                    dark=Option("dark"),
+                    fixed=Option("fixed"),
+                )
             )
         names = [place.name for place in SENSOR]
         picks = np.equal.outer(names, np.array(fit.parameter_names, str)).astype(float)
@@ -77,7 +85,14 @@ class Calibration(Result):
     def from_json(cls, document: object, name: str = "The calibration") -> "Calibration":
         """The inverse of `to_json`. `name`, such as a file's, starts the message of an error."""
         if not isinstance(document, Mapping) or document.get("format") != FORMAT:
-            raise AnalysisError(f"{name} is not a sipmlab calibration. `sipmlab calibrate` makes one.")
+            raise AnalysisError(
+                Message(
+                    "not_a_calibration",
+                    "{name} is not a sipmlab calibration. {calibrate} makes one.",
+                    name=name,
+                    calibrate=Command("calibrate"),
+                )
+            )
         version = document.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise AnalysisError(
@@ -95,21 +110,23 @@ class Calibration(Result):
             raise AnalysisError(f"{name} is damaged: {cause}. Save it again from its scan.") from None
 
     def to_json(self) -> dict[str, object]:
-        return {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "sensor_id": self.sensor_id,
-            "channel": self.channel,
-            "simulated": self.simulated,
-            "unit": self.unit,
-            "bias_volts": self.bias_volts,
-            "gate_ns": self.gate_ns,
-            "crosstalk_law": self.crosstalk_law,
-            "parameters": dict(self.parameters),
-            "covariance_order": list(self.parameters),
-            "covariance": [list(row) for row in self.covariance],
-            "warnings": list(self.warnings),
-        }
+        return finite(
+            {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "sensor_id": self.sensor_id,
+                "channel": self.channel,
+                "simulated": self.simulated,
+                "unit": self.unit,
+                "bias_volts": self.bias_volts,
+                "gate_ns": self.gate_ns,
+                "crosstalk_law": self.crosstalk_law,
+                "parameters": dict(self.parameters),
+                "covariance_order": list(self.parameters),
+                "covariance": [list(row) for row in self.covariance],
+                "warnings": self.warnings,
+            }
+        )
 
     def limits(self) -> tuple[Array, Array]:
         """The physical range of each of `parameters`."""
@@ -140,6 +157,21 @@ class Calibration(Result):
 
     def figures(self) -> dict[str, Figure]:
         return {}
+
+
+def _stored_warnings(document: Mapping[str, Any]) -> tuple[Message, ...]:
+    """Their words stay as they were saved. An older file has no codes."""
+    texts, details = list(map(str, document["warnings"])), document.get("warning_details")
+    if not details or len(details) != len(texts):
+        return tuple(map(message_of, texts))
+    return tuple(
+        Message(
+            str(one["code"]),
+            text.replace("{", "{{").replace("}", "}}"),
+            **dict(one["facts"]) | {f"option {name}": Option(str(name)) for name in one["options"]},
+        )
+        for text, one in zip(texts, details, strict=True)
+    )
 
 
 def _parsed(document: Mapping[str, Any]) -> Calibration:
@@ -173,7 +205,7 @@ def _parsed(document: Mapping[str, Any]) -> Calibration:
         str(document["unit"]),
         bias_volts,
         gate_ns,
-        tuple(map(str, document["warnings"])),
+        _stored_warnings(document),
         str(document["sensor_id"]),
         None if channel is None else int(channel),
         bool(document["simulated"]),

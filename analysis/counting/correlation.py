@@ -15,15 +15,16 @@ from analysis.counting.matching import FEWEST_SHOTS, match
 from analysis.counting.photons import LEAST_MEAN, TOO_DIM
 from analysis.counting.result import summary_table
 from analysis.counting.unfolding import root_of
-from analysis.errors import AnalysisError, NotApplicable
+from analysis.errors import AnalysisError, NotApplicable, refused
 from analysis.figure import Figure, Image, Panel
 from analysis.full_fit import response_matrix
 from analysis.full_fit.parameters import Array
 from analysis.judgement.clipping import REMEDY, with_true_range
 from analysis.least_squares import propagate
+from analysis.message import Message, message_of
 from analysis.method import Refusal, attempt
 from analysis.quantity import Quantity
-from analysis.result import Result, Table
+from analysis.result import Result, Table, finite
 from analysis.spectrum import Spectrum
 
 DEGREE = 4
@@ -56,7 +57,7 @@ class Correlation(Result):
     name: str = "shots"
     joint: Image | None = None
     """The shots by their two charges, in cells."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     def tables(self) -> tuple[Table, ...]:
         numbers = {title: getattr(self, name) for name, title in TITLES.items()}
@@ -71,7 +72,7 @@ class Correlation(Result):
 
     def to_json(self) -> dict[str, object]:
         numbers = {name: getattr(self, name).to_json() for name in TITLES}
-        return {"name": self.name, "shots": self.shots, **numbers, "warnings": list(self.warnings)}
+        return finite({"name": self.name, "shots": self.shots, **numbers, "warnings": self.warnings})
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,7 @@ class _Channel:
     """The charge that the polynomials take as 1."""
     polynomials: Array
     """Axes: as fitted and then one error along each direction of the calibration; m and m²; powers."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
     def powers(self, shots: Array) -> Array:
         return np.vander((shots - self.pedestal) / self.scale, DEGREE + 1, increasing=True)
@@ -106,9 +107,9 @@ def correlate(
         )
     result = attempt(_correlate, a, b, calibration_a, calibration_b)
     if isinstance(result, Refusal):
-        refusal = Refusal(f"{name}: {result.reason}")
+        refusal = Refusal(result.message.about(name))
         return Correlation(refusal, refusal, refusal, refusal, refusal, len(a), name)
-    return replace(result, name=name, warnings=tuple(f"{name}: {text}" for text in result.warnings))
+    return replace(result, name=name, warnings=tuple(text.about(name) for text in result.warnings))
 
 
 def _correlate(
@@ -119,8 +120,18 @@ def _correlate(
     kept = np.flatnonzero((a.shots < a.ceiling) & (b.shots < b.ceiling))
     if lost := len(a.shots) - len(kept):
         if lost > MOST_OVERFLOWS * len(a.shots):
-            raise NotApplicable(f"{100 * lost / len(a.shots):.1f} % of the shots overflow. {REMEDY}")
-        warnings.append(f"{lost} shots overflow and are left out, which makes the variances a little small.")
+            raise refused(
+                "clipped",
+                "{percent:.1f} % of the shots overflow. " + REMEDY,
+                percent=100 * lost / len(a.shots),
+            )
+        warnings.append(
+            Message(
+                "clipped",
+                "{shots} shots overflow and are left out, which makes the variances a little small.",
+                shots=lost,
+            )
+        )
 
     # The means of all products of powers, and those of the five terms and their products.
     products, sums, squares = np.zeros((DEGREE + 1,) * 2), np.zeros(5), np.zeros((5, 5))
@@ -145,7 +156,7 @@ def _correlate(
     errors = np.sqrt(np.diag(propagate(_figures, moments, covariance)))
     mean_a, mean_b, var_a, var_b, *ratios = map(Quantity, _figures(moments), errors)
 
-    def over(ratio: Quantity, *divisors: Quantity, reason: str = TOO_DIM) -> Quantity | Refusal:
+    def over(ratio: Quantity, *divisors: Quantity, reason: Message = TOO_DIM) -> Quantity | Refusal:
         sure = all(each.value > LEAST_MEAN * (each.error or math.inf) for each in divisors)
         return ratio if sure else Refusal(reason)
 
@@ -158,7 +169,9 @@ def _correlate(
             ratios[0],
             var_a,
             var_b,
-            reason="The light of one channel does not vary, so it has no correlation.",
+            reason=Message(
+                "light_constant", "The light of one channel does not vary, so it has no correlation."
+            ),
         ),
         over(ratios[1], max(mean_a, mean_b, key=float)),
         over(ratios[2], mean_a, mean_b),
@@ -179,11 +192,18 @@ def _spectrum_of(shots: Array, calibration: Calibration, name: str) -> Spectrum:
     """Shots that are not finite are overflows, and so is a pile at the largest value."""
     finite = shots[np.isfinite(shots)].astype(np.float64)
     if len(finite) < FEWEST_SHOTS:
-        raise NotApplicable(f"it has {len(finite)} shots. Take at least {FEWEST_SHOTS}.")
+        raise refused(
+            "too_few_shots",
+            "it has {shots} shots. Take at least {needed}.",
+            shots=len(finite),
+            needed=FEWEST_SHOTS,
+        )
     noise = math.sqrt(calibration.parameters["noise_variance"])
     width = 1.0 if np.all(finite == np.rint(finite)) else noise / 5
     if np.ptp(finite) / width > MOST_BINS:
-        raise NotApplicable("its shots span far more than the calibration can explain. Check their unit.")
+        raise refused(
+            "other_range", "its shots span far more than the calibration can explain. Check their unit."
+        )
     counts = np.bincount(np.rint((finite - finite.min()) / width).astype(np.intp))
     # Empty bins on top, or the last filled one would pass for the end of the range.
     spectrum = Spectrum(
@@ -197,7 +217,7 @@ def _channel(shots: Array, calibration: Calibration, name: str) -> _Channel:
         spectrum = _spectrum_of(shots, calibration, name)
         found = match(spectrum, calibration)
     except NotApplicable as reason:
-        raise NotApplicable(f"{name}: {reason}") from None
+        raise NotApplicable(message_of(reason).within("{channel}: {}", channel=name)) from None
     known = found.unfolded.parameters
     pedestal, gain, noise = known["pedestal"], known["gain"], math.sqrt(known["noise_variance"])
     chances = found.unfolded.weights @ found.mixture.basis / spectrum.shots
@@ -242,5 +262,5 @@ def _channel(shots: Array, calibration: Calibration, name: str) -> _Channel:
     )
     moved = fitted + np.tensordot(root_of(covariance).T, slopes, 1)
     ceiling = spectrum.centres[-1] + spectrum.width / 2
-    warnings = tuple(f"{name}: {text}" for text in found.warnings)
+    warnings = tuple(text.within("{channel}: {}", channel=name) for text in found.warnings)
     return _Channel(shots, ceiling, pedestal, gain, scale, np.concatenate([[fitted], moved]), warnings)

@@ -8,10 +8,11 @@ import numpy as np
 from analysis.counting.basis import MOST_PHOTONS, basis_for
 from analysis.counting.calibration import Calibration
 from analysis.counting.unfolding import Mixture, Unfolded, unfold
-from analysis.errors import NotApplicable
+from analysis.errors import NotApplicable, refused
 from analysis.full_fit.binning import BINS_PER_NOISE
 from analysis.full_fit.parameters import Array
 from analysis.judgement.clipping import REMEDY, cut_below, is_cut_above, with_true_range
+from analysis.message import Message
 from analysis.spectrum import Spectrum
 
 FEWEST_SHOTS = 100
@@ -31,13 +32,18 @@ class Match:
     unfolded: Unfolded
     covariance: Array
     """The calibration's, widened after a drift."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
 
 def match(spectrum: Spectrum, calibration: Calibration) -> Match:
     """Raises `NotApplicable` if the calibration cannot explain the spectrum."""
     if spectrum.unit != calibration.unit:
-        raise NotApplicable(f"it is in {spectrum.unit}, and the calibration in {calibration.unit}. {AGAIN}")
+        raise refused(
+            "other_unit",
+            "it is in {unit}, and the calibration in {calibration_unit}. " + AGAIN,
+            unit=spectrum.unit,
+            calibration_unit=calibration.unit,
+        )
     warnings = changed_settings(spectrum, calibration)
     spectrum = _rebinned(_whole(spectrum, calibration), calibration)
     mixture = Mixture(spectrum, calibration, basis_for(spectrum, calibration))
@@ -49,22 +55,30 @@ def match(spectrum: Spectrum, calibration: Calibration) -> Match:
     drifted = unfold(mixture, _widened(calibration, drifts))
     if unfolded.cost - drifted.cost > DRIFT_EVIDENCE * drifted.goodness.excess:
         gain, pedestal = ((drifted.parameters[name] - known[name]) / known["gain"] for name in drifts)
-        moved = (
-            f"the gain has moved by {100 * gain:+.2f} % and the pedestal by "
-            f"{pedestal * known['gain']:+.3g} {spectrum.unit} since the calibration"
+        moved = Message(
+            "drift_since_calibration",
+            "the gain has moved by {gain_percent:+.2f} % and the pedestal by {pedestal_shift:+.3g} {unit} since "
+            "the calibration",
+            gain_percent=100 * gain,
+            pedestal_shift=pedestal * known["gain"],
+            unit=spectrum.unit,
         )
         _check_fit(drifted, spectrum)
         if abs(gain) > GAIN_DRIFT or abs(pedestal) > PEDESTAL_DRIFT:
-            raise NotApplicable(f"{moved}. {AGAIN}")
+            raise NotApplicable(moved.within("{}. " + AGAIN))
         # If the overvoltage has moved the gain, correlated noise has moved about twice as much.
         doubts = {name: 2 * gain * known[name] for name in ("crosstalk", "afterpulse", "dark_counts")}
         covariance = _widened(calibration, drifts | doubts)
         unfolded = unfold(mixture, covariance)
-        warnings.append(f"{moved}. The fit follows that, and the errors allow for it.")
+        warnings.append(moved.within("{}. The fit follows that, and the errors allow for it."))
     _check_fit(unfolded, spectrum)
     if unfolded.goodness.excess > 1:
         warnings.append(
-            f"the calibration fits poorly (χ²/ndf = {unfolded.goodness.chi2_ndf:.2f}), so the errors are widened."
+            Message(
+                "poor_fit",
+                "the calibration fits poorly (χ²/ndf = {chi2_ndf:.2f}), so the errors are widened.",
+                chi2_ndf=unfolded.goodness.chi2_ndf,
+            )
         )
     return Match(mixture, unfolded, covariance, tuple(warnings))
 
@@ -76,19 +90,28 @@ def _widened(calibration: Calibration, errors: dict[str, float]) -> Array:
 def _check_fit(unfolded: Unfolded, spectrum: Spectrum) -> None:
     fit = unfolded.goodness
     if fit.chi2 - fit.ndf > max(MOST_MISFIT * spectrum.shots, 6 * math.sqrt(2 * fit.ndf + 2)):
-        raise NotApplicable(
-            f"no light explains this spectrum under the calibration (χ²/ndf = {fit.chi2_ndf:.3g}): "
-            f"the gain, pedestal or noise has changed, or it is another sensor. {AGAIN}"
+        raise refused(
+            "misfit",
+            "no light explains this spectrum under the calibration (χ²/ndf = {chi2_ndf:.3g}): the gain, pedestal "
+            "or noise has changed, or it is another sensor. " + AGAIN,
+            chi2_ndf=fit.chi2_ndf,
         )
 
 
-def changed_settings(spectrum: Spectrum, calibration: Calibration) -> list[str]:
+def changed_settings(spectrum: Spectrum, calibration: Calibration) -> list[Message]:
     settings = (
         ("bias", spectrum.bias_volts, calibration.bias_volts, "V", 0.02),
         ("gate", spectrum.gate_ns, calibration.gate_ns, "ns", 1.0),
     )
     return [
-        f"its {name} is {now:g} {unit}, but the calibration's was {then:g} {unit}. {AGAIN}"
+        Message(
+            "other_settings",
+            "its {setting} is {now:g} {unit}, but the calibration's was {then:g} {unit}. " + AGAIN,
+            setting=name,
+            now=now,
+            unit=unit,
+            then=then,
+        )
         for name, now, then, unit, tolerance in settings
         if now is not None and then is not None and abs(abs(now) - abs(then)) > tolerance
     ]
@@ -97,16 +120,23 @@ def changed_settings(spectrum: Spectrum, calibration: Calibration) -> list[str]:
 def _whole(spectrum: Spectrum, calibration: Calibration) -> Spectrum:
     """The spectrum within its true range, if it has lost no shots."""
     if spectrum.shots < FEWEST_SHOTS:
-        raise NotApplicable(f"it has {spectrum.shots} shots. Take at least {FEWEST_SHOTS}.")
+        raise refused(
+            "too_few_shots",
+            "it has {shots} shots. Take at least {needed}.",
+            shots=spectrum.shots,
+            needed=FEWEST_SHOTS,
+        )
     spectrum = with_true_range(spectrum)
     if (share := (spectrum.overflows or 0) / spectrum.shots) > MOST_OVERFLOWS:
-        raise NotApplicable(f"{100 * share:.1f} % of its shots overflow. {REMEDY}")
+        raise refused("clipped", "{percent:.1f} % of its shots overflow. " + REMEDY, percent=100 * share)
     noise = math.sqrt(calibration.parameters["noise_variance"])
     if spectrum.width < noise / 1.5:  # In wider bins every peak starts and ends abruptly.
         if is_cut_above(spectrum):
-            raise NotApplicable(f"it ends abruptly, so its largest shots are missing. {REMEDY}")
+            raise refused("clipped", "it ends abruptly, so its largest shots are missing. " + REMEDY)
         if cut_below(spectrum) is not None:
-            raise NotApplicable("it starts abruptly, so its smallest shots are missing. Use no threshold.")
+            raise refused(
+                "cut_below", "it starts abruptly, so its smallest shots are missing. Use no threshold."
+            )
     return spectrum
 
 
@@ -117,9 +147,15 @@ def _rebinned(spectrum: Spectrum, calibration: Calibration) -> Spectrum:
     filled = np.flatnonzero(spectrum.counts)
     low, high = spectrum.centres[filled[[0, -1]]]
     if high < pedestal - 3 * noise or (high - pedestal) / gain > MOST_PHOTONS or width > 20 * (gain + noise):
-        raise NotApplicable(
-            f"its shots lie from {low:.4g} to {high:.4g}, and the calibration has its pedestal at "
-            f"{pedestal:.4g} and a gain of {gain:.4g} {spectrum.unit}. Check that the two belong together."
+        raise refused(
+            "other_range",
+            "its shots lie from {low:.4g} to {high:.4g}, and the calibration has its pedestal at {pedestal:.4g} "
+            "and a gain of {gain:.4g} {unit}. Check that the two belong together.",
+            low=low,
+            high=high,
+            pedestal=pedestal,
+            gain=gain,
+            unit=spectrum.unit,
         )
     merged = max(int(noise / (BINS_PER_NOISE * width)), 1)
     start = math.floor((pedestal - 6 * noise - gain / 2 - spectrum.first) / width)
@@ -131,7 +167,7 @@ def _rebinned(spectrum: Spectrum, calibration: Calibration) -> Spectrum:
     # The tail of an amplifier that swings over puts a few shots far below the pedestal.
     inside = filled[filled >= start]
     if spectrum.counts[inside].sum() < (1 - MOST_MISFIT) * spectrum.counts.sum():
-        raise NotApplicable(f"many of its shots lie below the calibration's pedestal. {AGAIN}")
+        raise refused("other_range", "many of its shots lie below the calibration's pedestal. " + AGAIN)
     counts = np.bincount((inside - start) // merged, spectrum.counts[inside], bins).astype(np.int64)
     first = spectrum.first + (start + (merged - 1) / 2) * width
     return replace(spectrum, counts=counts, first=first, width=merged * width, parts=None)

@@ -11,8 +11,9 @@ from analysis.counting.matching import Match, match
 from analysis.counting.result import PhotonDistribution, PhotonStatistics
 from analysis.counting.smoothing import smoothed
 from analysis.counting.unfolding import Unfolded, unfold
-from analysis.errors import AnalysisError, NotApplicable
+from analysis.errors import AnalysisError, refused
 from analysis.full_fit.parameters import Array
+from analysis.message import Message, Option
 from analysis.method import Refusal, attempt
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum
@@ -23,7 +24,9 @@ RIPPLE = 1e-3
 """A distribution whose errors would cost this much fidelity is smoothed."""
 HOPELESS = 0.6
 """The sum of a distribution's errors."""
-TOO_DIM = "The light does not stand out from the dark counts. Take more shots, or more light."
+TOO_DIM = Message(
+    "too_dim", "The light does not stand out from the dark counts. Take more shots, or more light."
+)
 
 
 def count_photons(
@@ -39,7 +42,7 @@ def count_photons(
         raise AnalysisError(f"An efficiency of {efficiency.value:g} is impossible. Give 0.15 for 15 %.")
     result = attempt(_count, spectrum, calibration, efficiency)
     if isinstance(result, Refusal):
-        refusal = Refusal(f"{spectrum.name}: {result.reason}")
+        refusal = Refusal(result.message.about(spectrum.name))
         return PhotonStatistics(spectrum, refusal, refusal, refusal, refusal)
     return result
 
@@ -58,7 +61,11 @@ def _count(spectrum: Spectrum, calibration: Calibration, efficiency: Quantity | 
             tail = mixture.basis[-1]
             doubt = (longer.basis[-1, : len(tail)] - tail) * fit.weights[-1] / spectrum.shots
             distribution = replace(distribution, errors=np.hypot(distribution.errors, doubt))
-        warnings.append("some shots overflow. Their tail is taken to fall on as the spectrum's end does.")
+        warnings.append(
+            Message(
+                "clipped", "some shots overflow. Their tail is taken to fall on as the spectrum's end does."
+            )
+        )
     mean, square = moments.T
     fano, g2 = square / mean - mean, (square - mean) / mean**2
 
@@ -72,7 +79,7 @@ def _count(spectrum: Spectrum, calibration: Calibration, efficiency: Quantity | 
         distribution,
         expected=fit.expected[:-1],
         chi2_ndf=fit.goodness.chi2_ndf,
-        warnings=tuple(f"{spectrum.name}: {text}" for text in warnings),
+        warnings=tuple(text.about(spectrum.name) for text in warnings),
     )
     return result if efficiency is None else _with_incident(result, found, efficiency)
 
@@ -101,7 +108,9 @@ def _distribution(fit: Unfolded, weights: Array, basis: Array) -> PhotonDistribu
     chances /= chances.sum(axis=1, keepdims=True)
     errors = np.sqrt(np.mean((chances[1:] - chances[0]) ** 2, axis=0) + shots**-2)
     if errors.sum() > HOPELESS:
-        raise NotApplicable("These data cannot tell neighbouring photon numbers apart. Take more shots.")
+        raise refused(
+            "undetermined", "These data cannot tell neighbouring photon numbers apart. Take more shots."
+        )
     return PhotonDistribution(chances[0], errors, smooth)
 
 
@@ -130,7 +139,11 @@ def _incident_distribution(found: Match, efficiency: Quantity) -> PhotonDistribu
     detected = np.arange(found.mixture.basis.shape[1])
     incident = np.arange(min(math.ceil(len(detected) / efficiency.value), MOST_ROWS + 1))
     if len(incident) > MOST_ROWS:
-        raise NotApplicable(f"Too much light is lost to recover a distribution of over {MOST_ROWS} photons.")
+        raise refused(
+            "too_lossy",
+            "Too much light is lost to recover a distribution of over {most} photons.",
+            most=MOST_ROWS,
+        )
 
     def fit_with(chance: float) -> Unfolded:
         loss = binom.pmf(detected, incident[:, None], chance)
@@ -139,7 +152,11 @@ def _incident_distribution(found: Match, efficiency: Quantity) -> PhotonDistribu
 
     fit, same = fit_with(efficiency.value), np.eye(len(incident))
     if fit.cost - found.unfolded.cost > (30 + 2 * len(detected)) * found.unfolded.goodness.excess:
-        raise NotApplicable("No light gives these photon numbers after such a loss. Check the efficiency.")
+        raise refused(
+            "wrong_efficiency",
+            "No light gives these photon numbers after such a loss. Check {efficiency}.",
+            efficiency=Option("efficiency"),
+        )
     distribution = _distribution(fit, fit.with_replicas(), same)
     if not efficiency.error:
         return distribution

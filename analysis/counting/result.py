@@ -9,9 +9,10 @@ from scipy.special import gammaln, xlogy
 
 from analysis.figure import Curve, Figure, Panel
 from analysis.full_fit.parameters import Array
+from analysis.message import Message
 from analysis.method import Refusal
 from analysis.quantity import Quantity
-from analysis.result import Result, Table
+from analysis.result import Result, Table, finite
 from analysis.spectrum import Spectrum
 
 TITLES = {
@@ -84,7 +85,7 @@ class PhotonStatistics(Result):
     expected: Array | None = None
     """The fitted counts of `spectrum`."""
     chi2_ndf: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def name(self) -> str:
@@ -122,13 +123,15 @@ class PhotonStatistics(Result):
 
     def to_json(self) -> dict[str, object]:
         parts = self._given(*TITLES, "distribution", "incident_distribution")
-        return {
-            "name": self.name,
-            "shots": self.spectrum.shots,
-            **{name: part.to_json() for name, part in parts.items()},
-            "chi2_ndf": self.chi2_ndf,
-            "warnings": list(self.warnings),
-        }
+        return finite(
+            {
+                "name": self.name,
+                "shots": self.spectrum.shots,
+                **{name: part.to_json() for name, part in parts.items()},
+                "chi2_ndf": self.chi2_ndf,
+                "warnings": self.warnings,
+            }
+        )
 
 
 def _panel(title: str, distribution: PhotonDistribution | Refusal) -> Panel:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.counting.calibration import Calibration
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.full_fit import response_matrix
 from analysis.full_fit.goodness import Goodness, pearson
 from analysis.full_fit.parameters import Array
@@ -69,7 +69,7 @@ def non_negative(matrix: Array, target: Array) -> Array:
     try:
         return nnls(matrix / sizes, target, maxiter=50 * len(sizes))[0] / sizes
     except RuntimeError:
-        raise NotApplicable("the photon numbers cannot be told apart. Dim the light.") from None
+        raise refused("undetermined", "the photon numbers cannot be told apart. Dim the light.") from None
 
 
 def root_of(covariance: Array) -> Array:

@@ -6,6 +6,7 @@ from analysis.full_fit.parameters import NAMES, Array, P
 from analysis.full_fit.scoring import Minimum, inverse
 from analysis.full_fit.search import Scan
 from analysis.full_fit.uncertainty import shift_by_wrong_cells, step_if_freed, uncertain
+from analysis.message import Message, Option
 
 BLIND_TO_MODES = 0.05
 """With a larger error on 1/μ, the data cannot rule out thermal light."""
@@ -13,30 +14,43 @@ SMALL_SENSOR = 100
 """Cells."""
 
 
-def light_warnings(scan: Scan, minimum: Minimum, excess: float) -> list[str]:
+def light_warnings(scan: Scan, minimum: Minimum, excess: float) -> list[Message]:
     if not scan.lit or minimum.free[P.inverse_modes] or minimum.values[P.inverse_modes]:
         return []
     shift, error = step_if_freed(minimum, P.inverse_modes, excess)
     bunching = shift[P.inverse_modes]
     if bunching > 5 * error:
         return [
-            "The light varies more than coherent light does: it is thermal, or the source is unstable. "
-            "The crosstalk then comes out too high."
+            Message(
+                "not_coherent",
+                "The light varies more than coherent light does: it is thermal, or the source is unstable. The "
+                "crosstalk then comes out too high.",
+            )
         ]
     if scan.options.light is None and "modes" not in scan.options.fixed and error > BLIND_TO_MODES:
         modes = 1 / (max(bunching, 0) + 2 * error)
-        what = f"thermal light of more than {modes:.0f} modes" if modes >= 1.5 else "thermal light"
-        return [f"The light is taken as coherent, but these data cannot rule out {what}. Say which it is."]
+        what = "thermal light of more than {modes:.0f} modes" if modes >= 1.5 else "thermal light"
+        text = (
+            "The light is taken as coherent, but these data cannot rule out "
+            + what
+            + ". Say which it is with {light}."
+        )
+        return [Message("light_unsure", text, modes=modes, light=Option("light"))]
     return []
 
 
-def cells_warnings(minimum: Minimum, covariance: Array, excess: float) -> list[str]:
+def cells_warnings(minimum: Minimum, covariance: Array, excess: float) -> list[Message]:
     """Whether the data deny the given number of cells, or what it costs that nothing fixes it."""
     chosen = uncertain(minimum)
     if (wrong := shift_by_wrong_cells(minimum, excess)) is not None:
         return [
-            f"The spectra saturate {'more' if wrong[P.inverse_cells] > 0 else 'less'} than the given number of "
-            "cells does, so the errors are widened. Check that number, and that the light covers the whole sensor."
+            Message(
+                "wrong_cells",
+                "The spectra saturate {how} than the given number of cells does, so the errors are widened. Check "
+                "{cells}, and that the light covers the whole sensor.",
+                how="more" if wrong[P.inverse_cells] > 0 else "less",
+                cells=Option("cells"),
+            )
         ]
     if not chosen[P.inverse_cells] or not chosen[P.crosstalk]:
         return []
@@ -49,12 +63,18 @@ def cells_warnings(minimum: Minimum, covariance: Array, excess: float) -> list[s
     if step > 2 * error or shift < math.sqrt(covariance[P.crosstalk, P.crosstalk]):
         return []
     return [
-        f"These data do not fix the number of cells. With only {SMALL_SENSOR}, the crosstalk would be higher "
-        f"by {shift:.2g}. Give the number of cells."
+        Message(
+            "cells_unknown",
+            "These data do not fix the number of cells. With only {fewest}, the crosstalk would be higher by "
+            "{shift:.2g}. Give the number of cells with {cells}.",
+            fewest=SMALL_SENSOR,
+            shift=shift,
+            cells=Option("cells"),
+        )
     ]
 
 
-def limit_warnings(scan: Scan, minimum: Minimum) -> list[str]:
+def limit_warnings(scan: Scan, minimum: Minimum) -> list[Message]:
     limits, warnings = minimum.problem.constraints, []
     for name, entry in NAMES.items():
         value = minimum.values[entry.place]
@@ -63,5 +83,12 @@ def limit_warnings(scan: Scan, minimum: Minimum) -> list[str]:
         if limits.open[entry.place] and (
             pressed or (at_top and name in ("crosstalk", "afterpulse", "modes"))
         ):
-            warnings.append(f"The fit has run into the limit of {name}, at {entry.outward(value):g}.")
+            warnings.append(
+                Message(
+                    "at_limit",
+                    "The fit has run into the limit of {parameter}, at {value:g}.",
+                    parameter=name,
+                    value=entry.outward(value),
+                )
+            )
     return warnings

@@ -15,11 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.full_fit.avalanches import Term, afterpulses, dark_count, mix, powers, summed
 from analysis.full_fit.cells import MOST_HITS, FiredCells
 from analysis.full_fit.compression import SAMPLES_PER_NOISE, compress, true_cells
 from analysis.full_fit.parameters import NARROWEST_BINS, Array, P
+from analysis.message import Option
 
 NOISE_WIDTHS = 7.0
 """The noise leaves nothing beyond this many σ in charge, or 1/σ in frequency."""
@@ -58,8 +59,13 @@ def cells_in_range(values: Array, grid: Grid) -> int:
     spread = math.sqrt(values[P.noise_variance] + cells * values[P.gain_variance]) / values[P.gain]
     fired = cells + 5 * spread + 3
     if not fired <= MOST_HITS:
-        raise NotApplicable(
-            f"the spectra span more than {MOST_HITS} cells. Leave out the brightest, or give a fit range"
+        raise refused(
+            "too_wide",
+            "the spectra span more than {most} cells. Leave out the brightest with {leave_out}, or give "
+            "{fit_range}",
+            most=MOST_HITS,
+            leave_out=Option("leave_out"),
+            fit_range=Option("fit_range"),
         )
     return int(fired)
 
@@ -75,7 +81,12 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
     top = pedestals.max() + fired * values[P.gain] + 4 * math.sqrt(noise**2 + fired * values[P.gain_variance])
     length = below + max(top / width, grid.bins)
     if not length * max(fired, grid.steps) * max(width / noise, 0.1) < MOST_TERMS:
-        raise NotApplicable("the spectra span too many peaks. Leave out the brightest, or give a fit range")
+        raise refused(
+            "too_wide",
+            "the spectra span too many peaks. Leave out the brightest with {leave_out}, or give {fit_range}",
+            leave_out=Option("leave_out"),
+            fit_range=Option("fit_range"),
+        )
     period = fft.next_fast_len(math.ceil(length), real=True)
     frequencies = math.ceil(NOISE_WIDTHS / noise * period * width / (2 * math.pi))
     finer = math.ceil(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.errors import NotApplicable
+from analysis.errors import NotApplicable, refused
 from analysis.full_fit.binning import LEAST_SHOTS, Window, window_of
 from analysis.full_fit.lattice import on_own_steps
 from analysis.full_fit.parameters import SHARED, limits_of
@@ -15,6 +15,7 @@ from analysis.full_fit.search import Scan, best_start, refined, right_pedestal
 from analysis.full_fit.start import with_light
 from analysis.full_fit.summary import summarise
 from analysis.full_fit.trigger import as_self_triggered, cut_by_threshold
+from analysis.message import Option
 from analysis.options import FitOptions
 from analysis.spectrum import Spectrum
 
@@ -27,15 +28,28 @@ def _windows(spectra: Sequence[Spectrum], dark: Spectrum | None, options: FitOpt
     if dark is not None:
         windows.append(window_of(on_own_steps(dark), options.fit_range, is_dark=True))
     if not windows:
-        raise NotApplicable("there is no spectrum to fit")
+        raise refused("no_spectrum", "there is no spectrum to fit")
     where = "the range" if options.fit_range is None else "the fit range"
     for window in windows:
         if (shots := window.shots) < LEAST_SHOTS_EACH:
-            raise NotApplicable(f"{window.spectrum.name} has {shots} shots in {where}. Leave it out")
+            raise refused(
+                "too_few_shots",
+                "{point} has {shots} shots in {where}. Leave it out with {leave_out}",
+                point=window.spectrum.name,
+                shots=shots,
+                where=where,
+                leave_out=Option("leave_out"),
+            )
     if (shots := sum(window.shots for window in windows)) < LEAST_SHOTS:
-        raise NotApplicable(f"{shots} shots in {where} are too few. Take at least {LEAST_SHOTS}")
+        raise refused(
+            "too_few_shots",
+            "{shots} shots in {where} are too few. Take at least {needed}",
+            shots=shots,
+            where=where,
+            needed=LEAST_SHOTS,
+        )
     if max(np.count_nonzero(window.counts) for window in windows) < LEAST_FILLED_BINS:
-        raise NotApplicable("the shots fill only a few bins. Check the signal, or use finer bins")
+        raise refused("too_few_bins", "the shots fill only a few bins. Check the signal, or use finer bins")
     return tuple(windows)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.errors import NotApplicable
+from analysis.errors import NotApplicable, refused
 from analysis.full_fit.binning import Window, blocks_of, filled_range
 from analysis.full_fit.cells import fired_by_light
 from analysis.full_fit.charge import cells_in_range
@@ -152,8 +152,9 @@ def _rough(scan: Scan, values: Array) -> Minimum:
     problem = scan.problem(values)
     cells = max(cells_in_range(values, block.grid) for block in problem.blocks)
     if cells > (MOST_BLIND_CELLS if len(scan.windows) > 2 else 100) and not scan.combs:
-        raise NotApplicable(
-            "no peaks show, and these spectra do not fix the gain without them. Add a dim one and a dark run"
+        raise refused(
+            "no_peaks",
+            "no peaks show, and these spectra do not fix the gain without them. Add a dim one and a dark run",
         )
     free = first_terms(problem, values, scan.required)
     free[P.inverse_modes] = True

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.full_fit.binning import Window
 from analysis.full_fit.cautions import cells_warnings, light_warnings, limit_warnings
 from analysis.full_fit.compression import shown
@@ -34,6 +34,7 @@ from analysis.full_fit.uncertainty import (
     uncertain,
     with_few_dark_counts,
 )
+from analysis.message import Message, Option
 from analysis.quantity import Quantity
 
 VAGUEST_GAIN = 0.25
@@ -71,21 +72,26 @@ def _check(account: Account, gain: Quantity, resolved: bool) -> None:
     scan, minimum = account.scan, account.minimum
     poor = minimum.free[P.gain] and minimum.goodness.excess > VERY_POOR
     if poor and resolved and has_peaks_between(scan.windows, minimum.values[P.pedestal], gain.value):
-        raise NotApplicable(
+        raise refused(
+            "other_light",
             "the heights of the peaks follow neither coherent nor thermal light, and the best fit skips every "
-            "other peak. Count such light with a calibration"
+            "other peak. Count such light with a calibration",
         )
     if not minimum.free[P.gain] or resolved:
         return
     if not account.has_pedestal:
-        raise NotApplicable("neither peaks nor a pedestal show, so nothing fixes the gain. Check the signal")
+        raise refused(
+            "no_peaks", "neither peaks nor a pedestal show, so nothing fixes the gain. Check the signal"
+        )
     if len(scan.windows) < (2 if scan.options.light == "coherent" and scan.has_dark else 3):
-        raise NotApplicable(
-            "no peaks show, and without them the gain needs a dark run and at least two levels of light. "
-            "Add those, take a dimmer spectrum, or fix the gain"
+        raise refused(
+            "no_peaks",
+            "no peaks show, and without them the gain needs a dark run and at least two levels of light. Add "
+            "those, take a dimmer spectrum, or give the gain in {fixed}",
+            fixed=Option("fixed"),
         )
     if not gain.error or gain.error > VAGUEST_GAIN * gain.value:
-        raise NotApplicable("no peaks show, and the statistics do not fix the gain. Take more shots")
+        raise refused("no_peaks", "no peaks show, and the statistics do not fix the gain. Take more shots")
 
 
 def _spacing(minimum: Minimum, covariance: Array, gain: Quantity) -> Quantity:
@@ -166,9 +172,11 @@ def summarise(account: Account) -> FullFit:
     ]
     parts, misplaced = _parts(scan, minimum, excess, photons)
     if misplaced > HOPELESS:
-        raise NotApplicable(
-            f"the model does not describe these spectra: it misplaces {misplaced:.0%} of the shots. "
-            "Check that they come from one sensor at one bias, and that the signal goes to the right"
+        raise refused(
+            "misfit",
+            "the model does not describe these spectra: it misplaces {share:.0%} of the shots. Check that they "
+            "come from one sensor at one bias, and that the signal goes to the right",
+            share=misplaced,
         )
     goodness = together([part.goodness for part in parts], int(minimum.free.sum()))
 
@@ -176,47 +184,85 @@ def summarise(account: Account) -> FullFit:
     jitter = None
     if not has_pedestal:
         warnings.append(
-            "There is no true pedestal: the spectrum looks self-triggered, so it gives no light level. "
-            "If the first peak is the pedestal, fix the pedestal there."
+            Message(
+                "self_triggered",
+                "There is no true pedestal: the spectrum looks self-triggered, so it gives no light level. If the "
+                "first peak is the pedestal, fix the pedestal there with {fixed}.",
+                fixed=Option("fixed"),
+            )
         )
     elif bunching and not thermal:
         error = math.sqrt(covariance[P.inverse_modes, P.inverse_modes] / bunching) / 2
         jitter = Quantity(math.sqrt(bunching), error or None, "" if error else "fixed")
         other = ", or the sensor has more cells than given" if bunching < 1.5 * by_given_cells else ""
-        warnings.append(f"The light, or the gain, varies by {jitter.value:.1%} from shot to shot{other}.")
+        warnings.append(
+            Message(
+                "jitter",
+                "The light, or the gain, varies by {share:.1%} from shot to shot" + other + ".",
+                share=jitter.value,
+            )
+        )
     else:
         warnings += light_warnings(scan, minimum, excess)
     if excess > 1:
         warnings.append(
-            f"The full fit is poor (χ²/ndf = {goodness.chi2_ndf:.2f}), "
-            f"so its errors are widened by at least {math.sqrt(excess):.2f}."
+            Message(
+                "poor_fit",
+                "The full fit is poor (χ²/ndf = {chi2_ndf:.2f}), so its errors are widened by at least "
+                "{widening:.2f}.",
+                chi2_ndf=goodness.chi2_ndf,
+                widening=math.sqrt(excess),
+            )
         )
     if not resolved and is_open[P.gain]:
-        warnings.append("The peaks are not resolved, so the gain rests on the statistics of the light alone.")
+        warnings.append(
+            Message(
+                "unresolved",
+                "The peaks are not resolved, so the gain rests on the statistics of the light alone.",
+            )
+        )
     if rivals and has_pedestal:
         warnings.append(
-            "The pedestal does not show, and may lie whole cells from where the fit puts it. "
-            "The errors allow for that. Add a dark run or a dim spectrum."
+            Message(
+                "pedestal_ambiguous",
+                "The pedestal does not show, and may lie whole cells from where the fit puts it. The errors allow for "
+                "that. Add a dark run or a dim spectrum.",
+            )
         )
     elif has_pedestal and pedestal_is_unseen(scan, minimum):
         warnings.append(
-            "The pedestal does not show, so the crosstalk and the light level rest on the spectrum's outline. "
-            "Add a dark run or a dim spectrum."
+            Message(
+                "pedestal_hidden",
+                "The pedestal does not show, so the crosstalk and the light level rest on the spectrum's outline. Add "
+                "a dark run or a dim spectrum.",
+            )
         )
     if values[P.compression] and is_open[P.compression]:
         warnings.append(
-            f"The electronics compress: the peaks close up by {values[P.compression]:.2%} with each cell. "
-            f"The fit allows for that. The gain is their mean spacing; the first is {quantity('gain')}."
+            Message(
+                "compression",
+                "The electronics compress: the peaks close up by {share:.2%} with each cell. The fit allows for that. "
+                "The gain is their mean spacing; the first is {first_gain}.",
+                share=values[P.compression],
+                first_gain=quantity("gain"),
+            )
         )
     if fewest_cells and has_pedestal:
         warnings.append(
-            f"The spectra would fit best with {FEWEST_CELLS} cells or fewer: large signals are scarcer than "
-            "they should be. Give the number of cells."
+            Message(
+                "too_few_cells",
+                "The spectra would fit best with {fewest} cells or fewer: large signals are scarcer than they should "
+                "be. Give the number of cells with {cells}.",
+                fewest=FEWEST_CELLS,
+                cells=Option("cells"),
+            )
         )
     elif has_pedestal:
         warnings += cells_warnings(minimum, covariance, excess)
     if not minimum.converged:
-        warnings.append("The full fit has not quite converged, so its errors are rough.")
+        warnings.append(
+            Message("not_converged", "The full fit has not quite converged, so its errors are rough.")
+        )
 
     names = [place.name for place in P] + [f"mean_photons[{row}]" for row in range(scan.lit)]
     chosen = np.flatnonzero(uncertain(minimum))

@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.distributions import Floats
 from analysis.judgement.finding import ALARM, Finding
+from analysis.message import Message
 from analysis.moments import Moments
 from analysis.spectrum import Spectrum
 
@@ -72,7 +73,7 @@ def cut_below(spectrum: Spectrum) -> float | None:
     return float(spectrum.centres[first] + spectrum.width / 2) if abrupt else None
 
 
-def _overflows_spoil_moments(spectrum: Spectrum, moments: Moments) -> bool:
+def _overflows_distort_moments(spectrum: Spectrum, moments: Moments) -> bool:
     """Whether the overflows, even if they lay just above the range, would move κ3 by more than its error."""
     missing = (spectrum.overflows or 0) / spectrum.shots * (spectrum.centres[-1] - moments.mean) ** 3
     return (spectrum.overflows or 0) > 2 and missing > math.sqrt(abs(moments.covariance[2, 2]))
@@ -84,22 +85,31 @@ def _low_end_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | 
     start = cut_below(spectrum)
     if start is None or (sigma < 1.5 * spectrum.width and not spectrum.counts[0]):
         return []
-    text = (
-        f"cut off below. A threshold or the end of the range hides what lies under {start:.4g} "
-        f"{spectrum.unit}. {ALLOWED_FOR}"
+    text = Message(
+        "cut_below",
+        "cut off below. A threshold or the end of the range hides what lies under {start:.4g} {unit}. "
+        + ALLOWED_FOR,
+        start=start,
+        unit=spectrum.unit,
     )
     return [Finding(text, spectrum.name)]
 
 
 def range_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | None) -> list[Finding]:
     if is_cut_above(spectrum):
-        end = f"{spectrum.centres[np.flatnonzero(spectrum.counts)[-1]]:.4g} {spectrum.unit}"
-        text = f"clipped. The spectrum ends abruptly at {end}, and no overflows are counted. {REMEDY}"
+        end = spectrum.centres[np.flatnonzero(spectrum.counts)[-1]]
+        text = Message(
+            "clipped",
+            "clipped. The spectrum ends abruptly at {end:.4g} {unit}, and no overflows are counted. "
+            + REMEDY,
+            end=end,
+            unit=spectrum.unit,
+        )
         return [Finding(text, spectrum.name, leave_out=True)]
-    if not _overflows_spoil_moments(spectrum, moments):
+    if not _overflows_distort_moments(spectrum, moments):
         return _low_end_findings(spectrum, moments, peak_sigma)
     share = (spectrum.overflows or 0) / spectrum.shots
-    text = f"clipped. {100 * share:.2g} % of the shots overflow."
+    text = Message("clipped", "clipped. {percent:.2g} % of the shots overflow.", percent=100 * share)
     if share > MOST_OVERFLOWS:
-        return [Finding(f"{text} {REMEDY}", spectrum.name, leave_out=True)]
-    return [Finding(f"{text} {ALLOWED_FOR}", spectrum.name)]
+        return [Finding(text.within("{} " + REMEDY), spectrum.name, leave_out=True)]
+    return [Finding(text.within("{} " + ALLOWED_FOR), spectrum.name)]

@@ -9,10 +9,10 @@ import numpy as np
 from analysis.full_fit import FullFit
 from analysis.inspection import Inspection
 from analysis.judgement.finding import ALARM, Finding, significance
+from analysis.message import Message, Names
 from analysis.quantity import Quantity
 
-MISMATCH = "the dark run does not match the lit points"
-RETAKE = "Take it again with the same settings."
+MISMATCH = "the dark run does not match the lit points. {} Take it again with the same settings."
 GROSS_GAIN = 0.08
 """Relative. The spacing of Model II's peaks can be off by half of this where they overlap."""
 GROSS_SHIFT = 0.2
@@ -34,21 +34,20 @@ def odd_gains(lit: Sequence[Inspection], dark: Inspection | None) -> list[Findin
         error = math.hypot(gain.error or math.inf, usual.error or math.inf)
         return abs(gain.value - usual.value) > tolerance * usual.value + 3 * error
 
-    def spacing(gain: Quantity) -> str:
-        return f"Its peaks are {gain.value:.4g} {lit[0].spectrum.unit} apart, against {usual.value:.4g}."
+    def spacing(code: str, gain: Quantity) -> Message:
+        text = "Its peaks are {gain:.4g} {unit} apart, against {usual:.4g}."
+        return Message(code, text, gain=gain.value, unit=lit[0].spectrum.unit, usual=usual.value)
 
     odd = {name: gain for name, gain in gains.items() if apart(gain, GROSS_GAIN)}
     doubts = {"gain": float(np.std([gain.value for gain in gains.values()]))}
-    remedy = "Check that all points were taken at one bias."
+    frame = "gain drift between points. {} Check that all points were taken at one bias."
     findings = [
-        Finding(
-            f"gain drift between points. {spacing(gain)} {remedy}", name, 2 * len(odd) < len(gains), doubts
-        )
+        Finding(spacing("gain_drift_between", gain).within(frame), name, 2 * len(odd) < len(gains), doubts)
         for name, gain in odd.items()
     ]
     # Pulses that the gate cuts pull a dark run's first peak inwards, and may hide it.
     if dark and dark.peaks and len(dark.peaks) > 2 and apart(dark.peaks.gain, 2 * GROSS_GAIN):
-        findings.append(Finding(f"{MISMATCH}. {spacing(dark.peaks.gain)} {RETAKE}", dark.name, True))
+        findings.append(Finding(spacing("dark_mismatch", dark.peaks.gain).within(MISMATCH), dark.name, True))
     return findings
 
 
@@ -69,9 +68,12 @@ def odd_pedestals(lit: Sequence[Inspection]) -> list[Finding]:
     for index, name in enumerate(rows):
         if odd[index]:
             shift = float(np.median(gaps[index, apart[index]]))
-            text = (
-                f"pedestal drift between points. Its peaks stand {shift:.2g} {lit[0].spectrum.unit} off the "
-                "others'. Let the electronics settle."
+            text = Message(
+                "pedestal_drift_between",
+                "pedestal drift between points. Its peaks stand {shift:.2g} {unit} off the others'. Let the "
+                "electronics settle.",
+                shift=shift,
+                unit=lit[0].spectrum.unit,
             )
             findings.append(Finding(text, name, 2 * odd.sum() < len(rows), {"pedestal": shift}))
     return findings
@@ -85,8 +87,10 @@ def bright_dark(lit: Sequence[Inspection], dark: Inspection | None) -> list[Find
     excess = dark.moments.cumulants[1] - 1.1 * dimmest.moments.cumulants[1]
     if not excess > ALARM * math.sqrt(abs(dark.moments.covariance[1, 1] + dimmest.moments.covariance[1, 1])):
         return []
-    text = f"{MISMATCH}. It is wider than {dimmest.name}, so it saw light, or more dark counts or noise."
-    return [Finding(f"{text} {RETAKE}", dark.name, True)]
+    what = "It is wider than {lit}, so it saw light, or more dark counts or noise."
+    return [
+        Finding(Message("dark_mismatch", what, lit=Names([dimmest.name])).within(MISMATCH), dark.name, True)
+    ]
 
 
 def no_light(lit: Sequence[Inspection], dark: Inspection | None) -> list[Finding]:
@@ -99,8 +103,11 @@ def no_light(lit: Sequence[Inspection], dark: Inspection | None) -> list[Finding
             return []
     return [
         Finding(
-            "The lit points look like the dark run. Check that the bias is on, that the light reaches the "
-            "sensor, and that the gate covers its pulse."
+            Message(
+                "no_light",
+                "The lit points look like the dark run. Check that the bias is on, that the light reaches the sensor, "
+                "and that the gate covers its pulse.",
+            )
         )
     ]
 
@@ -137,24 +144,29 @@ def drift_between(fit: FullFit) -> list[Finding]:
             continue
         size, cells = abs(shift.value), part.mean_photons.value if part.mean_photons else 1
         if shift is spacing:
-            text = (
-                f"gain drift between points. Its gain is {100 * shift.value / gain:+.2g} % off. "
-                "Check the bias and the temperature."
+            text = Message(
+                "gain_drift_between",
+                "gain drift between points. Its gain is {percent:+.2g} % off. Check the bias and the temperature.",
+                percent=100 * shift.value / gain,
             )
             leave_out = size * max(cells, 1) > HARMLESS_SHIFT * gain and _stands_alone(shift, gains)
             doubts = {"gain": size * share}
         elif shift is pedestal:
-            text = (
-                f"pedestal drift between points. Its pedestal is {shift.value:+.2g} {part.spectrum.unit} "
-                "off. Let the electronics settle."
+            text = Message(
+                "pedestal_drift_between",
+                "pedestal drift between points. Its pedestal is {shift:+.2g} {unit} off. Let the electronics settle.",
+                shift=shift.value,
+                unit=part.spectrum.unit,
             )
             leave_out = size > HARMLESS_SHIFT * gain and _stands_alone(shift, pedestals)
             # A pedestal that moves along with the light looks like another gain.
             doubts = {"pedestal": size * share, "gain": size * share / max(cells, 1)}
         else:
-            text = (
-                f"light drift. Its light varies by {100 * math.sqrt(size):.0f} % r.m.s. more than the other "
-                "points' does. Let the source settle."
+            text = Message(
+                "light_drift_between",
+                "light drift. Its light varies by {percent:.0f} % r.m.s. more than the other points' does. Let the "
+                "source settle.",
+                percent=100 * math.sqrt(size),
             )
             leave_out, doubts = True, {"crosstalk": size * cells * share / 2}
         findings.append(Finding(text, part.name, leave_out, doubts))
@@ -168,9 +180,12 @@ def odd_shapes(fit: FullFit) -> list[Finding]:
     *_, second, worst = sorted(fit.spectra, key=lambda part: part.chi2_ndf)
     if worst.chi2_ndf < 3 * max(second.chi2_ndf, 1):
         return []
-    text = (
-        f"unlike the other points. Its χ²/ndf is {worst.chi2_ndf:.3g}, and theirs {second.chi2_ndf:.2g} at most. "
-        "Check that it has the same settings and noise, and take it again."
+    text = Message(
+        "unlike_others",
+        "unlike the other points. Its χ²/ndf is {chi2_ndf:.3g}, and theirs {others_chi2_ndf:.2g} at most. "
+        "Check that it has the same settings and noise, and take it again.",
+        chi2_ndf=worst.chi2_ndf,
+        others_chi2_ndf=second.chi2_ndf,
     )
     return [Finding(text, worst.name, leave_out=True)]
 
@@ -185,20 +200,25 @@ def dark_mismatch(fit: FullFit) -> list[Finding]:
     if not dark or not fit.spectra:
         return []
 
-    def finding(what: str, leave_out: bool) -> list[Finding]:
-        return [Finding(f"{MISMATCH}. {what} {RETAKE}", dark.name, leave_out)]
+    def finding(what: str, leave_out: bool, **facts: object) -> list[Finding]:
+        return [Finding(Message("dark_mismatch", what, **facts).within(MISMATCH), dark.name, leave_out)]
 
     if (shift := dark.gain_shift) and significance(shift) > ALARM and abs(shift.value) > 0.05 * gain:
-        return finding(f"Its gain is {100 * shift.value / gain:+.0f} % off.", True)
+        return finding("Its gain is {percent:+.0f} % off.", True, percent=100 * shift.value / gain)
     counts = fit.dark_counts.value if fit.dark_counts else 0.0
     # It cannot lack more counts than there are: such a pull comes from a fault of the lit points.
     if (excess := dark.excess_dark_counts) and significance(excess) > ALARM and excess.value > -counts:
         what = f"It has {'more' if excess.value > 0 else 'fewer'} dark counts than they allow."
-        return finding(what, abs(excess.value) > 0.25 * counts)
+        return finding(what, abs(excess.value) > 0.25 * counts, excess=excess)
     if dark.chi2_ndf > 5 + 10 * float(np.median([part.chi2_ndf for part in fit.spectra])):
         return finding("Its peaks have another shape or width.", True)
     if fit.dark_shift and significance(fit.dark_shift) > ALARM:
-        what = f"Its pedestal is {fit.dark_shift.value:+.2g} {dark.spectrum.unit} off."
+        what = "Its pedestal is {shift:+.2g} {unit} off."
         without = ", and Models I and II do without it" if dark_has_moved(fit) else ""
-        return finding(f"{what} The full fit allows for that{without}.", False)
+        return finding(
+            f"{what} The full fit allows for that{without}.",
+            False,
+            shift=fit.dark_shift.value,
+            unit=dark.spectrum.unit,
+        )
     return []

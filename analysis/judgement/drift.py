@@ -7,6 +7,7 @@ import numpy as np
 from analysis.distributions import Floats
 from analysis.judgement.finding import ALARM, Finding
 from analysis.least_squares import chi2_excess
+from analysis.message import Message
 from analysis.method import Refusal
 from analysis.model2.peaks import Peaks
 from analysis.moments import Moments
@@ -34,7 +35,7 @@ def _wander(parts: Floats, values: Floats, weights: Floats | float = 1.0) -> flo
     return math.sqrt((between - variance * (len(shots) - 1)) / shots.sum())
 
 
-def _excess_variance(text: str, spectrum: Spectrum, share: float) -> Finding:
+def _excess_variance(text: Message, spectrum: Spectrum, share: float) -> Finding:
     """F is about γ (1 + 2ε), so a `share` of the variance that is due to drift mimics half as much crosstalk."""
     return Finding(text, spectrum.name, share > spectrum.shots**-0.5, {"crosstalk": share / 2})
 
@@ -44,9 +45,12 @@ def _smeared_drift(spectrum: Spectrum, moments: Moments, parts: Floats, x: Float
     if not wander:
         return []
     share = wander**2 / moments.cumulants[1]
-    text = (
-        f"drift. The mean wanders by {wander:.2g} {spectrum.unit} r.m.s. during the point. "
-        "Without peaks, pedestal, gain and light cannot be told apart. Let the bench settle."
+    text = Message(
+        "drift",
+        "drift. The mean wanders by {shift:.2g} {unit} r.m.s. during the point. Without peaks, pedestal, gain "
+        "and light cannot be told apart. Let the bench settle.",
+        shift=wander,
+        unit=spectrum.unit,
     )
     return [_excess_variance(text, spectrum, share)]
 
@@ -71,27 +75,32 @@ def drift_within(spectrum: Spectrum, moments: Moments, peaks: Peaks | Refusal) -
     stretch = _wander(parts, (offset - counts @ offset / counts.sum()) * lever, resolved)
     stretch /= max(counts @ lever**2 / counts.sum(), 1e-9)
     if stretch:
-        text = f"gain drift. The peak spacing wanders by {100 * stretch:.2g} % r.m.s. during the point."
-        remedy = " Check the bias and the temperature."
+        text = Message(
+            "gain_drift",
+            "gain drift. The peak spacing wanders by {percent:.2g} % r.m.s. during the point. Check the bias and "
+            "the temperature.",
+            percent=100 * stretch,
+        )
         findings.append(
-            Finding(
-                text + remedy, spectrum.name, max(shift, stretch) > HARMLESS_SHIFT, {"gain": stretch * gain}
-            )
+            Finding(text, spectrum.name, max(shift, stretch) > HARMLESS_SHIFT, {"gain": stretch * gain})
         )
     elif shift:
         lowest = _wander(parts, offset, number == 0)
-        what = "pedestal drift" if lowest else "drift of pedestal or gain"
-        text = f"{what}. The peaks wander by {shift * gain:.2g} {spectrum.unit} r.m.s. during the point."
-        doubts = {"pedestal": shift * gain}
-        findings.append(
-            Finding(f"{text} Let the electronics settle.", spectrum.name, shift > HARMLESS_SHIFT, doubts)
+        code, what = (
+            ("pedestal_drift", "pedestal drift") if lowest else ("peak_drift", "drift of pedestal or gain")
         )
+        said = ". The peaks wander by {shift:.2g} {unit} r.m.s. during the point. Let the electronics settle."
+        text = Message(code, what + said, shift=shift * gain, unit=spectrum.unit)
+        doubts = {"pedestal": shift * gain}
+        findings.append(Finding(text, spectrum.name, shift > HARMLESS_SHIFT, doubts))
 
     if wander := _wander(parts, number):
         share = (wander * gain) ** 2 / moments.cumulants[1]
-        text = (
-            f"light drift. The mean wanders by {wander:.2g} cells r.m.s. during the point, "
-            "which looks like crosstalk or thermal light. Let the source settle."
+        text = Message(
+            "light_drift",
+            "light drift. The mean wanders by {cells:.2g} cells r.m.s. during the point, which looks like "
+            "crosstalk or thermal light. Let the source settle.",
+            cells=wander,
         )
         findings.append(_excess_variance(text, spectrum, share))
     return findings

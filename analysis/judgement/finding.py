@@ -1,28 +1,25 @@
 """A fault in the data, and the record of what the analysis has done about each."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from analysis.message import Message, Names
 from analysis.quantity import Quantity
 
+ON_REQUEST = Message("on_request", "left out on request.")
 ALARM = 5.0
 """In standard deviations. A scan is put to about a hundred tests, and a healthy one must pass them all."""
 
 
 @dataclass(frozen=True)
 class Finding:
-    text: str
+    text: Message
     """For the user: the fault and the remedy. It follows the spectrum's name, if there is one."""
     name: str = ""
     leave_out: bool = False
     """Whether the spectrum should go, if enough others remain."""
     doubts: Mapping[str, float] = field(default_factory=dict)
     """What to add to the recommended errors, by parameter, if the spectrum stays."""
-
-
-def listed(names: Iterable[str]) -> str:
-    *most, last = names
-    return f"{', '.join(most)} and {last}" if most else last
 
 
 def significance(shift: Quantity | None) -> float:
@@ -32,9 +29,9 @@ def significance(shift: Quantity | None) -> float:
 @dataclass
 class Verdicts:
     lit: Sequence[str]
-    left_out: dict[str, str] = field(default_factory=dict)
+    left_out: dict[str, Message] = field(default_factory=dict)
     """The reasons, by name."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     doubts: dict[str, float] = field(default_factory=dict)
 
     def to_leave_out(self, findings: Sequence[Finding]) -> list[Finding]:
@@ -67,14 +64,14 @@ class Verdicts:
         """A fault that many points share is told once."""
         kinds: dict[str, list[Finding]] = {}
         for finding in findings:
-            kinds.setdefault(finding.text.partition(".")[0], []).append(finding)
+            kinds.setdefault(finding.text.code if finding.name else finding.text, []).append(finding)
         for alike in kinds.values():
             shown = alike if len(alike) <= 2 else alike[-1:]
-            others = [other.name for other in alike if other not in shown]
+            others = Names(other.name for other in alike if other not in shown)
             for finding in shown:
-                text = f"{finding.name}: {finding.text}" if finding.name else finding.text
+                text = finding.text.about(finding.name) if finding.name else finding.text
                 if finding.name in self.left_out:
-                    text += " Left out."
+                    text = text.within("{} Left out.", left_out=True)
                 elif finding.doubts:
-                    text += " The recommended errors allow for it."
-                self.warnings.append(text + (f" Likewise {listed(others)}." if others else ""))
+                    text = text.within("{} The recommended errors allow for it.")
+                self.warnings.append(text.within("{} Likewise {others}.", others=others) if others else text)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from analysis.full_fit import FullFit
 from analysis.judgement.finding import Finding
+from analysis.message import Message
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model1.result import ModelOne
 from analysis.model2.average import ModelTwo
@@ -57,9 +58,15 @@ def disagreements(best: MethodResult, other: MethodResult, bias: Doubts) -> list
             continue
         gap = abs(ours.value - theirs.value) - bias[name]
         if gap > DISAGREEMENT * math.hypot(ours.error, theirs.error):
-            text = (
-                f"{METHOD_TITLES[best.method]} and {METHOD_TITLES[other.method]} disagree on the {name}: "
-                f"{ours} against {theirs}. Look at the spectra and the residuals."
+            text = Message(
+                "methods_disagree",
+                "{method} and {other_method} disagree on the {parameter}: {value} against {other_value}. Look at the "
+                "spectra and the residuals.",
+                method=METHOD_TITLES[best.method],
+                other_method=METHOD_TITLES[other.method],
+                parameter=name,
+                value=ours,
+                other_value=theirs,
             )
             findings.append(Finding(text, doubts={name: gap / 2}))
     return findings
@@ -84,9 +91,12 @@ def saturation(name: str, mean_cells: float, cells: float | None) -> list[Findin
     """For the brightest point."""
     if not cells or mean_cells < SATURATED * cells:
         return []
-    text = (
-        f"saturation. It fires {mean_cells:.0f} of about {cells:.0f} cells on average, so the result rests "
-        "on the light falling evenly on them. Dim the light."
+    text = Message(
+        "saturation",
+        "saturation. It fires {fired:.0f} of about {cells:.0f} cells on average, so the result rests on the "
+        "light falling evenly on them. Dim the light.",
+        fired=mean_cells,
+        cells=cells,
     )
     return [Finding(text, name)]
 
@@ -110,7 +120,7 @@ def choose(
         return replace(model2, why="The full fit does not apply, and the peaks give the gain." + widened)
     if corrected and corrected.gain and (corrected.gain.error or math.inf) < 0.25 * corrected.gain.value:
         return replace(corrected, why="The full fit does not apply, and this needs no peaks." + widened)
-    return Refusal(f"No method applies to these data. {full_fit.reason}")
+    return Refusal.of("no_method", "No method applies to these data. {reason}", reason=full_fit.message)
 
 
 def with_doubts(method: MethodResult, *doubts: Doubts) -> MethodResult:

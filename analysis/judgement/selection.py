@@ -72,7 +72,10 @@ class Selection:
             fit = self._without_faults(fit, options)
         self.verdicts.note(assumptions.not_thermal(options, fit))
         if isinstance(fit, Refusal):
-            return Refusal(f"{fit.reason[0].upper()}{fit.reason[1:].rstrip('.')}.")
+            clause = fit.message
+            return Refusal.of(
+                clause.code, f"{clause.template[0].upper()}{clause.template[1:].rstrip('.')}.", **clause.facts
+            )
         return fit
 
     def _without_faults(self, fit: FullFit, options: FitOptions) -> FullFit:

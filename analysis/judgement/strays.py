@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.judgement.finding import Finding
+from analysis.message import Message
 from analysis.spectrum import Spectrum
 
 TAIL_SHOTS = 60
@@ -48,8 +49,10 @@ def without_strays(spectrum: Spectrum, gain: float | None) -> tuple[Spectrum, li
     strays = int(spectrum.counts.sum() - counts.sum())
     if not strays or np.count_nonzero(counts) < 3:
         return spectrum, []
-    text = (
-        f"stray shots. The moments leave out {strays} far from the rest. "
-        "If there are many, look for pick-up or a light leak."
+    text = Message(
+        "stray_shots",
+        "stray shots. The moments leave out {shots} far from the rest. If there are many, look for pick-up or "
+        "a light leak.",
+        shots=strays,
     )
     return replace(spectrum, counts=counts), [Finding(text, spectrum.name)]

@@ -11,6 +11,7 @@ from analysis.inspection import Inspection
 from analysis.judgement.clipping import REMEDY
 from analysis.judgement.finding import ALARM, Finding
 from analysis.least_squares import propagate
+from analysis.message import Message
 from analysis.method import attempt
 from analysis.model1.corrected import fit_bend
 
@@ -42,9 +43,11 @@ def missing_tails(points: Sequence[Inspection]) -> list[Finding]:
         error = math.sqrt(abs(propagate(_third_cumulant_excess, values, covariance)[0, 0]))
         if not -excess > max(ALARM * error, MISSING_THIRD_MOMENT * abs(expected)):
             break
-        text = (
+        text = Message(
+            "clipped",
             "clipped. The largest shots are missing, though no overflow shows it: the third moment falls "
-            f"{-100 * excess / abs(expected):.0f} % short of the dimmer points' trend. {REMEDY}"
+            "{short_percent:.0f} % short of the dimmer points' trend. " + REMEDY,
+            short_percent=-100 * excess / abs(expected),
         )
         findings.append(Finding(text, point.name, leave_out=True))
     return findings[::-1]
@@ -61,10 +64,14 @@ def thin_tails(fit: FullFit) -> list[Finding]:
         thin = (counts < 0.5 * expected) & (expected - counts > (ALARM + 1) * np.sqrt(expected))
         if thin.any() and not part.spectrum.overflows:
             end = np.flatnonzero(thin)[-1]
-            text = (
-                f"clipped. The largest shots are missing, though no overflow shows it: above "
-                f"{part.spectrum.centres[-1 - end]:.4g} {part.spectrum.unit} it has {counts[end]} shots, "
-                f"where the fit expects {expected[end]:.0f}. {REMEDY}"
+            text = Message(
+                "clipped",
+                "clipped. The largest shots are missing, though no overflow shows it: above {above:.4g} {unit} it has "
+                "{shots} shots, where the fit expects {expected:.0f}. " + REMEDY,
+                above=part.spectrum.centres[-1 - end],
+                unit=part.spectrum.unit,
+                shots=counts[end],
+                expected=expected[end],
             )
             findings.append(Finding(text, part.name, leave_out=True))
     return findings

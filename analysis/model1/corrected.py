@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.distributions import Floats, fired_cells
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.least_squares import Solution, fit_nonlinear, widening
+from analysis.message import Option
 from analysis.model1.result import ModelOne, modes_from_inverse
 from analysis.model1.roots import FIRST_ORDER_RATIOS, Root, branching_root, choose_root, first_order_roots
 from analysis.moments import Moments, cumulants_from_moments, sampling_covariance
@@ -98,7 +99,12 @@ def _lost_to_saturation(light: Floats, root: Root, inverse_modes: float, dark: f
     brightest = (photons.max() + dark) * root.charge / root.gain.value
     size = 2 ** math.ceil(math.log2(30 + brightest * (1 + 20 * u + 8 * u**0.5) + 20 * brightest**0.5))
     if size > MOST_HITS:
-        raise NotApplicable(f"The light saturates the {cells} cells. Dim it, or check the number of cells.")
+        raise refused(
+            "saturation",
+            "The light saturates the {number} cells. Dim it, or check {cells}.",
+            number=cells,
+            cells=Option("cells"),
+        )
     crosstalk = root.crosstalk.value
     hits = fired_cells(size, photons, inverse_modes=u, dark_counts=dark, crosstalk=crosstalk, law=root.law)
     endless = hits @ np.vander(np.arange(size, dtype=np.float64), 4, increasing=True)[:, 1:]
@@ -124,7 +130,7 @@ def _fit_scan(
     measured = np.array([point.cumulants[:3] for point in points])
     base, x = measured[reference], measured[:, 0] - measured[reference, 0]
     if not np.abs(x).max() > 10 * math.sqrt(max(point.covariance[0, 0] for point in points)):
-        raise NotApplicable("The points hardly differ in light. Spread them over a wider range.")
+        raise refused("same_light", "The points hardly differ in light. Spread them over a wider range.")
     free = [i for i in range(6) if i != INVERSE_MODES or inverse_modes is None]
     b = max(float(x @ (measured[:, 1] - base[1]) / (x @ x)), 0)
     p = np.array([b, b**2, base[0], inverse_modes or 0, base[1], base[2]])
@@ -148,7 +154,7 @@ def _fit_scan(
 def fit_bend(*points: Moments) -> Solution:
     """The coefficients with 1/μ free, for any light. That is g² − 1, less 1/N on a sensor of N cells."""
     if len(points) < 3:
-        raise NotApplicable("It takes three spectra to see a bend.")
+        raise refused("too_few_points", "It takes three spectra to see a bend.")
     return _fit_scan(points, int(np.argmin([point.mean for point in points])), None, None, 0)[0]
 
 
@@ -164,10 +170,16 @@ def fit_corrected(
     """`modes` fixes μ. With `cells`, what saturation takes from the cumulants is given back."""
     thermal = light == "thermal"
     if thermal and dark is None:
-        raise NotApplicable("For thermal light it needs a dark run, to tell the light from the dark counts.")
+        raise refused(
+            "no_dark", "For thermal light it needs a dark run, to tell the light from the dark counts."
+        )
     points = [*([dark] if dark else []), *lit]
     if len(points) < 3:
-        raise NotApplicable(f"It needs three spectra or more, the dark run counted, and has {len(points)}.")
+        raise refused(
+            "too_few_points",
+            "It needs three spectra or more, the dark run counted, and has {points}.",
+            points=len(points),
+        )
     reference = 0 if dark else int(np.argmin([point.mean for point in points]))
     known = (1 / modes if modes else None) if thermal else 0.0
     floor = points[reference].mean - zero.value if zero else 0.0

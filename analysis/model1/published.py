@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.least_squares import fit_linear_stack, widening
 from analysis.model1.result import ModelOne, modes_from_inverse
 from analysis.model1.roots import choose_root, first_order_roots
@@ -70,13 +70,17 @@ def fit_published(
 ) -> ModelOne:
     """`modes` fixes μ. The peak `spacing` chooses the root. The `noise` only says whether the model applies."""
     if zero is None:
-        raise NotApplicable("There is no dark run or pedestal peak to give the zero. Take a dark run.")
+        raise refused("no_dark", "There is no dark run or pedestal peak to give the zero. Take a dark run.")
     thermal = light == "thermal"
     parameters = (2 if modes else 3, 2) if thermal else (1, 1)
     points = [p for p in points if p.mean - zero.value > CLEAR_OF_ZERO * math.sqrt(p.covariance[0, 0])]
     if len(points) <= parameters[0]:
-        raise NotApplicable(
-            f"It needs {parameters[0] + 1} lit points or more for {light} light, and has {len(points)}."
+        raise refused(
+            "too_few_points",
+            "It needs {needed} lit points or more for {light} light, and has {points}.",
+            needed=parameters[0] + 1,
+            light=light,
+            points=len(points),
         )
     data, covariances = map(np.array, zip(*(p.ratios(zero.value) for p in points), strict=True))
     errors = np.sqrt(np.abs(np.diagonal(covariances, axis1=1, axis2=2)))
@@ -87,7 +91,11 @@ def fit_published(
     best, noiseless = fit(np.array([data, data - np.outer(noise**2 / data[:, 0], [0, 1, 0])]))
     if best[B] > 0 and noiseless[B] < (1 - MOST_NOISE) * best[B]:
         share = min(1 - noiseless[B] / best[B], 1)
-        raise NotApplicable(f"Noise makes up {100 * share:.0f} % of F, and the published form leaves it out.")
+        raise refused(
+            "too_noisy",
+            "Noise makes up {percent:.0f} % of F, and the published form leaves it out.",
+            percent=100 * share,
+        )
     # Each independent error is moved by ±1σ and both steps are redone, which carries every correlation.
     shifts = _error_shifts(data, covariances, errors, zero.error or 0)
     changes = (fit(data + shifts) - fit(data - shifts)) / 2
@@ -101,8 +109,9 @@ def fit_published(
 
     fitted_modes = modes_from_inverse(best[INVERSE_MODES], error[INVERSE_MODES])
     if thermal and not fitted_modes:
-        raise NotApplicable(
-            "F does not rise with the mean, so the thermal form cannot tell light from dark counts."
+        raise refused(
+            "not_thermal",
+            "F does not rise with the mean, so the thermal form cannot tell light from dark counts.",
         )
     root, other = choose_root(first_order_roots(best[B], best[C], covariance[:2, :2]), spacing)
     names = {"B": B, "C": C} | ({"x_dc": X_DC, "A": A} if thermal else {})

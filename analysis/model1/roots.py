@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.distributions import Floats, cells_per_avalanche
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.options import CrosstalkLaw
 from analysis.quantity import Quantity
 
@@ -50,9 +50,10 @@ def _root(gain: float, crosstalk: float, law: CrosstalkLaw, slopes: Floats, cova
 
 def _ratio(b: float, c: float) -> float:
     if not (b > 0 and c > 0):
-        raise NotApplicable(
-            "The variance and the third moment do not both grow with the light, as a SiPM's do. "
-            "Take more shots, and check that no spectrum is clipped."
+        raise refused(
+            "moments_flat",
+            "The variance and the third moment do not both grow with the light, as a SiPM's do. Take more shots, "
+            "and check that no spectrum is clipped.",
         )
     return c / b**2
 
@@ -61,14 +62,18 @@ def first_order_roots(b: float, c: float, covariance: Floats) -> tuple[Root, Roo
     """The two solutions of (9r − 7) ε² + (6r − 8) ε + (r − 1) = 0 with r = C/B², the lower ε first."""
     r = _ratio(b, c)
     if r >= FIRST_ORDER_RATIOS[1]:
-        raise NotApplicable(
-            f"S/F² is {r:.3f}, and first-order crosstalk has no root above 1.125. "
-            "Crosstalk that cascades does that, and so can saturation or too few shots. Use another method."
+        raise refused(
+            "no_root",
+            "S/F² is {ratio:.3f}, and first-order crosstalk has no root above 1.125. Crosstalk that cascades does "
+            "that, and so can saturation or too few shots. Use another method.",
+            ratio=r,
         )
     if r <= FIRST_ORDER_RATIOS[0]:
-        raise NotApplicable(
-            f"S/F² is {r:.3f}, far below the 1 of a sensor without crosstalk. "
-            "Noise, saturation or clipping distorts the moments."
+        raise refused(
+            "no_root",
+            "S/F² is {ratio:.3f}, far below the 1 of a sensor without crosstalk. Noise, saturation or clipping "
+            "distorts the moments.",
+            ratio=r,
         )
 
     def root(sign: int) -> Root:
@@ -87,9 +92,11 @@ def branching_root(b: float, c: float, covariance: Floats) -> Root:
     """Under the branching law C/B² = 1 + 2λ and B = γ/(1 − λ)², with ε = 1 − exp(−λ)."""
     r = _ratio(b, c)
     if r >= BRANCHING_RATIOS[1]:
-        raise NotApplicable(
-            f"S/F² is {r:.2f}, more than any crosstalk cascade gives. "
-            "Check the kind of light, and look for stray pulses far above the rest."
+        raise refused(
+            "no_root",
+            "S/F² is {ratio:.2f}, more than any crosstalk cascade gives. Check the kind of light, and look for "
+            "stray pulses far above the rest.",
+            ratio=r,
         )
     children = (r - 1) / 2
     of_children = np.array([-r / b, 0.5 / b**2])

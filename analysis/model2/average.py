@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.distributions import Floats, fidelity
-from analysis.errors import NotApplicable
+from analysis.errors import NotApplicable, refused
 from analysis.inspection import Inspection
 from analysis.least_squares import widening
+from analysis.message import Message, Option, joined
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import modes_from_inverse
 from analysis.model2.areas import AreaFit, Limits, Numbered, fit_along_valley, fit_areas
@@ -60,7 +61,7 @@ class ModelTwo(MethodResult):
     area_fit: AreaFit | None = None
 
     def to_json(self) -> dict[str, object]:
-        return super().to_json() | ({"note": " ".join(self.warnings)} if self.warnings else {})
+        return super().to_json() | ({"note": joined(*self.warnings)} if self.warnings else {})
 
 
 def weighted_mean(values: Sequence[Quantity]) -> Quantity:
@@ -94,17 +95,22 @@ def fewest_peaks(light: Light, options: FitOptions) -> int:
 
 def _with_enough_peaks(point: Inspection, needed: int, light: Light) -> Peaks | Refusal:
     if point.peaks and len(point.peaks) < needed:
-        return Refusal(f"it has {len(point.peaks)} resolved peaks, and {light} light needs {needed}")
+        return Refusal.of(
+            "too_few_peaks",
+            "it has {peaks} resolved peaks, and {light} light needs {needed}",
+            peaks=len(point.peaks),
+            light=light,
+            needed=needed,
+        )
     return point.peaks
 
 
 def _refusal(reasons: Mapping[str, Refusal]) -> NotApplicable:
     if not reasons:
-        return NotApplicable("There is no lit point to analyse.")
+        return refused("no_spectrum", "There is no lit point to analyse.")
     first, *others = reasons
-    if not others:
-        return NotApplicable(f"{first}: {reasons[first].reason}.")
-    return NotApplicable(f"No spectrum has enough resolved peaks. {first}: {reasons[first].reason}.")
+    frame = "No spectrum has enough resolved peaks. {}." if others else "{}."
+    return NotApplicable(reasons[first].message.about(first).within(frame))
 
 
 def _fit(
@@ -132,21 +138,21 @@ def fit_model2(
     """The shared parameters are averaged with their whole covariance, which is one fit to all the areas."""
     options = replace(options, fixed={**options.model2_fixed, **options.fixed})
     found = {point.name: _with_enough_peaks(point, fewest_peaks(light, options), light) for point in lit}
-    refused = {name: peaks for name, peaks in found.items() if isinstance(peaks, Refusal)}
+    unfit = {name: peaks for name, peaks in found.items() if isinstance(peaks, Refusal)}
     usable = {name: peaks for name, peaks in found.items() if isinstance(peaks, Peaks)}
     if not usable:
         by_peaks = sorted(lit, key=lambda point: -len(point.peaks or ()))
-        raise _refusal({point.name: refused[point.name] for point in by_peaks})
+        raise _refusal({point.name: unfit[point.name] for point in by_peaks})
     gain = weighted_mean([peaks.gain for peaks in usable.values()])
     if "gain" in options.fixed:
         gain = Quantity(options.fixed["gain"], None, "fixed")
-    spectra: dict[str, SpectrumPeaks | Refusal] = dict(refused)
+    spectra: dict[str, SpectrumPeaks | Refusal] = dict(unfit)
     if dark and isinstance(dark.peaks, Refusal):
         spectra[dark.name] = dark.peaks
 
     numbered: dict[str, Numbered] = {}
     for point in [*lit, *([dark] if dark else [])]:
-        if not point.peaks or point.name in refused:
+        if not point.peaks or point.name in unfit:
             continue
         spectra[point.name] = SpectrumPeaks(method="model2", peaks=point.peaks, gain=point.peaks.gain)
         cells = (point.peaks.positions[0] - zero.value) / gain.value if zero else -1
@@ -154,11 +160,11 @@ def fit_model2(
             mean = (point.moments.mean - zero.value) / gain.value
             numbered[point.name] = Numbered(point.peaks, round(cells), mean, point is dark)
 
-    def gain_alone(reason: str) -> ModelTwo:
+    def gain_alone(reason: Message) -> ModelTwo:
         return ModelTwo(method="model2", gain=gain, spectra=spectra, warnings=(reason,))
 
     if all(s.dark for s in numbered.values()):
-        return gain_alone("Without a known pedestal the peaks cannot be numbered.")
+        return gain_alone(Message("no_pedestal", "Without a known pedestal the peaks cannot be numbered."))
 
     limits = _limits(light, any(s.dark for s in numbered.values()), options)
     fit = _fit(list(numbered.values()), light, limits, options.cells, earlier.area_fit if earlier else None)
@@ -167,9 +173,17 @@ def fit_model2(
         np.concatenate(fit.expected),
     )
     if fit.chi2 > 10 * fit.ndf and np.abs(measured - expected).sum() > HOPELESS * measured.sum():
-        return gain_alone(f"The areas do not follow the cascade with {light} light.")
+        return gain_alone(
+            Message("misfit", "The areas do not follow the cascade with {light} light.", light=light)
+        )
     if not fit.error(0) < VAGUEST_CROSSTALK:
-        return gain_alone("The areas do not tell crosstalk, dark counts and light apart. Fix one of them.")
+        return gain_alone(
+            Message(
+                "undetermined",
+                "The areas do not tell crosstalk, dark counts and light apart. Give one of them in {fixed}.",
+                fixed=Option("fixed"),
+            )
+        )
     with_dark = limits["dark_counts"] == (0, 0) and "dark_counts" not in options.fixed
 
     def shared(index: int, name: str, spectrum: int | None = None) -> Quantity:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.least_squares import fit_nonlinear, widening
 from analysis.model2.search import adc_step, find_row, rebinned
 from analysis.quantity import Quantity
@@ -137,10 +137,10 @@ def _resolved(shapes: Floats, sound: NDArray[np.bool_], shares: Floats) -> NDArr
     apart = (depths > SHALLOWEST) & sound[:-1] & sound[1:]
     rows = [row for row in np.split(np.arange(len(sound)), np.flatnonzero(~apart) + 1) if len(row) > 1]
     if not rows:
-        raise NotApplicable("it shows no resolved peaks")
+        raise refused("no_peaks", "it shows no resolved peaks")
     row = max(rows, key=lambda row: shares[row].sum())
     if shares[row].sum() < 0.25 and depths[row[:-1]].max() < 0.5:
-        raise NotApplicable("it shows no resolved peaks, only a ripple on its flank")
+        raise refused("no_peaks", "it shows no resolved peaks, only a ripple on its flank")
     return row
 
 
@@ -200,7 +200,7 @@ def fit_peaks(spectrum: Spectrum, earlier: Peaks | None = None) -> Peaks:
         poorness = widening(chi2, ndf)
 
     if np.sum(np.abs(data - model) - 2 * np.sqrt(variance)) > 2 * HOPELESS * data.sum():
-        raise NotApplicable("its peaks do not form an even row")
+        raise refused("uneven_peaks", "its peaks do not form an even row")
     # The counts that the shapes miss go to the nearest peak, so that the areas hold every shot.
     areas = shapes[AREA] + window @ (data - model)
     spill = np.eye(count, 5 * count) - window @ slopes.reshape(5 * count, -1).T

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.spectrum import Spectrum
 
 MOST_BINS = 4096
@@ -104,7 +104,7 @@ def find_row(spectrum: Spectrum) -> Row:
         ):
             return best
     if not best:
-        raise NotApplicable("it shows no resolved peaks")
+        raise refused("no_peaks", "it shows no resolved peaks")
     # Uneven ADC channels make a fine row of their own, and two far humps a coarse pair.
     rivals = [row for row in found if len(row.positions) > 2 and row.significance > 0.1 * best.significance]
     if widest := max((row.spacing for row in rivals), default=0.0):

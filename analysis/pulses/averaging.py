@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import NotApplicable, refused
 from analysis.figure import Curve
 from analysis.measurements import Waveforms
+from analysis.message import Message, message_of
 from analysis.method import Refusal, attempt
 from analysis.pulses.finding import checked_volts, code_volts, find_pulses
 from analysis.pulses.persistence import persistence
@@ -33,7 +34,7 @@ def analyze_pulses(waveforms: Waveforms) -> PulseResult:
         triggered = _is_triggered(volts)
         return _measure(records if triggered else _cut_out(records), triggered)
     except NotApplicable as reason:
-        refusal = Refusal(str(reason))
+        refusal = Refusal(message_of(reason))
         return PulseResult(
             waveforms.name, persistence(waveforms), refusal, refusal, refusal, refusal, refusal
         )
@@ -62,7 +63,7 @@ def _cut_out(waveforms: Waveforms) -> Waveforms:
     whole = np.flatnonzero((edges >= before) & (edges + after <= samples))
     whole = whole[: max(MOST_CUT_SAMPLES // (before + after), 1)]
     if not len(whole):
-        raise NotApplicable("no pulse lies whole in a record. Take longer records.")
+        raise refused("record_too_short", "no pulse lies whole in a record. Take longer records.")
     records = pulses.records[whole]
     cut = waveforms.volts[records[:, None], edges[whole, None] + np.arange(-before, after)]
     assert waveforms.clipped is not None
@@ -77,7 +78,7 @@ def _measure(waveforms: Waveforms, triggered: bool) -> PulseResult:
     volts, clipped = waveforms.volts, waveforms.clipped
     assert clipped is not None
     if clipped.all():
-        raise NotApplicable("every pulse leaves the scope's range. Widen the range.")
+        raise refused("clipped", "every pulse leaves the scope's range. Widen the range.")
     times = waveforms.start_ns + waveforms.interval_ns * np.arange(volts.shape[1], dtype=float)
     inside = volts[~clipped] if clipped.any() else volts
     mean = inside.mean(axis=0, dtype=float)
@@ -98,7 +99,7 @@ def _measure(waveforms: Waveforms, triggered: bool) -> PulseResult:
     height = float(smooth.max())
     error = max(float(smooth[quiet].std()), noise / math.sqrt(length))
     if not height > 5 * error:
-        raise NotApplicable("the mean pulse does not stand out of the noise. Take more records.")
+        raise refused("no_pulses", "the mean pulse does not stand out of the noise. Take more records.")
     # A trigger on pulses keeps others out of the time before it, so only the time after shows what they add.
     late = smooth[top + WIDTHS_AFTER * width :]
     late_error = math.sqrt(late @ late / len(late)) if len(late) else 0.0
@@ -113,9 +114,18 @@ def _measure(waveforms: Waveforms, triggered: bool) -> PulseResult:
 
     warnings = []
     if clipped.any():
-        warnings.append(f"{clipped.sum()} of {len(volts)} pulses leave the scope's range and are left out.")
+        warnings.append(
+            Message(
+                "clipped",
+                "{clipped} of {pulses} pulses leave the scope's range and are left out.",
+                clipped=clipped.sum(),
+                pulses=len(volts),
+            )
+        )
     if pulse.shape.min() < -0.2 - 4 * pulse.error:
-        warnings.append("The pulse swings over the baseline, so a longer gate would lose charge.")
+        warnings.append(
+            Message("overshoot", "The pulse swings over the baseline, so a longer gate would lose charge.")
+        )
     return PulseResult(
         waveforms.name,
         persistence(waveforms),

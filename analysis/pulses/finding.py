@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.distributions import Floats
-from analysis.errors import AnalysisError, NotApplicable
+from analysis.errors import AnalysisError, refused
 from analysis.measurements import Waveforms
 
 FLOOR_SIGMAS = 5.0
@@ -45,7 +45,7 @@ def checked_volts(waveforms: Waveforms) -> NDArray[np.float32]:
         )
     finite = np.isfinite(volts)
     if volts.shape[1] < 8 or not finite.any():
-        raise NotApplicable("there is no record of 8 samples or more. Check the scope's trigger.")
+        raise refused("no_records", "there is no record of 8 samples or more. Check the scope's trigger.")
     return volts if finite.all() else np.where(finite, volts, np.median(volts[finite]))
 
 
@@ -74,7 +74,7 @@ def find_pulses(waveforms: Waveforms) -> Pulses:
     keep = (places >= margin) & (places < volts.shape[1] - margin)
     # In many samples the noise alone reaches the floor now and then.
     if not np.any(signal[peaks[keep]] > (FLOOR_SIGMAS + 1.5) * noise):
-        raise NotApplicable("no pulse stands out of the noise. Check the bias and the scope's range.")
+        raise refused("no_pulses", "no pulse stands out of the noise. Check the bias and the scope's range.")
     heights = signal[peaks]
     return Pulses(
         records[keep],
@@ -102,7 +102,7 @@ def _smoothed(volts: NDArray[np.float32]) -> tuple[float, float, Floats]:
 
     code = code_volts(volts)
     if not code:
-        raise NotApplicable("the records are flat. Check the scope's input and range.")
+        raise refused("flat_records", "the records are flat. Check the scope's input and range.")
     best, best_score, length = None, 0.0, 1
     while length <= max(volts.shape[1] // 16, 1):
         smooth = uniform_filter1d(volts, length, axis=1, mode="reflect") if length > 1 else volts

@@ -6,10 +6,11 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel
+from analysis.message import Message
 from analysis.method import Refusal
 from analysis.pulses.shape import Gate
 from analysis.quantity import Quantity
-from analysis.result import Cell, Result, Table, titled
+from analysis.result import Cell, Result, Table, finite, titled
 from analysis.spectrum import Spectrum
 
 
@@ -31,7 +32,7 @@ class PulseResult(Result):
     pulses: int = 0
     triggered: bool = False
     """The pulses come at one time in each record. If not, they were searched for."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def fall_ns(self) -> Quantity | Refusal:
@@ -80,11 +81,13 @@ class PulseResult(Result):
 
     def to_json(self) -> dict[str, object]:
         names = "mean_height_mv", "rise_time_ns", "fall_time_ns", "fall_ns"
-        return {
-            "name": self.name,
-            "pulses": self.pulses,
-            "triggered": self.triggered,
-            **{name: getattr(self, name).to_json() for name in names},
-            "gate": asdict(self.gate) if isinstance(self.gate, Gate) else self.gate.to_json(),
-            "warnings": list(self.warnings),
-        }
+        return finite(
+            {
+                "name": self.name,
+                "pulses": self.pulses,
+                "triggered": self.triggered,
+                **{name: getattr(self, name).to_json() for name in names},
+                "gate": asdict(self.gate) if isinstance(self.gate, Gate) else self.gate.to_json(),
+                "warnings": self.warnings,
+            }
+        )

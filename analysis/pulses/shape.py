@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 from analysis.quantity import Quantity
 
 GATE_LEAD_NS = 5.0
@@ -37,8 +37,10 @@ class MeanPulse:
         below = np.flatnonzero(shape < level)
         if not len(below):
             if falling:
-                raise NotApplicable("the record ends before the pulse does. Take longer records.")
-            raise NotApplicable("the record starts inside the pulse. Start it earlier.")
+                raise refused(
+                    "record_too_short", "the record ends before the pulse does. Take longer records."
+                )
+            raise refused("record_starts_late", "the record starts inside the pulse. Start it earlier.")
         around = [below[0], below[0] - 1]
         return float(np.interp(level, shape[around], times[around]))
 

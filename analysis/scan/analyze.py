@@ -11,9 +11,10 @@ from analysis.full_fit import FullFit, on_own_steps
 from analysis.inspection import Inspection, inspected
 from analysis.judgement import recommend
 from analysis.judgement.consistency import dark_has_moved
-from analysis.judgement.finding import ALARM, Finding, Verdicts, listed, significance
+from analysis.judgement.finding import ALARM, ON_REQUEST, Finding, Verdicts, significance
 from analysis.judgement.light import light_of, zero_of
 from analysis.judgement.selection import Selection
+from analysis.message import Message, Names, Option
 from analysis.method import MethodResult, Refusal, attempt
 from analysis.model1.corrected import fit_corrected
 from analysis.model1.published import fit_published
@@ -26,7 +27,7 @@ from analysis.scan.result import ScanResult, SpectrumResult
 from analysis.spectrum import Spectrum
 
 NO_OPTIONS = FitOptions()
-NO_PEDESTAL = Refusal("It needs every shot, and those in which no cell fired are missing.")
+NO_PEDESTAL = Refusal.of("no_pedestal", "It needs every shot, and those in which no cell fired are missing.")
 
 
 def _named_apart(spectra: Sequence[Spectrum]) -> list[Spectrum]:
@@ -49,16 +50,28 @@ def _select(
     for spectrum in spectra:
         found = inspected(spectrum, known.get(spectrum.name))
         if spectrum.unit != unit:
-            found = Refusal(f"another unit. It is in {spectrum.unit}, and the other spectra are in {unit}")
+            found = Refusal.of(
+                "other_unit",
+                "another unit. It is in {unit}, and the other spectra are in {others_unit}",
+                unit=spectrum.unit,
+                others_unit=unit,
+            )
         if found:
             inspections[spectrum.name] = found
         if spectrum.name in options.leave_out:
-            verdicts.left_out[spectrum.name] = "left out on request."
+            verdicts.left_out[spectrum.name] = ON_REQUEST
         elif isinstance(found, Refusal):
-            unusable.append(Finding(f"{found.reason}.", spectrum.name))
+            unusable.append(Finding(found.message.within("{}."), spectrum.name))
     verdicts.drop(unusable)
     if unknown := [name for name in options.leave_out if all(name != spectrum.name for spectrum in spectra)]:
-        verdicts.warnings.append(f"There is no point {listed(unknown)} to leave out.")
+        verdicts.warnings.append(
+            Message(
+                "unknown_point",
+                "There is no point {names} to leave out. Check {leave_out}.",
+                names=Names(unknown),
+                leave_out=Option("leave_out"),
+            )
+        )
     selection = Selection(inspections, dark.name if dark else None, verdicts)
     selection.screen()
     return selection

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel, Style
+from analysis.message import joined
 from analysis.method import METHOD_TITLES, Refusal
 from analysis.quantity import Quantity
 from analysis.scan.spectrum_figures import COLOURS, spectrum_panel
@@ -44,7 +45,7 @@ def _why_empty(scan: "ScanResult", method: str) -> str:
     if not scan.points:
         return "No lit point yet."
     if isinstance(result, Refusal):
-        return f"{METHOD_TITLES[method]}: {result.reason}"
+        return joined(f"{METHOD_TITLES[method]}:", result.reason)
     return "The pedestal is not known."
 
 

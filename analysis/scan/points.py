@@ -16,7 +16,7 @@ from analysis.quantity import Quantity
 from analysis.scan.result import PointResult
 from analysis.spectrum import Spectrum
 
-NO_ZERO = Refusal("The pedestal is not known.")
+NO_ZERO = Refusal.of("no_pedestal", "The pedestal is not known.")
 
 
 def _ratios(point: Inspection, zero: Quantity | None) -> tuple[Quantity | Refusal, ...]:
@@ -26,7 +26,7 @@ def _ratios(point: Inspection, zero: Quantity | None) -> tuple[Quantity | Refusa
     values, covariance = point.moments.ratios(zero.value)
     mean = Quantity(values[0], math.hypot(math.sqrt(point.moments.covariance[0, 0]), zero.error or 0))
     if not mean.value > 3 * (mean.error or math.inf):
-        too_dim = Refusal("The mean is too near zero to divide by.")
+        too_dim = Refusal.of("too_dim", "The mean is too near zero to divide by.")
         return mean, too_dim, too_dim
     errors = np.sqrt(np.abs(np.diag(covariance)) + (values * (zero.error or 0) / mean.value) ** 2)
     note = "" if point.whole else "of the shots in range"
@@ -52,7 +52,7 @@ def _recommended_photons(
         return best
     photons = by_method.get(best.method) or by_method.get("model1_corrected")
     if not photons:
-        return Refusal("No method gives this point's light level.")
+        return Refusal.of("no_light_level", "No method gives this point's light level.")
     if not (photons.error and plain and plain.crosstalk and best.crosstalk and best.crosstalk.error):
         return photons
     doubt = math.sqrt(max(best.crosstalk.error**2 - (plain.crosstalk.error or 0) ** 2, 0))
@@ -81,7 +81,7 @@ def point_results(
     def result(spectrum: Spectrum) -> PointResult:
         point = selection.inspections.get(spectrum.name)
         reason = selection.verdicts.left_out.get(spectrum.name, "")
-        gone = Refusal(f"The point is not used: {reason}")
+        gone = Refusal.of("point_not_used", "The point is not used: {reason}", reason=reason)
         mean, fano, symmetry = _ratios(point, zero) if point else (gone, gone, gone)
         by_method = {}
         peaks: SpectrumPeaks | Refusal = gone
@@ -93,7 +93,7 @@ def point_results(
                 peaks = (
                     point.peaks
                     if isinstance(point.peaks, Refusal)
-                    else Refusal("it has too few resolved peaks")
+                    else Refusal.of("too_few_peaks", "it has too few resolved peaks")
                 )
         photons = _recommended_photons(by_method, best, methods[best.method] if best else None)
         return PointResult(

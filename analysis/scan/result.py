@@ -8,6 +8,7 @@ from analysis.errors import AnalysisError
 from analysis.figure import Figure
 from analysis.full_fit import FullFit
 from analysis.inspection import Inspection
+from analysis.message import Message
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model1.result import CellDistribution, ModelOne
 from analysis.model2.average import ModelTwo, SpectrumPeaks
@@ -62,7 +63,7 @@ class ScanResult(Result):
     recommended: MethodResult | Refusal
     """One of the four, with `method` and `why`, and with errors that allow for the warnings."""
     points: tuple[PointResult, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     light: Light
     options: FitOptions
     spectra: tuple[Spectrum, ...]
@@ -133,7 +134,7 @@ class SpectrumResult(Result):
     full_fit: FullFit | Refusal
     recommended: MethodResult | Refusal
     mean_photons: Quantity | Refusal
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     light: Light
     options: FitOptions
     scan: ScanResult

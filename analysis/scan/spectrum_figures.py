@@ -40,15 +40,15 @@ def _full_fit(scan: "ScanResult", spectrum: Spectrum, with_peaks: bool) -> Drawn
             return Drawn(
                 "full_fit", np.pad(part.expected, missing), np.pad(peaks, ((0, 0), missing)), part.chi2_ndf
             )
-    return Refusal("This point is left out of the fit.")
+    return Refusal.of("point_not_used", "This point is left out of the fit.")
 
 
 def _model2(scan: "ScanResult", spectrum: Spectrum) -> Drawn | Refusal:
     inspection = scan.inspections.get(spectrum.name)
     if not inspection:
-        return Refusal("Too few shots for a fit.")
+        return Refusal.of("too_few_shots", "Too few shots for a fit.")
     if isinstance(inspection.peaks, Refusal):
-        return Refusal(f"No fit by Model II: {inspection.peaks.reason}.")
+        return Refusal(inspection.peaks.message.within("No fit by Model II: {}."))
     x, (low, high) = spectrum.centres, inspection.peaks.span
     inside = np.flatnonzero((x > low) & (x < high))
     peaks = np.zeros((inspection.peaks.shapes.shape[1], len(x)))

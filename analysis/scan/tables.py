@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
-from analysis.judgement.finding import listed
+from analysis.message import Message, Names, joined
 from analysis.method import METHOD_TITLES, MethodResult, Refusal, as_labelled, label_of
 from analysis.model1.result import ModelOne
 from analysis.quantity import Quantity
@@ -44,8 +44,14 @@ def _recommendation(best: MethodResult | Refusal, values: Column, plain: Column,
     shown = {key: value for key, value in values.items() if key != "pedestal"}
     wider = any((value.error or 0) > 1.1 * (plain.get(key, value).error or 0) for key, value in shown.items())
     why = best.why + " Its errors here also allow for the warnings." * (wider and best.method == "full_fit")
-    lines = (f"  {label_of(key, unit)}: {value}" for key, value in shown.items())
-    return [f"Recommended: {METHOD_TITLES[best.method]}. {why}", *lines]
+    lines = (
+        Message("recommended_value", "  {label}: {value}", label=label_of(key, unit), value=value)
+        for key, value in shown.items()
+    )
+    return [
+        Message("recommended", "Recommended: {method}. {why}", method=METHOD_TITLES[best.method], why=why),
+        *lines,
+    ]
 
 
 def _value_notes(columns: Mapping[str, Column]) -> list[str]:
@@ -57,7 +63,7 @@ def _value_notes(columns: Mapping[str, Column]) -> list[str]:
                 by_label = holders.setdefault(column[key].note, {})
                 by_label.setdefault(key.replace("_", " "), []).append(METHOD_TITLES[name])
     lines = [
-        f"{listed(f'{label} ({listed(titles)})' for label, titles in by_label.items())}: {note}."
+        f"{Names(f'{label} ({Names(titles)})' for label, titles in by_label.items())}: {note}."
         for note, by_label in holders.items()
     ]
     return [line[0].upper() + line[1:] for line in lines]
@@ -68,17 +74,17 @@ def _method_notes(scan: "ScanResult", methods: Mapping[str, MethodResult | Refus
     by_moments = {name: method for name, method in methods.items() if isinstance(method, ModelOne)}
     cut = [point.name for point in scan.points if point.used and not scan.inspections[point.name].whole]
     if by_moments and cut:
-        notes.append(f"Model I does without {listed(cut)}: moments need the whole spectrum.")
+        notes.append(f"Model I does without {Names(cut)}: moments need the whole spectrum.")
     if poor := [METHOD_TITLES[name] for name, method in by_moments.items() if method.widening > 1]:
-        notes.append(f"The errors of {listed(poor)} are widened by √(χ²/ndf).")
+        notes.append(f"The errors of {Names(poor)} are widened by √(χ²/ndf).")
     if "model1_corrected" in by_moments and by_moments["model1_corrected"].root.law == "branching":
         notes.append("Model I corrected uses the branching law, since first-order crosstalk has no root.")
     if model2 := methods["model2"]:
-        notes += [f"Model II gives only the gain. {reason}" for reason in model2.warnings]
+        notes += [joined("Model II gives only the gain.", reason) for reason in model2.warnings]
     refusals = {name: method.reason for name, method in methods.items() if isinstance(method, Refusal)}
     for reason in dict.fromkeys(refusals.values()):
-        titles = listed(METHOD_TITLES[name] for name in refusals if refusals[name] == reason)
-        notes.append(f"{titles} refused. {reason}")
+        titles = Names(METHOD_TITLES[name] for name in refusals if refusals[name] == reason)
+        notes.append(joined(f"{titles} refused.", reason))
     return notes
 
 
@@ -113,7 +119,9 @@ def points(scan: "ScanResult") -> Table:
         )
         for p in scan.points
     )
-    return Table("Points", header, rows, tuple(f"{p.name}: {p.reason}" for p in scan.points if p.reason))
+    return Table(
+        "Points", header, rows, tuple(joined(f"{p.name}:", p.reason) for p in scan.points if p.reason)
+    )
 
 
 def roots(scan: "ScanResult") -> Table:
@@ -132,7 +140,7 @@ def roots(scan: "ScanResult") -> Table:
 
 def fidelities(scan: "ScanResult") -> Table:
     rows: list[tuple[Cell, ...]] = []
-    notes = []
+    notes: list[str] = []
     for point in scan.points:
         peaks = point.model2
         values = [*(point.distribution.fidelities if point.distribution else (None, None))]
@@ -140,7 +148,7 @@ def fidelities(scan: "ScanResult") -> Table:
         cells = (len(peaks.peaks), peaks.gain, _bare(peaks.crosstalk)) if peaks else (None, None, None)
         rows.append((point.name, *(None if f is None else f"{f:.5f}" for f in values), *cells))
         if isinstance(peaks, Refusal) and point.used:
-            notes.append(f"Model II does without {point.name}: {peaks.reason}.")
+            notes.append(joined(f"Model II does without {point.name}: ", peaks.reason, ".", between=""))
     if any(point.distribution and point.distribution.method != "model1" for point in scan.points):
         notes.append("The first two fidelities are those of Model I corrected.")
     header = ("point", "I: fidelity", "without crosstalk", "II: fidelity", "peaks", "gain", "crosstalk")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.errors import NotApplicable
+from analysis.errors import refused
 
 SIZES = np.arange(1, 41)[:, None]
 """Cells in one pulse."""
@@ -40,9 +40,12 @@ def undo_first(rates_hz: Floats, cells: Floats, crosstalk: float, fall_s: float,
     for _ in range(30):
         live = _live_fraction(cells, float(true.mean()), crosstalk, fall_s, dead_s)
         if live.mean() < 1 - MOST_LOST:
-            raise NotApplicable(
-                f"at {rates_hz.mean():.3g} Hz over {100 * MOST_LOST:.0f} % of the pulses are lost to pile-up and "
-                "dead time. Lower the bias, cool the sensor or shorten the pulses."
+            raise refused(
+                "pile_up",
+                "at {rate_hz:.3g} Hz over {percent:.0f} % of the pulses are lost to pile-up and dead time. Lower the "
+                "bias, cool the sensor or shorten the pulses.",
+                rate_hz=rates_hz.mean(),
+                percent=100 * MOST_LOST,
             )
         true = rates_hz / live
     return true

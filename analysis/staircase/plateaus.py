@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.distributions import Floats
-from analysis.errors import AnalysisError, NotApplicable
+from analysis.errors import AnalysisError, refused
 from analysis.measurements import Staircase
+from analysis.message import Option
 
 BAND = 0.2
 """A plateau stays within this much of its level, in the logarithm of the rate."""
@@ -65,11 +66,15 @@ def descent_of(curve: Staircase) -> Descent:
     good = np.isfinite(thresholds + rates + seconds) & (rates >= 0) & (rates < 1e12) & (seconds > 0)
     x, place = np.unique(thresholds[good], return_inverse=True)
     if len(x) < 4:
-        raise NotApplicable(f"{len(x)} thresholds cannot show a step. Scan from the noise to 2.5 cells.")
+        raise refused(
+            "too_few_points",
+            "{thresholds} thresholds cannot show a step. Scan from the noise to 2.5 cells.",
+            thresholds=len(x),
+        )
     time = np.bincount(place, seconds[good]).astype(np.float64)
     rate = np.bincount(place, (rates * seconds)[good]) / time
     if not rate.any():
-        raise NotApplicable("nothing was counted. Check the bias and the sign of the thresholds.")
+        raise refused("no_counts", "nothing was counted. Check the bias and the sign of the thresholds.")
 
     top = int(np.argmax(rate))
     high_left, high_right = rate[[0, -1]] > rate[top] / 2
@@ -103,9 +108,11 @@ class _Fall:
         self.x = descent.heights
         rates = isotonic_regression(descent.rates_hz, increasing=False).x
         if _has_peaks(descent.rates_hz, rates):
-            raise NotApplicable(
-                "the rate rises again and again, as in a spectrum. Give rates above each threshold, "
-                "or leave out --kind."
+            raise refused(
+                "not_a_staircase",
+                "the rate rises again and again, as in a spectrum. Give rates above each threshold, or leave out "
+                "{kind}.",
+                kind=Option("kind"),
             )
         self.floor = np.log(rates[rates > 0].min() / 3)
         self.y = np.log(np.maximum(rates, np.exp(self.floor))) - 1e-9 * np.arange(len(rates))
@@ -161,7 +168,10 @@ def find_steps(descent: Descent) -> Steps:
         if edge is None:
             if place > first:
                 break
-            raise NotApplicable("the rate has not stepped down from its plateau. Scan to higher thresholds.")
+            raise refused(
+                "sweep_too_short",
+                "the rate has not stepped down from its plateau. Scan to higher thresholds.",
+            )
         begin, end = fall.passes(level + BAND), fall.passes(level - BAND / 2)
         on_it = descent.rates_hz[(x >= begin) & (x <= end)]
         height = edge - descent.zero
@@ -174,9 +184,10 @@ def find_steps(descent: Descent) -> Steps:
         evenly_spaced = next_edge is not None and 0.75 < height / (next_edge - edge) < 1.33
         if evenly_spaced or (place == first and not fall.has_shoulder_above(level)):
             return _steps(descent, (float(begin), float(end)), edge, next_edge)
-    raise NotApplicable(
-        "the rate shows no one-cell plateau: the noise hides it, or the thresholds are too coarse. "
-        "Check the bias, and scan from the noise in steps under a fifth of one cell's pulse."
+    raise refused(
+        "no_plateau",
+        "the rate shows no one-cell plateau: the noise hides it, or the thresholds are too coarse. Check the "
+        "bias, and scan from the noise in steps under a fifth of one cell's pulse.",
     )
 
 
@@ -199,9 +210,11 @@ def _is_noise(descent: Descent, fall: _Fall, levels: list[float], edges: list[fl
     if len(edges) > 2 and edges[1] and edges[2]:
         return edges[2] - edges[1] > 1.15 * second
     if first > 1.3 * second and edges[1]:
-        raise NotApplicable(
-            f"the plateau at {rate_hz / 1e6:.3g} MHz may be noise that saturates the counter. "
-            "Scan three steps, or count the thresholds from the baseline."
+        raise refused(
+            "counter_saturated",
+            "the plateau at {rate_mhz:.3g} MHz may be noise that saturates the counter. Scan three steps, or "
+            "count the thresholds from the baseline.",
+            rate_mhz=rate_hz / 1000000.0,
         )
     return False
 
@@ -219,9 +232,11 @@ def _steps(descent: Descent, flat: tuple[float, float], edge: float, next_edge: 
         next_edge = None  # No step is so much shorter than the first: its counts ran out.
     cell = edge - zero if next_edge is None else next_edge - edge
     if 1.6 < (edge - zero) / cell < 4.5 and not _starts_in_noise(descent, edge, cell):
-        raise NotApplicable(
-            f"the first step lies {edge / cell:.1f} steps from zero, so the one-cell plateau seems to be "
-            "missing. Start at a lower threshold, or count the thresholds from the baseline."
+        raise refused(
+            "first_plateau_missing",
+            "the first step lies {steps:.1f} steps from zero, so the one-cell plateau seems to be missing. Start "
+            "at a lower threshold, or count the thresholds from the baseline.",
+            steps=edge / cell,
         )
     offset = not 0.5 < (edge - zero) / cell <= 1.6 if cell > 0 else True
     if offset:

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.distributions import Floats
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.measurements import Staircase
+from analysis.message import Message, Option, message_of
 from analysis.method import Refusal
 from analysis.quantity import Quantity
 from analysis.staircase.pileup import UNKNOWN_DEAD_TIME_NS, undo_first, undo_second
@@ -42,8 +43,8 @@ def analyze_staircases(
         try:
             results.append(_analyze(curve))
         except NotApplicable as reason:
-            results.append(StaircaseCurve(curve, Refusal(str(reason)), Refusal(str(reason))))
-    warnings = tuple(f"{result.name}: {text}" for result in results for text in result.warnings)
+            results.append(StaircaseCurve(curve, Refusal(message_of(reason)), Refusal(message_of(reason))))
+    warnings = tuple(text.about(result.name) for result in results for text in result.warnings)
     return StaircaseResult(tuple(results), warnings)
 
 
@@ -74,10 +75,15 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
     warnings = []
     crosstalk: Quantity | Refusal
     if second is None:
-        crosstalk = Refusal("the scan has no reading in the middle of the second plateau. Go to 2.5 cells.")
+        crosstalk = Refusal.of(
+            "no_second_plateau",
+            "the scan has no reading in the middle of the second plateau. Go to 2.5 cells.",
+        )
     elif not raw_ratio:
-        crosstalk = Refusal("nothing was counted on the second plateau. Count for longer.")
-        warnings.append("there is only one step, so nothing shows that these are a SiPM's pulses.")
+        crosstalk = Refusal.of("no_counts", "nothing was counted on the second plateau. Count for longer.")
+        warnings.append(
+            Message("one_step", "there is only one step, so nothing shows that these are a SiPM's pulses.")
+        )
     else:
         error = _plateau_error(descent, second, ratios, 1 / values[0], curve.same_pulses)
         # Counted in the same records, the large pulses are a binomial share of all.
@@ -85,11 +91,27 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
         counting = max(error**2 + shared * (raw_ratio * rate_error / values[0]) ** 2, error**2 / 4)
         crosstalk = Quantity(values[1], math.sqrt(counting + variance[1]))
     if steps.narrow:
-        warnings.append("the noise reaches the one-cell step, which widens the errors. Raise the bias.")
+        warnings.append(
+            Message(
+                "too_noisy", "the noise reaches the one-cell step, which widens the errors. Raise the bias."
+            )
+        )
     if steps.offset:
-        warnings.append("the thresholds are not counted from the baseline. Check that no step lies lower.")
-    if fall.note == USUAL_FALL_NS.note and variance[0] > (0.03 * values[0]) ** 2:
-        warnings.append("pile-up limits the result. Give --fall-ns and --dead-time-ns.")
+        warnings.append(
+            Message(
+                "threshold_offset",
+                "the thresholds are not counted from the baseline. Check that no step lies lower.",
+            )
+        )
+    if fall is USUAL_FALL_NS and variance[0] > (0.03 * values[0]) ** 2:
+        warnings.append(
+            Message(
+                "pile_up",
+                "pile-up limits the result. Give {fall} and {dead_time}.",
+                fall=Option("fall_ns"),
+                dead_time=Option("dead_time_ns"),
+            )
+        )
     return StaircaseCurve(
         curve,
         dark_rate,

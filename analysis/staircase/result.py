@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from analysis.errors import AnalysisError
 from analysis.figure import Curve, Figure, Panel
 from analysis.measurements import Staircase
+from analysis.message import Message, Option, joined
 from analysis.method import Refusal
 from analysis.quantity import Quantity
-from analysis.result import Result, Table
+from analysis.result import Result, Table, finite
 from analysis.staircase.pileup import UNKNOWN_DEAD_TIME_NS
 
 
@@ -30,7 +31,7 @@ class StaircaseCurve:
     """As used for the pile-up."""
     plateaus: tuple[NDArray[np.float64], ...] = ()
     """The thresholds that were averaged."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def name(self) -> str:
@@ -53,7 +54,7 @@ class StaircaseCurve:
 @dataclass(frozen=True, eq=False, repr=False)
 class StaircaseResult(Result):
     curves: tuple[StaircaseCurve, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     def fixed_values(self, gate_ns: float, bias_volts: float | None = None) -> dict[str, float]:
         """The dark counts in a gate and the crosstalk, for Model II, as the paper advises.
@@ -64,7 +65,7 @@ class StaircaseResult(Result):
             raise AnalysisError(f"A gate of {gate_ns} ns holds no dark counts. Give its length in ns.")
         curve = self._curve_at(bias_volts)
         if isinstance(curve.dark_rate, Refusal):
-            raise AnalysisError(f"{curve.name} gives no values to fix: {curve.dark_rate.reason}")
+            raise AnalysisError(joined(f"{curve.name} gives no values to fix:", curve.dark_rate.reason))
         fixed = {"dark_counts": curve.dark_rate.value * gate_ns * 1e-9}
         if isinstance(curve.crosstalk, Quantity):
             fixed["crosstalk"] = max(curve.crosstalk.value, 0.0)
@@ -106,13 +107,18 @@ class StaircaseResult(Result):
         )
         header = ("curve", "dark rate (kHz)", "crosstalk", "ν1 counted (kHz)", "ν2/ν1 counted", "one cell")
         notes = tuple(
-            f"{curve.name}: {curve.crosstalk.reason}"
+            joined(f"{curve.name}:", curve.crosstalk.reason)
             for curve in self.curves
             if isinstance(curve.crosstalk, Refusal)
         )
         if any(curve.dark_rate and curve.staircase.dead_time_ns is None for curve in self.curves):
             notes += (
-                f"The errors allow for {UNKNOWN_DEAD_TIME_NS:g} ns of dead time. --dead-time-ns gives the true one.",
+                Message(
+                    "dead_time_assumed",
+                    "The errors allow for {assumed_ns:g} ns of dead time. {dead_time} gives the true one.",
+                    assumed_ns=UNKNOWN_DEAD_TIME_NS,
+                    dead_time=Option("dead_time_ns"),
+                ),
             )
         return (Table("Staircase", header, rows, notes),)
 
@@ -138,4 +144,4 @@ class StaircaseResult(Result):
         return {"staircase": Figure("Staircase", (panel,), caption=caption)}
 
     def to_json(self) -> dict[str, object]:
-        return {"curves": [curve.to_json() for curve in self.curves], "warnings": list(self.warnings)}
+        return finite({"curves": [curve.to_json() for curve in self.curves], "warnings": self.warnings})
