@@ -232,8 +232,9 @@ class AnalysisView(QFrame):
         self.other.channel = channel if channel in self.other.channels else None
 
     def _open_panel(self, title: str) -> None:
-        if self.tab == CHANNELS and title:
-            self._choose_channel(int(title.split()[-1]))
+        channels = {live_figures.channel_title(channel): channel for channel in self.live.channels}
+        if self.tab == CHANNELS and title in channels:
+            self._choose_channel(channels[title])
             self.tabs.setCurrentIndex(0)
         else:
             self.show_point(title)

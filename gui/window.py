@@ -1,19 +1,19 @@
 """The main window. One timer takes in the bench's news and brings the page in view up to date."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QByteArray, Qt, QTimer, pyqtSignal
-from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PyQt6.QtWidgets import QDialog, QMainWindow, QSplitter, QStackedWidget
+from PyQt6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
+from PyQt6.QtWidgets import QDialog, QMainWindow, QMenu, QPushButton, QSplitter, QStackedWidget, QWidget
 
 from daq.runs.events import Event, RunFinished
 from daq.runs.run import Run
 from gui import theme
 from gui.desk import Benches, Desk
 from gui.header import Header
-from gui.menu import menu_of
 from gui.narrator import Narrator
 from gui.pages.bench import BenchPage
 from gui.pages.measure import MeasurePage
@@ -69,7 +69,7 @@ class Window(QMainWindow):
         self._splitter.setSizes([SIZE[1], 110])
         body = column(desk.messages, (self._splitter, 1), self.run_bar, margin=GAP)
         self.setCentralWidget(box(column(self.header, (body, 1), gap=0)))
-        self.header.menu.setMenu(menu_of(self))
+        self.header.menu.setMenu(self._menu())
 
         self.resize(*SIZE)
         self.restoreGeometry(QByteArray.fromHex(preferences.get("geometry", "").encode()))
@@ -143,6 +143,47 @@ class Window(QMainWindow):
             self.bench.choose(paths[0])
         elif paths:
             self.replay.open(sorted(paths))
+
+    def _menu(self) -> QMenu:
+        """Every command, with its shortcut."""
+        menu, bar = QMenu(self), self.run_bar
+
+        def add(text: str, keys: str, action: Callable[[], object]) -> QAction:
+            made = QAction(text, self)
+            made.setShortcut(QKeySequence(keys))
+            made.setAutoRepeat(False)
+            made.triggered.connect(lambda: action())
+            self.addAction(made)
+            menu.addAction(made)
+            return made
+
+        def press(target: QWidget | None) -> None:
+            if isinstance(target, QPushButton) and target.isVisible():
+                target.click()
+
+        def of_page(name: str) -> None:
+            part = getattr(self.page, name, None)
+            part() if callable(part) else press(part)
+
+        add("Open a run or spectra…", "Ctrl+O", self.replay.ask_files)
+        add("Save the plot…", "Ctrl+S", partial(of_page, "save_plot"))
+        add("Save a report…", "Ctrl+R", lambda: hasattr(self.page, "view") and self.page.view.save_report())
+        menu.addSeparator()
+        add("Start, or play", "F5", partial(of_page, "start"))
+        add("Pause or resume the run", "F6", partial(press, bar.pause))
+        add("Skip this point", "F7", partial(press, bar.skip))
+        add("Stop the run", "F8", partial(press, bar.stop))
+        add("Bias off", "F12", self.bias_off).setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+        menu.addSeparator()
+        for number, name in enumerate(self.pages, 1):
+            add(name, f"Ctrl+{number}", partial(self.go_to, name))
+        menu.addSeparator()
+        add("Linear or logarithmic scale", "Ctrl+L", partial(of_page, "log"))
+        add("Show or hide the log", "Ctrl+J", self.toggle_log)
+        add("Light or dark theme", "Ctrl+T", self.toggle_theme)
+        menu.addSeparator()
+        add("Quit", "Ctrl+Q", self.close)
+        return menu
 
     def _tick(self) -> None:
         # First, so that no fault in the drawing can keep the window from closing.

@@ -1,7 +1,7 @@
 """The counterparts of Figs 4 to 11 of Ramilli et al. Each method has the same colour in all of them."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from analysis.message import joined
 from analysis.method import METHOD_TITLES, Refusal
 from analysis.quantity import Quantity
 from analysis.scan.spectrum_figures import COLOURS, spectrum_panel
-
-if TYPE_CHECKING:
-    from analysis.scan.result import ScanResult
+from analysis.scan.values import ScanValues
 
 T = TypeVar("T")
 
@@ -36,11 +34,11 @@ def _markers(
     return [Curve(np.array([x[name] for name in shown]), values, style, label, colour, errors, tuple(shown))]
 
 
-def _means(scan: "ScanResult") -> dict[str, float]:
+def _means(scan: ScanValues) -> dict[str, float]:
     return {point.name: point.mean.value for point in scan.points if point.mean}
 
 
-def _why_empty(scan: "ScanResult", method: str) -> str:
+def _why_empty(scan: ScanValues, method: str) -> str:
     result = scan.methods[method]
     if not scan.points:
         return "No lit point yet."
@@ -49,7 +47,7 @@ def _why_empty(scan: "ScanResult", method: str) -> str:
     return "The pedestal is not known."
 
 
-def moments(scan: "ScanResult") -> Figure:
+def moments(scan: ScanValues) -> Figure:
     means, unit = _means(scan), scan.unit
     panels = []
     for index, (key, label) in enumerate([("fano", f"F ({unit})"), ("symmetry", f"S ({unit}²)")]):
@@ -69,7 +67,7 @@ def moments(scan: "ScanResult") -> Figure:
     return Figure("F and S", tuple(panels), 2, caption)
 
 
-def distributions(scan: "ScanResult") -> Figure:
+def distributions(scan: ScanValues) -> Figure:
     means = _means(scan)
     drawn = [(p.name, p.distribution) for p in scan.points if p.distribution and p.used and p.name in means]
     panels = []
@@ -96,7 +94,7 @@ def distributions(scan: "ScanResult") -> Figure:
     )
 
 
-def peaks(scan: "ScanResult") -> Figure:
+def peaks(scan: ScanValues) -> Figure:
     pairs = zip(scan.spectra, scan.points, strict=True)
     fitted = [(spectrum, point.model2) for spectrum, point in pairs if point.model2]
     fitted.sort(key=lambda pair: scan.inspections[pair[0].name].moments.mean)
@@ -117,7 +115,7 @@ def peaks(scan: "ScanResult") -> Figure:
     return Figure("Peaks and areas", (*top, *bottom) or (empty,), max(len(top), 1), caption)
 
 
-def _by_point(scan: "ScanResult", key: str, label: str) -> Panel:
+def _by_point(scan: ScanValues, key: str, label: str) -> Panel:
     means = _means(scan)
     own = {point.name: getattr(point.model2, key) for point in scan.points if point.model2}
     curves = _markers(means, own, "points", "Model II by point", COLOURS["model2"])
@@ -136,7 +134,7 @@ def _by_point(scan: "ScanResult", key: str, label: str) -> Panel:
     return Panel(f"mean ({scan.unit})", label, tuple(curves), hint="" if curves else hint)
 
 
-def comparison(scan: "ScanResult") -> Figure:
+def comparison(scan: ScanValues) -> Figure:
     curves = []
     for name in METHOD_TITLES:
         photons = {point.name: point.mean_photons_by.get(name) for point in scan.points}

@@ -13,7 +13,7 @@ from analysis.method import MethodResult, Refusal
 from analysis.model1.result import CellDistribution, ModelOne
 from analysis.model2.average import ModelTwo, SpectrumPeaks
 from analysis.quantity import Quantity
-from analysis.scan.result import PointResult
+from analysis.scan.values import PointResult
 from analysis.spectrum import Spectrum
 
 NO_ZERO = Refusal.of("no_pedestal", "The pedestal is not known.")

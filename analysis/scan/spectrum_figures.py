@@ -1,7 +1,7 @@
 """A spectrum with its fit, single peaks and residuals."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from analysis.distributions import Floats
 from analysis.figure import Curve, Figure, Panel
 from analysis.method import METHOD_TITLES, Refusal
 from analysis.model2.search import filled_range
+from analysis.scan.values import ScanValues
 from analysis.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    from analysis.scan.result import ScanResult
 
 COLOURS = {"full_fit": 1, "model2": 2, "model1_corrected": 3, "model1": 4}
 FAINTEST = 0.1
@@ -28,7 +26,7 @@ class Drawn(NamedTuple):
     chi2_ndf: float
 
 
-def _full_fit(scan: "ScanResult", spectrum: Spectrum, with_peaks: bool) -> Drawn | Refusal:
+def _full_fit(scan: ScanValues, spectrum: Spectrum, with_peaks: bool) -> Drawn | Refusal:
     fit = scan.full_fit
     if isinstance(fit, Refusal):
         return fit
@@ -43,7 +41,7 @@ def _full_fit(scan: "ScanResult", spectrum: Spectrum, with_peaks: bool) -> Drawn
     return Refusal.of("point_not_used", "This point is left out of the fit.")
 
 
-def _model2(scan: "ScanResult", spectrum: Spectrum) -> Drawn | Refusal:
+def _model2(scan: ScanValues, spectrum: Spectrum) -> Drawn | Refusal:
     inspection = scan.inspections.get(spectrum.name)
     if not inspection:
         return Refusal.of("too_few_shots", "Too few shots for a fit.")
@@ -60,7 +58,7 @@ def _model2(scan: "ScanResult", spectrum: Spectrum) -> Drawn | Refusal:
     return Drawn("model2", expected, peaks, inspection.peaks.chi2_ndf)
 
 
-def _fit_of(scan: "ScanResult", spectrum: Spectrum, method: str | None, with_peaks: bool) -> Drawn | Refusal:
+def _fit_of(scan: ScanValues, spectrum: Spectrum, method: str | None, with_peaks: bool) -> Drawn | Refusal:
     if method == "model2":
         return _model2(scan, spectrum)
     full = _full_fit(scan, spectrum, with_peaks)
@@ -109,17 +107,17 @@ def _residuals(spectrum: Spectrum, fit: Drawn | Refusal) -> Panel:
     return replace(panel, curves=(Curve(x, residuals, "steps"), zero))
 
 
-def spectrum_panel(scan: "ScanResult", spectrum: Spectrum, method: str | None) -> Panel:
+def spectrum_panel(scan: ScanValues, spectrum: Spectrum, method: str | None) -> Panel:
     return _panel(spectrum, _fit_of(scan, spectrum, method, with_peaks=True))
 
 
-def one_spectrum(scan: "ScanResult", spectrum: Spectrum, method: str | None) -> Figure:
+def one_spectrum(scan: ScanValues, spectrum: Spectrum, method: str | None) -> Figure:
     fit = _fit_of(scan, spectrum, method, with_peaks=True)
     caption = "The spectrum with its fit and single peaks, and the residuals."
     return Figure(spectrum.name, (_panel(spectrum, fit), _residuals(spectrum, fit)), 1, caption)
 
 
-def all_spectra(scan: "ScanResult") -> Figure:
+def all_spectra(scan: ScanValues) -> Figure:
     spectra = [spectrum for spectrum in (scan.dark, *scan.spectra) if spectrum]
     left_out = {point.name for point in scan.points if not point.used}
     panels = tuple(

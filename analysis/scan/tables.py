@@ -1,16 +1,13 @@
 """A scan's results as tables. The summary is the counterpart of Table 2 of Ramilli et al."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
 
 from analysis.message import Message, Names, joined
 from analysis.method import METHOD_TITLES, MethodResult, Refusal, as_labelled, label_of
 from analysis.model1.result import ModelOne
 from analysis.quantity import Quantity
 from analysis.result import Cell, Table
-
-if TYPE_CHECKING:
-    from analysis.scan.result import ScanResult
+from analysis.scan.values import ScanValues
 
 DERIVED = ("gain_electrons", "dark_rate_hz")
 ROWS = (
@@ -69,7 +66,7 @@ def _value_notes(columns: Mapping[str, Column]) -> list[str]:
     return [line[0].upper() + line[1:] for line in lines]
 
 
-def _method_notes(scan: "ScanResult", methods: Mapping[str, MethodResult | Refusal]) -> list[str]:
+def _method_notes(scan: ScanValues, methods: Mapping[str, MethodResult | Refusal]) -> list[str]:
     notes = []
     by_moments = {name: method for name, method in methods.items() if isinstance(method, ModelOne)}
     cut = [point.name for point in scan.points if point.used and not scan.inspections[point.name].whole]
@@ -88,7 +85,7 @@ def _method_notes(scan: "ScanResult", methods: Mapping[str, MethodResult | Refus
     return notes
 
 
-def summary(title: str, scan: "ScanResult", names: Collection[str]) -> Table:
+def summary(title: str, scan: ScanValues, names: Collection[str]) -> Table:
     """The named methods side by side. A value's note goes below the table, which keeps that narrow."""
     methods, best, unit = {name: scan.methods[name] for name in names}, scan.recommended, scan.unit
     alone = scan.points[0] if len(scan.points) == 1 else None
@@ -107,7 +104,7 @@ def summary(title: str, scan: "ScanResult", names: Collection[str]) -> Table:
     return Table(title, ("", *(METHOD_TITLES[name] for name in names)), tuple(rows), notes)
 
 
-def points(scan: "ScanResult") -> Table:
+def points(scan: ScanValues) -> Table:
     unit = scan.unit
     header = ("point", "shots", f"mean ({unit})", f"F ({unit})", f"S ({unit}²)", "mean photons", "used")
     rows = tuple(
@@ -124,7 +121,7 @@ def points(scan: "ScanResult") -> Table:
     )
 
 
-def roots(scan: "ScanResult") -> Table:
+def roots(scan: ScanValues) -> Table:
     rows: list[tuple[Cell, ...]] = []
     notes = []
     for form in (scan.model1, scan.model1_corrected):
@@ -138,7 +135,7 @@ def roots(scan: "ScanResult") -> Table:
     return Table("Roots of Model I", header, tuple(rows), tuple(notes))
 
 
-def fidelities(scan: "ScanResult") -> Table:
+def fidelities(scan: ScanValues) -> Table:
     rows: list[tuple[Cell, ...]] = []
     notes: list[str] = []
     for point in scan.points:

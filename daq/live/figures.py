@@ -46,11 +46,15 @@ def spectrum_figure(live: LiveAnalysis) -> Figure | None:
     return replace(drawn, panels=(replace(panel, curves=(*panel.curves, *fit)), residuals))
 
 
+def channel_title(channel: int) -> str:
+    return f"channel {channel}"
+
+
 def channels_figure(live: LiveAnalysis) -> Figure | None:
     """The shown point on each channel, in their order."""
     spectra = [live.spectrum(channel) for channel in live.channels]
     panels = tuple(
-        replace(counts_panel(spectrum, THUMBNAIL_BINS), title=f"channel {channel}")
+        replace(counts_panel(spectrum, THUMBNAIL_BINS), title=channel_title(channel))
         for channel, spectrum in zip(live.channels, spectra, strict=True)
         if spectrum
     )
