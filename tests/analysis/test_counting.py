@@ -9,6 +9,7 @@ from scipy import stats
 from analysis.counting import Calibration, correlate, count_photons
 from analysis.distributions import fidelity
 from analysis.errors import AnalysisError
+from analysis.message import Message, Option
 from analysis.options import FitOptions
 from analysis.quantity import Quantity
 from analysis.scan import analyze_scan
@@ -236,6 +237,15 @@ def test_a_file_may_lack_the_terms_that_the_model_has_gained_since(calibration):
     }
 
 
+def test_a_saved_calibration_keeps_the_codes_of_its_warnings(calibration):
+    said = Message("cells_unknown", "{name}: give {cells}.", name="{a}", cells=Option("cells"))
+    document = json.loads(json.dumps(replace(calibration, warnings=(said,)).to_json()))
+    assert Calibration.from_json(document).to_json() == document
+    del document["warning_details"]
+    (older,) = Calibration.from_json(document).warnings
+    assert (older, older.code) == (said, "remark")
+
+
 def test_a_newer_or_damaged_file_says_so(calibration):
     good = calibration.to_json()
     with pytest.raises(AnalysisError, match=r"a\.json has format 2.*Update"):
@@ -244,7 +254,8 @@ def test_a_newer_or_damaged_file_says_so(calibration):
         Calibration.from_json(good | {"parameters": good["parameters"] | {"glow": 1}})
     with pytest.raises(AnalysisError, match="not a sipmlab calibration"):
         Calibration.from_json([1, 2])
-    damaged = [{key: value for key, value in good.items() if key != lost} for lost in list(good)[1:]]
+    damaged = [{key: value for key, value in good.items() if key != lost} for lost in list(good)[1:-1]]
+    damaged += [good | {"warnings": ["a"], "warning_details": [bad]} for bad in (None, {}, {"code": "a"})]
     damaged += [good | {"covariance": bad} for bad in (None, [[1]], (-np.eye(12)).tolist())]
     damaged += [
         good | {"parameters": good["parameters"] | {"gain": bad}} for bad in (0, -1, "x", None, np.nan)

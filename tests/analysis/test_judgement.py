@@ -5,9 +5,11 @@ import pytest
 
 from analysis.judgement.finding import Finding, Verdicts
 from analysis.judgement.recommend import CAVEAT, choose
+from analysis.message import Message
 from analysis.method import Refusal
 from analysis.model2.average import fit_model2
 from analysis.options import FitOptions
+from analysis.result import details_of
 from analysis.scan import analyze_scan, fit_spectrum
 from simulators.sensor import Sensor
 from tests.analysis.faults import FAULTS, TRUTH, each, scan_of, stretches, without_pedestal
@@ -152,6 +154,11 @@ def test_a_bright_spectrum_without_peaks_gets_no_gain():
 
 def test_a_fault_of_nearly_all_points_leaves_none_out_and_is_told_once():
     verdicts = Verdicts(list("abcd"))
-    verdicts.settle([Finding("drift. Wait.", name, True, {"gain": 1}) for name in "abc"])
+    verdicts.settle([Finding(Message("drift", "drift. Wait."), name, True, {"gain": 1}) for name in "abc"])
     assert not verdicts.left_out and verdicts.doubts == {"gain": 1}
     assert verdicts.warnings == ["c: drift. Wait. The recommended errors allow for it. Likewise a and b."]
+    assert details_of(verdicts.warnings[0]) == {
+        "code": "drift",
+        "facts": {"name": "c", "others": ["a", "b"]},
+        "options": [],
+    }

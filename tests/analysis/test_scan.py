@@ -57,7 +57,15 @@ def test_the_json_of_a_scan(result):
 def test_the_json_of_one_spectrum_and_of_a_refusal(scan):
     document = fit_spectrum(scan[0][2]).to_json()
     assert {"name", "model2", "full_fit", "recommended", "warnings"} <= set(document)
-    assert set(analyze_scan(scan[0][:1]).to_json()["model1_corrected"]) == {"refused"}
+    refusal = analyze_scan(scan[0][:1]).to_json()["model1_corrected"]
+    assert (set(refusal), refusal["code"]) == ({"refused", "code"}, "too_few_points")
+
+
+def test_a_number_asked_of_a_refusal_raises_the_reason():
+    refusal = analyze_scan([EMPTY]).recommended
+    with pytest.raises(AnalysisError, match="No method applies"):
+        _ = refusal.gain
+    assert getattr(refusal, "crosstalk", None) is None
 
 
 def test_each_points_mean_photons_by_every_method(result):
@@ -152,7 +160,9 @@ def test_points_are_left_out_on_request_and_keep_their_order_and_names_apart(sca
     found = analyze_scan(lit, scan[1], FitOptions(leave_out=("a (2)", "b")))
     assert [point.name for point in found.points if point.used] == ["a", "a (3)", "a (4)", "a (5)"]
     assert found.points[0].mean.value > found.points[-1].mean.value
-    assert "There is no point b to leave out." in found.warnings
+    assert found.to_json()["warning_details"] == [
+        {"code": "unknown_point", "facts": {"names": ["b"]}, "options": ["leave_out"]}
+    ]
 
 
 @pytest.mark.parametrize(("size", "unit"), [(0.098, "pC"), (1e-12, "V·s"), (12480, "e")])
