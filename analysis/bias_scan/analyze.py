@@ -10,7 +10,7 @@ import numpy as np
 from analysis.bias_scan.result import BiasPoint, BiasScanResult
 from analysis.bias_scan.trends import SAME_BIAS_VOLTS, fit_gain_line, off_line, suggest_working_point
 from analysis.errors import AnalysisError
-from analysis.judgement.finding import ALARM, ON_REQUEST
+from analysis.inspection.finding import ALARM, ON_REQUEST
 from analysis.message import Message, Names, Option, message_of
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions

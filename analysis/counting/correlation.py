@@ -19,7 +19,7 @@ from analysis.errors import AnalysisError, NotApplicable, refused
 from analysis.figure import Figure, Image, Panel
 from analysis.full_fit import response_matrix
 from analysis.full_fit.parameters import Array
-from analysis.judgement.clipping import REMEDY, with_true_range
+from analysis.inspection.clipping import REMEDY, with_true_range
 from analysis.least_squares import propagate
 from analysis.message import Message, message_of
 from analysis.method import Refusal, attempt

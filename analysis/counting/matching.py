@@ -11,7 +11,7 @@ from analysis.counting.unfolding import Mixture, Unfolded, unfold
 from analysis.errors import NotApplicable, refused
 from analysis.full_fit.binning import BINS_PER_NOISE
 from analysis.full_fit.parameters import Array
-from analysis.judgement.clipping import REMEDY, cut_below, is_cut_above, with_true_range
+from analysis.inspection.clipping import REMEDY, cut_below, is_cut_above, with_true_range
 from analysis.message import Message
 from analysis.spectrum import Spectrum
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from analysis.full_fit import FullFit
-from analysis.judgement.finding import ALARM, Finding, significance
+from analysis.inspection.finding import ALARM, Finding, significance
 from analysis.judgement.light import MOST_MODES
 from analysis.message import Message, Option
 from analysis.method import Refusal

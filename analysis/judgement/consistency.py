@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.full_fit import FullFit
-from analysis.inspection import Inspection
-from analysis.judgement.finding import ALARM, Finding, significance
+from analysis.inspection.finding import ALARM, Finding, significance
+from analysis.inspection.one_spectrum import Inspection
 from analysis.message import Message, Names
 from analysis.quantity import Quantity
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from analysis.full_fit import FullFit
-from analysis.inspection import Inspection
-from analysis.judgement.finding import ALARM
+from analysis.inspection.finding import ALARM
+from analysis.inspection.one_spectrum import Inspection
 from analysis.method import Refusal, attempt
 from analysis.model1.corrected import INVERSE_MODES, fit_bend
 from analysis.options import FitOptions, Light

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from analysis.full_fit import FullFit
-from analysis.judgement.finding import Finding
+from analysis.inspection.finding import Finding
 from analysis.message import Message
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model1.result import ModelOne

@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from analysis.full_fit import FullFit, fit_full
-from analysis.inspection import Inspection
+from analysis.inspection.finding import Finding, Verdicts
+from analysis.inspection.one_spectrum import Inspection
 from analysis.judgement import assumptions, consistency, tails
-from analysis.judgement.finding import Finding, Verdicts
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from analysis.distributions import Floats
 from analysis.full_fit import FullFit
-from analysis.inspection import Inspection
-from analysis.judgement.clipping import REMEDY
-from analysis.judgement.finding import ALARM, Finding
+from analysis.inspection.clipping import REMEDY
+from analysis.inspection.finding import ALARM, Finding
+from analysis.inspection.one_spectrum import Inspection
 from analysis.least_squares import propagate
 from analysis.message import Message
 from analysis.method import attempt

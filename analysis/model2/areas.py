@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.distributions import Floats, cascade, circle, coefficients, log_light, occupancy
+from analysis.inspection.peaks import Peaks
 from analysis.least_squares import fit_nonlinear, widening
-from analysis.model2.peaks import Peaks
 
 SHARED = ("crosstalk", "dark_counts", "inverse_modes")
 VALLEY_STEPS = 16

@@ -8,13 +8,13 @@ import numpy as np
 
 from analysis.distributions import Floats, fidelity
 from analysis.errors import NotApplicable, refused
-from analysis.inspection import Inspection
+from analysis.inspection.one_spectrum import Inspection
+from analysis.inspection.peaks import Peaks
 from analysis.least_squares import widening
 from analysis.message import Message, Option, joined
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import modes_from_inverse
 from analysis.model2.areas import AreaFit, Limits, Numbered, fit_along_valley, fit_areas
-from analysis.model2.peaks import Peaks
 from analysis.options import FitOptions, Light
 from analysis.quantity import Quantity
 

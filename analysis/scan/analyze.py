@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.full_fit import FullFit, on_own_steps
-from analysis.inspection import Inspection, inspected
+from analysis.inspection.finding import ALARM, ON_REQUEST, Finding, Verdicts, significance
+from analysis.inspection.one_spectrum import Inspection, inspected
 from analysis.judgement import recommend
 from analysis.judgement.consistency import dark_has_moved
-from analysis.judgement.finding import ALARM, ON_REQUEST, Finding, Verdicts, significance
 from analysis.judgement.light import light_of, zero_of
 from analysis.judgement.selection import Selection
 from analysis.message import Message, Names, Option

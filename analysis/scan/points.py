@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.full_fit import FullFit
-from analysis.inspection import Inspection
+from analysis.inspection.one_spectrum import Inspection
 from analysis.judgement.selection import Selection
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import CellDistribution, ModelOne

@@ -7,8 +7,8 @@ import numpy as np
 
 from analysis.distributions import Floats
 from analysis.figure import Curve, Figure, Panel
+from analysis.inspection.peak_search import filled_range
 from analysis.method import METHOD_TITLES, Refusal
-from analysis.model2.search import filled_range
 from analysis.scan.values import ScanValues
 from analysis.spectrum import Spectrum
 

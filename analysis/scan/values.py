@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from analysis.full_fit import FullFit
-from analysis.inspection import Inspection
+from analysis.inspection.one_spectrum import Inspection
 from analysis.message import Message
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model1.result import CellDistribution, ModelOne

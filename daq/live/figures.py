@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel
-from analysis.model2.search import filled_range
+from analysis.inspection.peak_search import filled_range
 from analysis.spectrum import Spectrum
 from daq.live.following import SET_ASIDE, LiveAnalysis
 from daq.results.measurements import MEASUREMENTS

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis.judgement.finding import Finding, Verdicts
+from analysis.inspection.finding import Finding, Verdicts
 from analysis.judgement.recommend import CAVEAT, choose
 from analysis.message import Message
 from analysis.method import Refusal

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from analysis.errors import NotApplicable
-from analysis.inspection import inspected
+from analysis.inspection.one_spectrum import inspected
+from analysis.inspection.peaks import H4_AREA, fit_peaks, gauss_hermite
 from analysis.model2.average import fewest_peaks, fit_model2, weighted_mean
-from analysis.model2.peaks import H4_AREA, fit_peaks, gauss_hermite
 from analysis.options import FitOptions
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum

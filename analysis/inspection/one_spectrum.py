@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.judgement.clipping import range_findings, with_true_range
-from analysis.judgement.drift import drift_within
-from analysis.judgement.finding import Finding
-from analysis.judgement.strays import without_strays
+from analysis.inspection.clipping import range_findings, with_true_range
+from analysis.inspection.drift import drift_within
+from analysis.inspection.finding import Finding
+from analysis.inspection.peaks import Peaks, fit_peaks
+from analysis.inspection.strays import without_strays
 from analysis.method import Refusal, attempt
-from analysis.model2.peaks import Peaks, fit_peaks
 from analysis.moments import Moments, main_peak, moments_of
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.judgement.finding import ALARM, Finding
+from analysis.inspection.finding import ALARM, Finding
+from analysis.inspection.peaks import Peaks
 from analysis.least_squares import chi2_excess
 from analysis.message import Message
 from analysis.method import Refusal
-from analysis.model2.peaks import Peaks
 from analysis.moments import Moments
 from analysis.spectrum import Spectrum
 

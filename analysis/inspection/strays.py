@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.judgement.finding import Finding
+from analysis.inspection.finding import Finding
 from analysis.message import Message
 from analysis.spectrum import Spectrum
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.judgement.finding import ALARM, Finding
+from analysis.inspection.finding import ALARM, Finding
 from analysis.message import Message
 from analysis.moments import Moments
 from analysis.spectrum import Spectrum

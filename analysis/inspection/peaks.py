@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from analysis.distributions import Floats
 from analysis.errors import refused
+from analysis.inspection.peak_search import adc_step, find_row, rebinned
 from analysis.least_squares import fit_nonlinear, widening
-from analysis.model2.search import adc_step, find_row, rebinned
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum
 

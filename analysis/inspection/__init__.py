@@ -1,0 +1,1 @@
+"""What one spectrum shows by itself: its peaks, and its faults."""
