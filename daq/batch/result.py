@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel, Style
+from analysis.message import Message
 from analysis.method import METHOD_TITLES
 from analysis.quantity import Quantity
 from analysis.result import Cell, Result, Table, finite
@@ -88,7 +89,7 @@ class BatchResult(Result):
     limits: Limits
     skipped: int = 0
     """The files whose rows an earlier call had found."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     def _units(self) -> list[str]:
         return list(dict.fromkeys(row.unit for row in self.rows if "gain" in row.values))

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from analysis.errors import AnalysisError
+from analysis.message import message_of
 from analysis.quantity import Quantity
 from daq.batch.job import Job, Record
 from daq.batch.ledger import Ledger, ledger_path
@@ -90,7 +91,7 @@ def analyze_batch(
                     report_progress(len(records) + sum(map(len, pieces.values())) / parts, len(paths))
     names = _short_names(paths)
     rows = tuple(_row(names[path], record).judged(bounds) for path in paths for record in records[path])
-    result = BatchResult(rows, bounds, skipped, _warnings(rows))
+    result = BatchResult(rows, bounds, skipped, tuple(map(message_of, _warnings(rows))))
     if target:
         _write(result, target, options)
     return result
