@@ -5,7 +5,7 @@ import contextlib
 import locale
 import re
 
-from daq.errors import FileError
+from daq.files.wording import refusal
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,8 +37,11 @@ def decode(source: str, content: bytes, encoding: str | None) -> str:
     try:
         text = content.decode(encoding) if encoding else _decode_unknown(content)
     except UnicodeError:
-        raise FileError(
-            f"{source}: it is not {encoding} text. Leave out --encoding, or give another."
+        raise refusal(
+            source,
+            "wrong_encoding",
+            "it is not {encoding} text. Leave out {encoding=}, or give another.",
+            encoding=encoding,
         ) from None
     # Files joined end to end keep their marks; DOS ends a file with Ctrl-Z, and a crash with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
+from daq.files.wording import about, refusal
 from daq.readers import limits
 from daq.readers.shapes import grid_of, is_whole
 
@@ -62,44 +63,56 @@ def histogram_of(
     counts = _unscaled(source, counts, notes)
     wrong = ~((counts >= 0) & (counts < 2**53) & (np.abs(counts - np.rint(counts)) < 1e-6))
     if wrong.any():
+        grouped = np.all(counts[wrong] > 1) and np.allclose(counts, counts.round(3)) and wrong.mean() < 0.5
         remedy = (
-            "If its mark groups thousands, give --decimal with the other mark."
-            if np.all(counts[wrong] > 1) and np.allclose(counts, counts.round(3)) and wrong.mean() < 0.5
-            else "Give the raw histogram, not a scaled or subtracted one. For other data give --contents shots, "
-            "--kind staircase or --kind iv."
+            "If its mark groups thousands, give {decimal=} with the other mark."
+            if grouped
+            else "Give the raw histogram, not a scaled or subtracted one. For other data give {contents=shots}, "
+            "{kind=staircase} or {kind=iv}."
         )
-        raise FileError(
-            f"{source}: the bin at {centres[wrong][0]:g} holds {counts[wrong][0]:g}, "
-            f"which is not a number of counts. {remedy}"
-        )
+        template = "the bin at {bin:g} holds {value:g}, which is not a number of counts. " + remedy
+        raise refusal(source, "not_counts", template, bin=centres[wrong][0], value=counts[wrong][0])
     if not counts.any():
         raise FileError(f"{source}: every bin is empty. Check that the acquisition ran, and on this channel.")
     if counts.sum() >= 2**53:
-        raise FileError(
-            f"{source}: {counts.sum():g} is too many for a number of shots. Choose another --column."
+        raise refusal(
+            source,
+            "too_many_shots",
+            "{shots:g} is too many for a number of shots. Choose another {column=}.",
+            shots=counts.sum(),
         )
     order = np.argsort(centres, kind="stable")
     centres, counts = centres[order], np.rint(counts[order]).astype(np.int64)
     _refuse_grouped_bins(source, centres)
     if (twice := np.diff(centres) == 0).any():
-        raise FileError(
-            f"{source}: the bin at {centres[1:][twice][0]:g} is listed twice. Keep one histogram in a file, "
-            "with enough digits to tell its bins apart; for single shots give --contents shots."
+        raise refusal(
+            source,
+            "bin_listed_twice",
+            "the bin at {bin:g} is listed twice. Keep one histogram in a file, with enough digits to "
+            "tell its bins apart; for single shots give {contents=shots}.",
+            bin=centres[1:][twice][0],
         )
     if len(centres) < 2:
         raise FileError(f"{source}: it has one bin only. Give the whole histogram.")
     grid = grid_of(centres)
     if grid is None or np.mean(np.diff(grid[2]) == 1) < 0.2:
-        raise FileError(
-            f"{source}: its bins are not equally wide. Give equal bins or single shots, "
-            "or name the column of the bins with --axis."
+        raise refusal(
+            source,
+            "unequal_bins",
+            "its bins are not equally wide. Give equal bins or single shots, or name the column of the"
+            " bins with {axis=}.",
         )
     first, width, indices = grid
     limits.check_size(source, int(indices[-1]) + 1, limits.BINS, "bins")
     if (holes := (np.diff(indices) > 1) & (np.minimum(counts[1:], counts[:-1]) >= 20)).any():
         notes.append(
-            f"{source}: the bin after {centres[:-1][holes][0]:g} is not listed and was taken as empty, "
-            "though its neighbours are full. Check that no row was lost."
+            about(
+                source,
+                "bin_not_listed",
+                "the bin after {bin:g} is not listed and was taken as empty, though its neighbours are full."
+                " Check that no row was lost.",
+                bin=centres[:-1][holes][0],
+            )
         )
     full = np.zeros(indices[-1] + 1, dtype=np.int64)
     full[indices] = counts
@@ -108,12 +121,20 @@ def histogram_of(
 
 def _refuse_grouped_bins(source: str, centres: NDArray[np.float64]) -> None:
     """Bins that run up to 999 and go on as 1.001: the mark between their thousands was taken for a decimal one."""
-    broken = centres != np.rint(centres)
-    if 900 <= centres[-1] < 1000 and broken.any() and np.all((centres[broken] > 1) & (centres[broken] < 66)):
-        raise FileError(
-            f"{source}: its whole bins end at {centres[-1]:g}, and others such as {centres[broken][0]:g} seem to "
-            "have their thousands grouped by what was read as a decimal mark. Save them without the grouping; "
-            "in a text file, --decimal with the other mark will do."
+    fractional = centres != np.rint(centres)
+    if (
+        900 <= centres[-1] < 1000
+        and fractional.any()
+        and np.all((centres[fractional] > 1) & (centres[fractional] < 66))
+    ):
+        raise refusal(
+            source,
+            "grouped_bins",
+            "its whole bins end at {last:g}, and others such as {example:g} seem to have their "
+            "thousands grouped by what was read as a decimal mark. Save them without the grouping; in "
+            "a text file, {decimal=} with the other mark will do.",
+            last=centres[-1],
+            example=centres[fractional][0],
         )
 
 
@@ -132,7 +153,12 @@ def _unscaled(source: str, counts: NDArray[np.float64], notes: list[str]) -> NDA
     ):
         return counts
     notes.append(
-        f"{source}: the histogram is scaled. Every bin is a multiple of {levels[0]:g}, which was taken as one shot."
+        about(
+            source,
+            "histogram_scaled",
+            "the histogram is scaled. Every bin is a multiple of {step:g}, which was taken as one shot.",
+            step=levels[0],
+        )
     )
     return np.rint(counts / levels[0])
 

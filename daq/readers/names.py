@@ -7,7 +7,9 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from analysis.message import Option
 from daq.errors import FileError
+from daq.files.wording import refusal
 
 ERROR_WORDS = {"error", "errors", "err", "sigma", "std", "stdev", "uncertainty", "fit"}
 TIME_WORDS = {"time", "t", "second", "seconds", "timestamp", "timetag"}
@@ -86,8 +88,8 @@ def listed(names: Sequence[str]) -> str:
     return shown + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
-def choose(source: str, names: Sequence[str], wanted: str | int, flag: str) -> list[int]:
-    """The places of the names that a flag asks for: by name, number from 1, list or wildcard."""
+def choose(source: str, names: Sequence[str], wanted: str | int, option: str) -> list[int]:
+    """The places of the names that an option asks for: by name, number from 1, list or wildcard."""
     folded = [name.strip().casefold() for name in names]
     bare = [re.sub(r"\s*[(\[].*", "", name).rpartition("/")[2] for name in folded]
 
@@ -103,7 +105,13 @@ def choose(source: str, names: Sequence[str], wanted: str | int, flag: str) -> l
     groups = [places(text)] if places(text) else [places(part.strip()) for part in text.split(",")]
     if not all(groups):
         choices = listed([name or str(i + 1) for i, name in enumerate(names)])
-        raise FileError(f"{source}: --{flag} {wanted} names nothing in it. Choose from: {choices}.")
+        raise refusal(
+            source,
+            "no_such_name",
+            "{option} names nothing in it. Choose from: {choices}.",
+            option=Option(option, wanted),
+            choices=choices,
+        )
     return list(dict.fromkeys(place for group in groups for place in group))
 
 
@@ -112,8 +120,12 @@ def choose_objects(path: Path, names: Sequence[str], wanted: str | None, what: s
     if not names:
         raise FileError(f"{path}: it holds no {what} of numbers. Check that this is the right file.")
     if wanted is None and len(names) > 1:
-        raise FileError(
-            f"{path}: it holds several {what}: {listed(names)}. Name one with --object, or give --object all."
+        raise refusal(
+            path,
+            "object_unclear",
+            "it holds several {what}: {objects}. Name one with {object=}, or give {object=all}.",
+            what=what,
+            objects=listed(names),
         )
     chosen = [names[i] for i in ([0] if wanted is None else choose(str(path), names, wanted, "object"))]
     return [(name, path.stem if len(chosen) == 1 else f"{path.stem}:{name}") for name in chosen]
@@ -126,5 +138,11 @@ def pick_channel(source: str, present: list[int], wanted: int | None) -> int:
         whole = len(present) > 2 and present == list(range(present[0], present[-1] + 1))
         choices = f"{present[0]} to {present[-1]}" if whole else listed([str(number) for number in present])
         lacking = "" if wanted is None else f", not {wanted}"
-        raise FileError(f"{source}: it holds channels {choices}{lacking}. Choose one with --channel.")
+        raise refusal(
+            source,
+            "channel_unclear",
+            "it holds channels {channels}{lacking}. Choose one with {channel=}.",
+            channels=choices,
+            lacking=lacking,
+        )
     return wanted

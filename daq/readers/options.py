@@ -1,10 +1,10 @@
 """What the user may say about other programs' files. None of it is needed where a file is clear."""
 
-import codecs
 import math
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, NoReturn, get_args
 
+from analysis.message import Message, Option
 from daq.errors import FileError
 
 Contents = Literal["counts", "shots"]
@@ -12,6 +12,13 @@ Polarity = Literal["positive", "negative"]
 DecimalMark = Literal["point", "comma"]
 RateUnit = Literal["Hz", "kHz", "MHz"]
 CurrentUnit = Literal["A", "mA", "uA", "nA", "pA"]
+_CHOICES = {
+    "contents": get_args(Contents),
+    "polarity": get_args(Polarity),
+    "decimal": get_args(DecimalMark),
+    "rate_unit": get_args(RateUnit),
+    "current_unit": get_args(CurrentUnit),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,22 +48,21 @@ class ReadOptions:
     """Of an I-V curve."""
 
     def __post_init__(self) -> None:
-        for flag, value, allowed in (
-            ("contents", self.contents, get_args(Contents)),
-            ("polarity", self.polarity, get_args(Polarity)),
-            ("decimal", self.decimal, get_args(DecimalMark)),
-            ("rate-unit", self.rate_unit, get_args(RateUnit)),
-            ("current-unit", self.current_unit, get_args(CurrentUnit)),
-        ):
-            if value is not None and value not in allowed:
-                raise FileError(f"--{flag} cannot be {value!r}. Give one of: {', '.join(allowed)}.")
-        if self.bin_width is not None and not (math.isfinite(self.bin_width) and self.bin_width > 0):
-            raise FileError(f"--bin-width cannot be {self.bin_width}. Give a positive number.")
-        if self.encoding is not None:
-            try:
-                codecs.lookup(self.encoding)
-                "".encode(self.encoding)
-            except LookupError:
-                raise FileError(
-                    f"--encoding {self.encoding} is unknown. Give a name such as utf-8, utf-16 or cp1252."
-                ) from None
+        for name, allowed in _CHOICES.items():
+            if getattr(self, name) not in (None, *allowed):
+                self._refuse(name, f"one of: {', '.join(allowed)}")
+        if self.bin_width is not None and not 0 < self.bin_width < math.inf:
+            self._refuse("bin_width", "a positive number")
+        try:
+            "".encode("utf-8" if self.encoding is None else self.encoding)
+        except LookupError:
+            self._refuse("encoding", "a name such as utf-8, utf-16 or cp1252")
+
+    def _refuse(self, name: str, allowed: str) -> NoReturn:
+        template, value = "{option} cannot be {value!r}. Give {allowed}.", getattr(self, name)
+        message = Message("wrong_option", template, option=Option(name), value=value, allowed=allowed)
+        raise FileError(message) from None
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return {None: None, "point": ".", "comma": ","}[self.decimal]

@@ -16,8 +16,10 @@ from typing import Literal
 import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
+from analysis.message import Message, Option
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
+from daq.files.wording import about, refusal
 from daq.readers.charges import Charges, Histogram, Shots
 from daq.readers.formats.arrays import from_object
 from daq.readers.formats.table import Item, open_file
@@ -65,8 +67,9 @@ def _kind(item: Item) -> Kind | None:
 
 
 def _wrong_kind(source: object, found: Kind, wanted: Kind) -> FileError:
-    remedy = "Leave out --kind" if found == "spectrum" else f"Analyse it with --kind {found}"
-    return FileError(f"{source}: this is {_DESCRIPTIONS[found]}, not {_DESCRIPTIONS[wanted]}. {remedy}.")
+    remedy = "Leave out {kind=}." if found == "spectrum" else f"Analyse it with {{kind={found}}}."
+    template = "this is {found}, not {wanted}. " + remedy
+    return refusal(source, "wrong_kind", template, found=_DESCRIPTIONS[found], wanted=_DESCRIPTIONS[wanted])
 
 
 def kind_of(path: FilePath, options: ReadOptions | None = None) -> Kind | None:
@@ -107,7 +110,12 @@ def _read_charges(sources: Sequence[object], options: ReadOptions, notes: list[s
     for item in (item for group in groups for item in group):
         if isinstance(item, Histogram) and item.underflows:
             notes.append(
-                f"{item.source}: {item.underflows} shots lie below the first bin, and were left out."
+                about(
+                    item.source,
+                    "underflows_left_out",
+                    "{shots} shots lie below the first bin, and were left out.",
+                    shots=item.underflows,
+                )
             )
     return groups
 
@@ -187,7 +195,8 @@ def read_scan(
         named = [one for one in lit if one.name.casefold().endswith(f":{name.as_posix().casefold()}")]
         if not named:
             names = listed([one.name.rpartition(":")[2] for one in lit])
-            raise FileError(f"--dark {name}: there is no such file. Give a file, or one of: {names}.")
+            template = "{dark}: there is no such file. Give a file, or one of: {names}."
+            raise FileError(Message("no_such_name", template, dark=Option("dark", str(name)), names=names))
         lit, dark = [one for one in lit if one not in named], dark + named
     return Scan(tuple(lit), tuple(dark), {one.name: one for one in chain(*groups) if isinstance(one, Shots)})
 
@@ -207,7 +216,12 @@ def _sheets(path: FilePath, items: list[Item], wanted: Kind, options: ReadOption
         if isinstance(item, Sheet) and not kind and len(item.filled()) < 2:
             item.refuse_empty_readings()
     if len(items) > 1 and wanted != "staircase":
-        raise FileError(f"{path}: only {_DESCRIPTIONS[wanted]} at a time is read. Name one with --object.")
+        raise refusal(
+            path,
+            "object_unclear",
+            "only {what} at a time is read. Name one with {object=}.",
+            what=_DESCRIPTIONS[wanted],
+        )
     return [item for item in items if isinstance(item, Sheet)]
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.message import Message
 from daq.errors import FileError
+from daq.files.wording import refusal
 from daq.readers.names import choose, listed, scale_of, unit_of, words_of
 from daq.readers.options import Contents
 from daq.readers.shapes import is_swept
@@ -23,13 +25,18 @@ class Sheet:
     """One for each column, empty where it has none."""
     preamble: str = ""
     """The text above the numbers."""
-    faults: dict[int, str] = field(default_factory=dict)
-    """For a column, what spoils it, such as its first cell of text. That matters only if it is used."""
+    faults: dict[int, Message] = field(default_factory=dict)
+    """For a column, what is wrong with it, such as its first cell of text. That matters only if it is used."""
     has_empty_lines: bool = False
     contents: Contents | None = None
     """Where the format leaves no doubt."""
     wanted: tuple[int, ...] = ()
     """The columns to read, where the choice was made before loading."""
+
+    @property
+    def text_cells(self) -> dict[int, str]:
+        """For each column that has text among its numbers, the first such cell."""
+        return {column: fault.facts["cell"] for column, fault in self.faults.items() if "cell" in fault.facts}
 
     def label(self, column: int) -> str:
         return repr(self.headers[column][:40]) if self.headers[column] else str(column + 1)
@@ -48,8 +55,8 @@ class Sheet:
         """What the column's numbers must be multiplied by to be in the base unit, if its header says."""
         return scale_of(unit_of(self.headers[column]), base)
 
-    def chosen(self, wanted: str | int, flag: str) -> list[int]:
-        return choose(self.source, self.headers, wanted, flag)
+    def chosen(self, wanted: str | int, option: str) -> list[int]:
+        return choose(self.source, self.headers, wanted, option)
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column's finite numbers, for judging what it holds."""
@@ -66,7 +73,12 @@ class Sheet:
                 f"{self.source}: {self.faults[column]} in {where}. Correct it, or put # before the line."
             )
         if np.isnan(values).all():
-            raise FileError(f"{self.source}: {where} holds no numbers. Choose another with --column.")
+            raise refusal(
+                self.source,
+                "empty_column",
+                "{where} holds no numbers. Choose another with {column=}.",
+                where=where,
+            )
         if (huge := np.abs(values) > 1e100).any():
             raise FileError(
                 f"{self.source}: {where} has {values[huge][0]:g} in row {np.argmax(huge) + 1} of the "

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
+from analysis.message import Message, Option
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.charges import Shots
@@ -64,9 +65,9 @@ def import_files(
     if light not in (None, "coherent", "thermal") or not all(
         0 < n < np.inf for n in (cells, gate_ns) if n is not None
     ):
-        raise FileError(
-            "--light is coherent or thermal, and --cells and --gate-ns are positive. Correct them."
-        )
+        template = "{light} is coherent or thermal, and {cells} and {gate_ns} are positive. Correct them."
+        named = {name: Option(name) for name in ("light", "cells", "gate_ns")}
+        raise FileError(Message("wrong_option", template, **named))
     sources, darks = lit_and_dark(inputs, dark)
     if any(isinstance(source, Tally) for source in (*sources, *darks)):
         raise FileError("One of the inputs is a run already. Give only other programs' files.")

@@ -41,8 +41,8 @@ def read_analyser(path: Path, text: str, wanted: str | None, notes: list[str]) -
 def _numbers(path: Path, section: str) -> list[float]:
     words = section.split(maxsplit=limits.BINS)
     limits.check_size(str(path), len(words), limits.BINS, "bins")
-    if spoilt := [word for word in words if not re.fullmatch(r"[0-9]{1,15}(\.[0-9]*)?", word)]:
-        raise FileError(f"{path}: {spoilt[0][:40]!r} stands among its counts. Correct it, or save it again.")
+    if wrong := [word for word in words if not re.fullmatch(r"[0-9]{1,15}(\.[0-9]*)?", word)]:
+        raise FileError(f"{path}: {wrong[0][:40]!r} stands among its counts. Correct it, or save it again.")
     return list(map(float, words))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from daq.errors import FileError
+from daq.files.wording import about
 from daq.readers import limits
 from daq.readers.charges import Histogram, histogram_from_edges
 from daq.readers.names import choose_objects, unit_of
@@ -98,7 +99,14 @@ def read_npz(path: Path, wanted: str | None, notes: list[str]) -> list[Sheet | H
             try:
                 arrays[key] = np.asarray(archive[key])
             except ValueError:
-                notes.append(f"{path}: {key} holds pickled objects, which could run code, and was left out.")
+                notes.append(
+                    about(
+                        path,
+                        "pickle_left_out",
+                        "{array} holds pickled objects, which could run code, and was left out.",
+                        array=key,
+                    )
+                )
     return _from_arrays(path, arrays, wanted, "arrays", notes)
 
 
@@ -164,7 +172,7 @@ def _from_arrays(
         if len(beside) > 1:
             # Such as edges_a and edges_b, beside counts_a and counts_b.
             beside.sort(key=lambda axis: (axis.rpartition("_")[2] != key.rpartition("_")[2], -rows[axis]))
-            notes.append(f"{source}: {beside[0]} was taken as its axis.")
+            notes.append(about(source, "axis_assumed", "{axis} was taken as its axis.", axis=beside[0]))
         if not beside:
             items.append(sheet)
             continue

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.errors import FileError
+from daq.files.wording import about
 from daq.readers.charges import Shots
 from daq.readers.names import pick_channel
 from daq.readers.sheet import Sheet
@@ -54,15 +55,32 @@ def v792_shots(
         new[1:] |= (events.values[1:] != events.values[:-1]).any(axis=1)
     if not new.all():
         notes.append(
-            f"{source}: {np.sum(~new)} events repeat the one before, counter and all, and were left out."
+            about(
+                source,
+                "repeated_events",
+                "{events} events repeat the one before, counter and all, and were left out.",
+                events=np.sum(~new),
+            )
         )
     if lost := events.corrupt_words + len(events.rest):
-        notes.append(f"{source}: {lost} words belong to no whole event, and were left out.")
+        notes.append(
+            about(
+                source,
+                "stray_words",
+                "{words} words belong to no whole event, and were left out.",
+                words=lost,
+            )
+        )
     values = values[new]
     if absent := int(np.sum(values == v792_words.ABSENT)):
         notes.append(
-            f"{source}: the QDC suppressed this channel in {absent} events, so the pedestal or the top of "
-            "the spectrum is incomplete."
+            about(
+                source,
+                "channel_suppressed",
+                "the QDC suppressed this channel in {events} events, so the pedestal or the top of the "
+                "spectrum is incomplete.",
+                events=absent,
+            )
         )
     return Shots(source, name, values[values != v792_words.ABSENT].astype(np.float64), "ch", _V792_FULL_SCALE)
 
@@ -95,7 +113,7 @@ def compass_list(source: str, name: str, content: bytes, notes: list[str]) -> Sh
     if not count:
         raise FileError(f"{source}: this CoMPASS list holds no whole event. Check that the acquisition ran.")
     if spare:
-        notes.append(f"{source}: its last event is cut off, and was left out.")
+        notes.append(about(source, "last_event_cut", "its last event is cut off, and was left out."))
     columns = [np.ndarray(count, "<u2", content, 2 + offset, size) for offset in (0, 2, 12)]
     sheet = Sheet(
         source, name, np.array(columns, dtype=np.float64).T, ("BOARD", "CHANNEL", "ENERGY"), contents="shots"

@@ -7,7 +7,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from daq.errors import FileError
+from analysis.message import Option
+from daq.files.wording import about, refusal
 from daq.readers.names import UNIT
 
 SPACES = " "
@@ -145,9 +146,12 @@ def _comma_is_inside_numbers(source: str, text: str, rows: list[str]) -> bool:
         return False
     if len(pairs) < 0.98 * len(rows) or (above and len(above[-1].split()) <= 2 and "," not in above[-1]):
         return True
-    raise FileError(
-        f"{source}: a row such as {','.join(pairs[0])!r} may be one number or two. "
-        "Give --decimal comma for one, or --decimal point for two."
+    raise refusal(
+        source,
+        "comma_unclear",
+        "a row such as {example!r} may be one number or two. Give {decimal=comma} for one, or "
+        "{decimal=point} for two.",
+        example=",".join(pairs[0]),
     )
 
 
@@ -166,21 +170,31 @@ def _decimal(source: str, text: str, rows: list[str], separator: str, notes: lis
     }
     if any(votes.values()):
         return "," if votes[","] > votes["."] else "."
-    for mark, other, flag in ((",", ".", "comma"), (".", ",", "point")):
+    for mark, other, word in ((",", ".", "comma"), (".", ",", "point")):
         if not cells[mark]:
             continue
         example, columns = cells[mark][0][1], {column for column, _ in cells[mark]}
         plain = [row[c] for row in table for c in columns if c < len(row) and re.fullmatch(r"-?\d+", row[c])]
         if (plain and all(len(cell.lstrip("-")) <= 3 for cell in plain)) or example.count(mark) > 1:
             notes.append(
-                f"{source}: {example} was read as {example.replace(mark, '')}, with its thousands grouped. "
-                f"If that is a decimal mark, give --decimal {flag}."
+                about(
+                    source,
+                    "thousands_grouped",
+                    "{example} was read as {read_as}, with its thousands grouped. If that is a decimal mark,"
+                    " give {decimal}.",
+                    example=example,
+                    read_as=example.replace(mark, ""),
+                    decimal=Option("decimal", word),
+                )
             )
             return other
         if mark == "," and separator != ";":
-            raise FileError(
-                f"{source}: the comma in {example} may be a decimal mark or may group thousands. "
-                "Give --decimal comma for the first, or --decimal point for the second."
+            raise refusal(
+                source,
+                "comma_unclear",
+                "the comma in {example} may be a decimal mark or may group thousands. Give "
+                "{decimal=comma} for the first, or {decimal=point} for the second.",
+                example=example,
             )
         return mark
     return "."

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.errors import FileError
+from daq.files.wording import refusal
 from daq.readers import limits
 from daq.readers.charges import Histogram
 from daq.readers.formats.arrays import from_object
@@ -54,7 +55,12 @@ def _tree(source: str, name: str, tree: Any, options: ReadOptions) -> Sheet:
     else:
         wanted = [key for key in branches if key.casefold() in ("energy", "charge", "adc", "qdc")] or branches
         if len(wanted) != 1:
-            raise FileError(f"{source}: it has the branches {listed(branches)}. Name one with --column.")
+            raise refusal(
+                source,
+                "column_unclear",
+                "it has the branches {columns}. Name one with {column=}.",
+                columns=listed(branches),
+            )
     chosen = tuple(range(len(wanted)))
     wanted += [key for key in branches if key.casefold() in ("board", "channel") and key not in wanted]
     limits.check_size(source, tree.num_entries * len(wanted), limits.NUMBERS, "numbers")
@@ -68,8 +74,11 @@ def _branch(source: str, key: str, branch: Any, channel: int | None) -> NDArray[
     except ValueError:
         values = np.array([], dtype=object)
     if values.dtype.kind not in "iuf" or values.ndim > 2:
-        raise FileError(
-            f"{source}: the branch {key} is not one number for each shot. Name another with --column."
+        raise refusal(
+            source,
+            "branch_not_numbers",
+            "the branch {branch} is not one number for each shot. Name another with {column=}.",
+            branch=key,
         )
     return (
         values if values.ndim == 1 else values[:, pick_channel(source, list(range(values.shape[1])), channel)]

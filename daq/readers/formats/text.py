@@ -11,7 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.message import Message
 from daq.errors import FileError
+from daq.files.wording import about
 from daq.readers import limits
 from daq.readers.formats.cells import CellReader
 from daq.readers.formats.dialect import SPACES, Dialect, find_dialect, is_comment, sample_rows
@@ -44,8 +46,8 @@ def parse_text(
         raise _no_table(source)
     dialect = find_dialect(source, text, rows, separator, decimal, notes)
     _refuse_split_numbers(source, rows, dialect)
-    if upright := _upright(source, text, rows, dialect):
-        text, dialect = upright, Dialect("\t", dialect.decimal)
+    if transposed := _transposed(source, text, rows, dialect):
+        text, dialect = transposed, Dialect("\t", dialect.decimal)
         rows = sample_rows(text) or rows
     limits.check_size(source, max(len(dialect.cells(row)) for row in rows), limits.COLUMNS, "columns")
     table = _Table(source, dialect, rows, notes)
@@ -84,7 +86,7 @@ def _refuse_split_numbers(source: str, rows: list[str], dialect: Dialect) -> Non
             )
 
 
-def _upright(source: str, text: str, rows: list[str], dialect: Dialect) -> str | None:
+def _transposed(source: str, text: str, rows: list[str], dialect: Dialect) -> str | None:
     """A few long rows, such as one of bins and one of counts, as columns. None for any other table."""
     if len(set(rows)) > _ROWS_ACROSS or text.count("\n") > 10 * _ROWS_ACROSS:
         return None
@@ -116,21 +118,26 @@ class _Table:
         rows = [dialect.cells(row) for row in sample]
         cells = CellReader(dialect, rows)
         self.number, self.units = cells.number, cells.units
-        self.faults = {column: f"the rows mix {units}" for column, units in cells.mixed.items()}
+        self.faults = {
+            column: Message("mixed_units", "the rows mix {units}", units=units)
+            for column, units in cells.mixed.items()
+        }
         numeric = Counter(c for row in rows for c, cell in enumerate(row) if _is_number(self.number(c, cell)))
-        self.core = [column for column, times in numeric.items() if 2 * times > max(numeric.values())]
+        self.number_columns = [
+            column for column, times in numeric.items() if 2 * times > max(numeric.values())
+        ]
         if not numeric or 2 * max(numeric.values()) < len(rows):
             raise _no_table(source)
         self.numeric = set(numeric)
-        self.width = max(Counter(map(len, rows)).most_common(1)[0][0], max(self.core) + 1)
+        self.width = max(Counter(map(len, rows)).most_common(1)[0][0], max(self.number_columns) + 1)
 
     def _blank(self, line: str) -> bool:
         return not line.strip(' \t\xa0"' + self.dialect.separator) or is_comment(line)
 
-    def _tally(self, line: str) -> tuple[int, int]:
+    def _count_cells(self, line: str) -> tuple[int, int]:
         """How many of the cells that should be numbers are, and how many are text."""
         cells = self.dialect.cells(line)
-        values = [self.number(column, cells[column]) for column in self.core if column < len(cells)]
+        values = [self.number(column, cells[column]) for column in self.number_columns if column < len(cells)]
         return sum(map(_is_number, values)), values.count(None)
 
     def find_start(self, text: str) -> tuple[int, list[str]]:
@@ -143,13 +150,13 @@ class _Table:
             above.append(line)
             if self._blank(line):
                 continue
-            numbers, words = self._tally(line)
-            if words and not numbers and re.search(r"[^\W\d]{2}", line) and not self._is_spoilt_row(line):
+            numbers, words = self._count_cells(line)
+            if words and not numbers and re.search(r"[^\W\d]{2}", line) and not self._is_mistyped_row(line):
                 self._note_skipped([(number, above[number]) for _, number in run])
                 run = []
             elif not run and not numbers and all(cell in ("", "-") for cell in self.dialect.cells(line)):
                 continue  # A row of units, for columns that have none.
-            elif run or not words or self._is_spoilt_row(line):
+            elif run or not words or self._is_mistyped_row(line):
                 run.append((position, len(above) - 1))
         if not run:
             raise _no_table(self.source)
@@ -158,13 +165,13 @@ class _Table:
             del run[0]  # The header that pandas writes for columns with no names.
         return run[0][0], above[: run[0][1]]
 
-    def _is_spoilt_row(self, line: str) -> bool:
+    def _is_mistyped_row(self, line: str) -> bool:
         """Whether its text stands where a number was meant: `#REF!`, `ca. 12`, `1O5`."""
         cells = [line.strip(' \t"')] if self.width == 1 else self.dialect.cells(line)
-        words = [cells[c] for c in self.core if c < len(cells) and self.number(c, cells[c]) is None]
-        spoilt = r"#[A-Z/0]+[!?]?|#+|([<>~≈]|ca\.?|approx\.?|about)\s*[-+]?[\d.,]+|\d+[OoIl]\d*|\[+[-\d.]+"
-        spoilt += rf"|[-+]?[\d.,eE+-]*\d ?{UNIT}" * bool(self.units)  # Not the unit of the other rows.
-        return len(words) == 1 and bool(re.fullmatch(spoilt, words[0]))
+        words = [cells[c] for c in self.number_columns if c < len(cells) and self.number(c, cells[c]) is None]
+        typo = r"#[A-Z/0]+[!?]?|#+|([<>~≈]|ca\.?|approx\.?|about)\s*[-+]?[\d.,]+|\d+[OoIl]\d*|\[+[-\d.]+"
+        typo += rf"|[-+]?[\d.,eE+-]*\d ?{UNIT}" * bool(self.units)  # Not the unit of the other rows.
+        return len(words) == 1 and bool(re.fullmatch(typo, words[0]))
 
     def find_end(self, text: str, start: int) -> int:
         end, skipped = len(text), list[tuple[int, str]]()
@@ -174,8 +181,8 @@ class _Table:
             if begin == start:
                 break
             if not self._blank(line):
-                numbers, words = self._tally(line)
-                if not words or self._is_spoilt_row(line):
+                numbers, words = self._count_cells(line)
+                if not words or self._is_mistyped_row(line):
                     break
                 if numbers or re.match(r"\s*[-+]?\d", line):
                     skipped.append((begin, line))
@@ -188,7 +195,13 @@ class _Table:
     def _note_skipped(self, lines: list[tuple[int, str]]) -> None:
         for number, line in lines:
             self.notes.append(
-                f"{self.source}: line {number + 1}, {line.strip()[:40]!r}, was not taken as data."
+                about(
+                    self.source,
+                    "line_skipped",
+                    "line {line}, {text!r}, was not taken as data.",
+                    line=number + 1,
+                    text=line.strip()[:40],
+                )
             )
 
     def find_headers(self, above: list[str]) -> tuple[str, ...]:
@@ -197,7 +210,7 @@ class _Table:
         if not rows or not rows[-1]:
             return ("",) * self.width
         names = rows[-1]
-        # A first row with one spoilt cell, such as `n/a,5`, looks like a header.
+        # A first row with one mistyped cell, such as `n/a,5`, looks like a header.
         words = [cell for cell in names if cell and not self.dialect.is_number(cell)]
         if len(words) == 1 < len(names) and len(lines) == 1 and re.search(r"\W\d+$", words[0]):
             self._note_skipped(lines)
@@ -210,8 +223,8 @@ class _Table:
                 ]
             elif (
                 not is_comment(lines[-1][1])
-                and all(self._tally(lines[-1][1]))
-                and not self._tally(lines[0][1])[0]
+                and all(self._count_cells(lines[-1][1]))
+                and not self._count_cells(lines[0][1])[0]
             ):
                 self._note_skipped(lines[-1:])
         while names and not names[-1]:
@@ -228,9 +241,9 @@ class _Table:
             return [line.strip(' \t"')]
         cells = self.dialect.cells(line)
         if self.dialect.separator != SPACES and (
-            len(cells) > max(self.core) or cells[-1].upper() == "SAMPLES"
+            len(cells) > max(self.number_columns) or cells[-1].upper() == "SAMPLES"
         ):
-            return cells if sum(map(bool, cells)) >= min(len(self.core), 2) or not cells[0] else []
+            return cells if sum(map(bool, cells)) >= min(len(self.number_columns), 2) or not cells[0] else []
         for attempt in (
             cells,
             *(re.split(by, line.strip()) for by in (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![\s(\[])")),
@@ -318,7 +331,9 @@ class _Table:
         return np.array(rows, dtype=np.float64).reshape(-1, self.width)
 
     def _fault(self, column: int, cell: str, line_number: int) -> None:
-        self.faults.setdefault(column, f"line {line_number} has {cell[:40]!r}, which is not a number,")
+        if column not in self.faults:
+            template = "line {line} has {cell!r}, which is not a number,"
+            self.faults[column] = Message("not_a_number", template, line=line_number, cell=cell[:40])
 
 
 def _is_number(value: float | None) -> bool:

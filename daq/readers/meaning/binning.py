@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.spectrum import Spectrum
-from daq.errors import FileError
+from daq.files.wording import about, refusal
 from daq.readers import limits
 from daq.readers.charges import Shots
 from daq.readers.shapes import grid_of, is_whole
@@ -19,15 +19,18 @@ _BLOCK = 1 << 20
 
 
 def bin_shots(lists: list[Shots], width: float | None, notes: list[str]) -> list[Spectrum]:
-    """A converter's steps go into each bin in the same number: otherwise the spectrum would show a comb."""
+    """A converter's steps go into each bin in the same number: otherwise the spectrum would show a ripple."""
     source = lists[0].source
     samples = [shots.values[:: len(shots.values) // 200_000 + 1] for shots in lists]
     low, high = _range(lists, samples)
     sample = np.concatenate(samples)
     levels = np.unique(sample[(sample >= low) & (sample <= high)])
     if len(levels) < 2:
-        raise FileError(
-            f"{source}: every shot is {levels[0]:g}. Check the channel, or choose another --column."
+        raise refusal(
+            source,
+            "shots_all_equal",
+            "every shot is {value:g}. Check the channel, or choose another {column=}.",
+            value=levels[0],
         )
     whole = is_whole(levels) and max(-low, high) < 2**53
     origin, step = _steps(levels, whole)
@@ -37,14 +40,22 @@ def bin_shots(lists: list[Shots], width: float | None, notes: list[str]) -> list
         per_bin = max(round(min(width / step, 1e15)), 1) if width else natural
         if width and not math.isclose(per_bin * step, width, rel_tol=1e-3):
             notes.append(
-                f"{source}: the shots come in steps of {step:g}, so the bins are {per_bin * step:g} wide."
+                about(
+                    source,
+                    "bin_width_rounded",
+                    "the shots come in steps of {step:g}, so the bins are {width:g} wide.",
+                    step=step,
+                    width=per_bin * step,
+                )
             )
         width, edge = per_bin * step, origin - step / 2
     else:
         width, edge = width or _round_width((high - low) / _BINS), 0.0
     limits.check_size(source, int(min((high - low) / width, 1e18)), limits.BINS, "bins")
     if max(-low, high) > 1e13 * width:
-        raise FileError(f"{source}: the shots differ only in their last digits. Choose another --column.")
+        raise refusal(
+            source, "shots_all_equal", "the shots differ only in their last digits. Choose another {column=}."
+        )
     start = low - _MARGIN_BINS * width
     if whole and 0 <= low < _BINS * width:
         start = 0.0  # As the converter's own histogram does.
@@ -93,14 +104,23 @@ def _fill(shots: Shots, edge: float, width: float, bins: int, unit: str, notes: 
     counts = parts.sum(axis=0)
     if below or (above and shots.full_scale is None):
         notes.append(
-            f"{shots.source}: {below + above} stray shots lie far outside the rest, and are in no bin."
+            about(
+                shots.source,
+                "stray_shots",
+                "{shots} stray shots lie far outside the rest, and are in no bin.",
+                shots=below + above,
+            )
         )
     top = int(np.flatnonzero(counts)[-1]) if counts.any() else 0
     if top > 16 and counts[top] >= 10 + 3 * counts[top - 16 : top].max() and counts[:top].sum() > 0:
         notes.append(
-            f"{shots.source}: {counts[top]} shots pile up at the largest value, "
-            f"{edge + (top + 0.5) * width:g}, "
-            "and were counted as overflows."
+            about(
+                shots.source,
+                "shots_at_full_scale",
+                "{shots} shots pile up at the largest value, {value:g}, and were counted as overflows.",
+                shots=counts[top],
+                value=edge + (top + 0.5) * width,
+            )
         )
         above, counts, parts = above + int(counts[top]), counts[:top], parts[:, :top]
     in_order = not (

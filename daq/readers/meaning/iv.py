@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from analysis.measurements import IvCurve
-from daq.errors import FileError
+from analysis.message import Option
+from daq.files.wording import about, refusal
 from daq.readers.names import ERROR_WORDS, TIME_WORDS, scale_of, unit_of
 from daq.readers.options import ReadOptions
 from daq.readers.shapes import smoothness
@@ -77,15 +78,23 @@ def _columns(sheet: Sheet, options: ReadOptions, notes: list[str]) -> tuple[int,
         best = [c for c in volts if c in sheet.named(_MEASURED)] or [c for c in volts if c == amps[0] - 1]
         if len(best) == 1 and sheet.headers[amps[0]]:
             notes.append(
-                f"{sheet.source}: column {sheet.label(best[0])} was read as the voltage. --axis names another."
+                about(
+                    sheet.source,
+                    "axis_assumed",
+                    "column {column} was read as the voltage. {axis=} names another.",
+                    column=sheet.label(best[0]),
+                )
             )
         volts = best or volts
-    for columns, what, flag in ((volts, "voltage", "axis"), (amps, "current", "column")):
+    for columns, what, option in ((volts, "voltage", "axis"), (amps, "current", "column")):
         if len(columns) != 1:
-            raise FileError(
-                f"{sheet.source}: it is not plain which column is the {what}: "
-                f"{sheet.labels(columns or filled)}. "
-                f"Name it with --{flag}."
+            raise refusal(
+                sheet.source,
+                "column_unclear",
+                "it is not plain which column is the {what}: {columns}. Name it with {option}.",
+                what=what,
+                columns=sheet.labels(columns or filled),
+                option=Option(option),
             )
     return volts[0], amps[0], error
 
@@ -95,17 +104,31 @@ def iv_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> IvCurve:
     volts, amps = sheet.pairs(axis, column)
     scale = scale_of(options.current_unit, "A") or _amperes(sheet.headers[column])
     if scale is None and (unit := unit_of(sheet.headers[column])):
-        raise FileError(f"{sheet.source}: the current's unit {unit!r} is unknown. Give --current-unit.")
+        raise refusal(
+            sheet.source,
+            "current_unit_unknown",
+            "the current's unit {unit!r} is unknown. Give {current_unit=}.",
+            unit=unit,
+        )
     if scale is None and np.abs(amps).max() > 0.1:
-        raise FileError(
-            f"{sheet.source}: currents up to {np.abs(amps).max():g} are not in amperes. Give --current-unit."
+        raise refusal(
+            sheet.source,
+            "current_unit_unknown",
+            "currents up to {largest:g} are not in amperes. Give {current_unit=}.",
+            largest=np.abs(amps).max(),
         )
     if not sheet.headers[column] and (options.axis is None or options.column is None):
         also = "" if error is None else f", column {sheet.label(error)} as its error"
         notes.append(
-            f"{sheet.source}: column {sheet.label(axis)} was read as the voltage, column "
-            f"{sheet.label(column)} "
-            f"as the current{also}. --axis and --column name others."
+            about(
+                sheet.source,
+                "columns_assumed",
+                "column {voltage} was read as the voltage, column {current} as the current{also}. {axis=} "
+                "and {column=} name others.",
+                voltage=sheet.label(axis),
+                current=sheet.label(column),
+                also=also,
+            )
         )
     errors = None
     if error is not None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from daq.errors import FileError
+from daq.files.wording import about, refusal
 from daq.readers.charges import Charges, Histogram, Shots
 
 
@@ -21,17 +21,27 @@ def is_negative(charges: list[Charges], notes: list[str]) -> bool:
     source = charges[0].source + (" and the other spectra" if len(charges) > 1 else "")
     if (trend < 0 and tail <= 0) or (below_zero and tail <= 0 and trend <= 0):
         notes.append(
-            f"{source}: the signal is negative, so its sign was turned. --polarity positive keeps it."
+            about(
+                source,
+                "sign_turned",
+                "the signal is negative, so its sign was turned. {polarity=positive} keeps it.",
+            )
         )
         return True
     if (tail < -0.2 and not trend and not _is_cut(charges[wide])) or (trend < 0 and below_zero):
-        raise FileError(
-            f"{source}: the signal may be negative, or positive and cut off at the top. "
-            "Give --polarity negative or --polarity positive."
+        raise refusal(
+            source,
+            "polarity_unclear",
+            "the signal may be negative, or positive and cut off at the top. Give {polarity=negative} "
+            "or {polarity=positive}.",
         )
     if tail < 0 and not trend:
         notes.append(
-            f"{source}: the signal was taken as positive, though it leans left. --polarity negative turns it."
+            about(
+                source,
+                "polarity_assumed",
+                "the signal was taken as positive, though it leans left. {polarity=negative} turns it.",
+            )
         )
     return False
 

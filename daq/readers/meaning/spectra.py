@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.errors import FileError
+from daq.files.wording import about, refusal
 from daq.readers.charges import Charges, Histogram, Shots, histogram_from_edges, histogram_of
 from daq.readers.names import ERROR_WORDS, TIME_WORDS, pick_channel, unit_of, words_of
 from daq.readers.options import Contents, ReadOptions
@@ -66,7 +67,7 @@ def _find_axis(
     even = [column for column in others if is_axis(sheet.numbers(column))]
     named = [c for c in sheet.named(_BINS | _CHARGE | _LOW_EDGE) if c not in counted and [c] != wanted]
     if counted or options.contents == "counts":
-        # Bins that are uneven or spoilt must be refused, not passed over.
+        # Bins that are uneven or mistyped must be refused, not passed over.
         even = even if set(even) & set(named) else named or even or others[: bool(counted)]
     telling = [column for column in even if column in named]
     telling = (
@@ -77,7 +78,12 @@ def _find_axis(
     edges = len(telling) == 2 and telling[0] in sheet.named(_LOW_EDGE)
     if len(telling) > 1 and not edges:
         notes.append(
-            f"{sheet.source}: column {sheet.label(telling[0])} was taken as the axis. --axis names another."
+            about(
+                sheet.source,
+                "axis_assumed",
+                "column {column} was taken as the axis. {axis=} names another.",
+                column=sheet.label(telling[0]),
+            )
         )
     return telling[0] if telling else None
 
@@ -89,13 +95,16 @@ def _find_column(
     if len(counted) == 1 and options.contents != "shots":
         return counted[0]
     if filled and set(filled) <= set(sheet.named(_SERIAL)) - set(sheet.named(_CHARGE)):
-        raise FileError(
-            f"{sheet.source}: it has times or serial numbers ({sheet.labels(filled)}), but no charges or "
-            "counts. If a column holds those, name it with --column."
+        raise refusal(
+            sheet.source,
+            "no_charge_column",
+            "it has times or serial numbers ({columns}), but no charges or counts. If a column holds "
+            "those, name it with {column=}.",
+            columns=sheet.labels(filled),
         )
     if len(sheet.headers) == 1 or not filled:
-        if spoilt := [column for column in sheet.faults if column != axis]:
-            return spoilt[0]
+        if faulty := [column for column in sheet.faults if column != axis]:
+            return faulty[0]
         return sheet.filled()[0]
     if len(filled) == 1:
         return filled[0]
@@ -107,21 +116,32 @@ def _find_column(
     varied = [column for column in varied if column != _channel_column(sheet)]
     charged = [column for column in varied if column in sheet.named(_CHARGE)]
     plain = [c for c in charged if re.sub(r"\s*[(\[].*", "", sheet.headers[c]).casefold() in _CHARGE]
-    smooth = [c for c in varied if is_whole(sheet.numbers(c)) and _looks(sheet, axis, c) == "counts"]
+    smooth = [
+        c for c in varied if is_whole(sheet.numbers(c)) and _contents_by_shape(sheet, axis, c) == "counts"
+    ]
     best = (smooth if options.contents != "shots" else []) or charged or varied
     if [sheet.headers[c].casefold() for c in plain] == ["energy"] and best is charged:
         return plain[0]  # CoMPASS: the long gate, beside the short one and the calibrated value.
     if len(best) != 1:
-        raise FileError(
-            f"{sheet.source}: several columns could hold the spectrum: {sheet.labels(best or filled)}. "
-            "Name one with --column, or give --column all."
+        raise refusal(
+            sheet.source,
+            "column_unclear",
+            "several columns could hold the spectrum: {columns}. Name one with {column=}, or give {column=all}.",
+            columns=sheet.labels(best or filled),
         )
     if len(varied) > 1:
-        notes.append(f"{sheet.source}: column {sheet.label(best[0])} was read. --column names another.")
+        notes.append(
+            about(
+                sheet.source,
+                "column_assumed",
+                "column {column} was read. {column=} names another.",
+                column=sheet.label(best[0]),
+            )
+        )
     return best[0]
 
 
-def _looks(sheet: Sheet, axis: int | None, column: int) -> Contents | None:
+def _contents_by_shape(sheet: Sheet, axis: int | None, column: int) -> Contents | None:
     values = sheet.values[:, column]
     if axis is not None and not is_monotonic(sheet.values[:, axis]):
         values = values[np.argsort(sheet.values[:, axis], kind="stable")]
@@ -145,7 +165,7 @@ def _contents(sheet: Sheet, axis: int | None, column: int, counted: bool) -> Con
     serial = axis in sheet.named(_SERIAL)
     if counted and axis is not None and not serial:
         return "counts"
-    looks = _looks(sheet, axis, column)
+    looks = _contents_by_shape(sheet, axis, column)
     if looks == "shots" and (
         counted or (axis is not None and not serial and not _is_serial(sheet.numbers(axis)))
     ):
@@ -155,11 +175,14 @@ def _contents(sheet: Sheet, axis: int | None, column: int, counted: bool) -> Con
     elif looks is None and (serial or (axis is None and column in sheet.named(_CHARGE))):
         looks = "shots"
     if looks is None:
-        raise FileError(
-            f"{sheet.source}: the numbers in column {sheet.label(column)} may be a histogram's counts or "
-            "single shots. Give --contents counts or --contents shots."
-            + " For a staircase or an I-V curve, give --kind staircase or --kind iv."
-            * (len(sheet.filled()) > 1)
+        raise refusal(
+            sheet.source,
+            "contents_unclear",
+            "the numbers in column {column} may be a histogram's counts or single shots. "
+            "Give {contents=counts} or {contents=shots}."
+            + " For a staircase or an I-V curve, give {kind=staircase} or {kind=iv}."
+            * (len(sheet.filled()) > 1),
+            column=sheet.label(column),
         )
     return looks
 
@@ -174,7 +197,12 @@ def _without_total(sheet: Sheet, column: int, notes: list[str]) -> Sheet:
     if np.count_nonzero(counts) < 8 or counts[-1] != counts[:-1].sum():
         return sheet
     notes.append(
-        f"{sheet.source}: its last count, {counts[-1]:.0f}, is the sum of the others, and was left out."
+        about(
+            sheet.source,
+            "total_left_out",
+            "its last count, {total:.0f}, is the sum of the others, and was left out.",
+            total=counts[-1],
+        )
     )
     return replace(sheet, values=sheet.values[: np.flatnonzero(~np.isnan(sheet.values[:, column]))[-1]])
 
@@ -192,14 +220,18 @@ def _histogram(sheet: Sheet, axis: int | None, column: int, name: str, notes: li
             if c != column and is_monotonic(sheet.numbers(c)) and np.ptp(sheet.numbers(c))
         ]:
             axis = uneven[0]
-        elif spoilt := [
-            c for c in sheet.faults if c < column and re.search(r"has '[-+]?\d", sheet.faults[c])
+        elif mistyped := [
+            c for c, cell in sheet.text_cells.items() if c < column and re.match(r"[-+]?\d", cell)
         ]:
-            axis = spoilt[0]
+            axis = mistyped[0]
         else:
             if sheet.has_empty_lines:
                 notes.append(
-                    f"{sheet.source}: the empty lines between its counts were skipped, not taken as bins."
+                    about(
+                        sheet.source,
+                        "empty_lines_skipped",
+                        "the empty lines between its counts were skipped, not taken as bins.",
+                    )
                 )
             centres = present.astype(np.float64)
             return Histogram(
@@ -241,13 +273,22 @@ def _shots(sheet: Sheet, column: int, name: str, channel: int | None, notes: lis
         values = values[rows]
     missing = np.isnan(values)
     if missing.all():
-        raise FileError(
-            f"{sheet.source}: column {sheet.label(column)} has no shots. Choose another --channel."
+        raise refusal(
+            sheet.source,
+            "no_shots",
+            "column {column} has no shots. Choose another {channel=}.",
+            column=sheet.label(column),
         )
     if missing.any():
         if within := int(missing[: np.flatnonzero(~missing)[-1]].sum()):
             notes.append(
-                f"{sheet.source}: rows with no number in column {sheet.label(column)} were left out: {within}."
+                about(
+                    sheet.source,
+                    "empty_rows_left_out",
+                    "rows with no number in column {column} were left out: {rows}.",
+                    column=sheet.label(column),
+                    rows=within,
+                )
             )
         values = values[~missing]
     return Shots(sheet.source, name, values, unit_of(sheet.headers[column]))

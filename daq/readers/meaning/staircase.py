@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.measurements import Staircase
 from daq.errors import FileError
+from daq.files.wording import about, refusal
 from daq.readers.names import ERROR_WORDS, TIME_WORDS, bias_from_name, scale_of, unit_of
 from daq.readers.options import ReadOptions
 from daq.readers.shapes import is_whole, smoothness
@@ -47,20 +48,31 @@ def staircases_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[
         )
         if len(columns) > 1 and not biased and not set(columns) <= set(sheet.named(_RATE)):
             notes.append(
-                f"{sheet.source}: columns {sheet.labels(columns)} were each read as rates. "
-                "--column picks some."
+                about(
+                    sheet.source,
+                    "columns_assumed",
+                    "columns {columns} were each read as rates. {column=} picks some.",
+                    columns=sheet.labels(columns),
+                )
             )
     if len(columns) > 1 and (
         empty := [c for c in columns if c not in sheet.filled() and c not in sheet.faults]
     ):
-        notes.append(f"{sheet.source}: no rates stand under {sheet.labels(empty)}.")
+        notes.append(
+            about(
+                sheet.source, "empty_columns", "no rates stand under {columns}.", columns=sheet.labels(empty)
+            )
+        )
         columns = [column for column in columns if column not in empty]
     if not columns:
         raise FileError(f"{sheet.source}: a staircase needs thresholds and rates. Give it a column of each.")
     pairs = [sheet.pairs(axis, column) for column in columns]
     if lowest := min(0.0, *(rates.min() for _, rates in pairs)):
-        raise FileError(
-            f"{sheet.source}: {lowest:g} cannot be a rate. Name the right columns with --axis and --column."
+        raise refusal(
+            sheet.source,
+            "negative_rate",
+            "{rate:g} cannot be a rate. Name the right columns with {axis=} and {column=}.",
+            rate=lowest,
         )
     scales = [scale_of(options.rate_unit or _hertz(sheet.headers[column]), "Hz") for column in columns]
     seconds = None
@@ -91,8 +103,13 @@ def _counting_time(sheet: Sheet, timed: list[int], columns: list[int], notes: li
         if scale and len(times) == len(sheet.values) and times.min() > 0 and not np.all(np.diff(times) > 0):
             return times * scale
     notes.append(
-        f"{sheet.source}: it gives no counting time, so {sheet.labels(columns)} were taken as counts in one "
-        "second. For another time, add a column 'time (s)'."
+        about(
+            sheet.source,
+            "counting_time_assumed",
+            "it gives no counting time, so {columns} were taken as counts in one second. For another time, "
+            "add a column 'time (s)'.",
+            columns=sheet.labels(columns),
+        )
     )
     return None
 
@@ -117,13 +134,20 @@ def _rate_scale(sheet: Sheet, rates: np.ndarray, notes: list[str]) -> float:
         else None
     )
     if unit is None:
-        raise FileError(
-            f"{sheet.source}: it does not give the unit of its rates. Give --rate-unit Hz, kHz or MHz."
+        raise refusal(
+            sheet.source,
+            "rate_unit_unknown",
+            "it does not give the unit of its rates. Give {rate_unit=Hz}, kHz or MHz.",
         )
     notes.append(
-        f"{sheet.source}: it does not give the unit of its rates. "
-        f"They reach {rates.max():.4g}, and were taken as "
-        f"{unit}, which suits a sensor at room temperature. If that is wrong, give --rate-unit."
+        about(
+            sheet.source,
+            "rate_unit_assumed",
+            "it does not give the unit of its rates. They reach {largest:.4g}, and were taken as {unit}, "
+            "which suits a sensor at room temperature. If that is wrong, give {rate_unit=}.",
+            largest=rates.max(),
+            unit=unit,
+        )
     )
     return scale_of(unit, "Hz") or 1.0
 
@@ -142,8 +166,10 @@ def _threshold_column(sheet: Sheet, options: ReadOptions) -> int:
         ]
         candidates = [c for c in candidates if len(steps[c]) > len(sheet.values) / 2] or sheet.filled()[:2]
     if len(candidates) != 1:
-        raise FileError(
-            f"{sheet.source}: the thresholds may be in column {sheet.labels(candidates)}. "
-            "Name it with --axis."
+        raise refusal(
+            sheet.source,
+            "axis_unclear",
+            "the thresholds may be in column {columns}. Name it with {axis=}.",
+            columns=sheet.labels(candidates),
         )
     return candidates[0]

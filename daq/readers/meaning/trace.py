@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.measurements import Waveforms
 from daq.errors import FileError
+from daq.files.wording import refusal
 from daq.readers.names import ERROR_WORDS, TIME_WORDS
 from daq.readers.options import ReadOptions
 from daq.readers.shapes import contents_of, is_monotonic, is_whole
@@ -14,7 +15,7 @@ from daq.readers.sheet import Sheet
 
 def is_trace(sheet: Sheet) -> bool:
     # Tektronix writes its settings beside the first samples, not above them.
-    remarks = "\n".join([sheet.preamble, *sheet.faults.values()])
+    remarks = "\n".join([sheet.preamble, *sheet.text_cells.values()])
     signed = re.search(r"LECROY.*Waveform|Sample Interval|Record Length|Start\W+Increment", remarks)
     # A scope saves its histograms under the same header as its traces.
     last = sheet.numbers(sheet.filled()[-1])
@@ -46,15 +47,20 @@ def waveforms_of(sheet: Sheet, options: ReadOptions) -> Waveforms:
     numbered = re.search(r"(?m)^Sequence,(?:Volt,)+([-+.\deE]+),([-+.\deE]+)", sheet.preamble)
     axis = 0 if numbered else axis
     if axis is None:
-        raise FileError(f"{sheet.source}: no column holds evenly spaced times. Name it with --axis.")
+        raise refusal(
+            sheet.source, "axis_unclear", "no column holds evenly spaced times. Name it with {axis=}."
+        )
     columns = [
         column for column in sheet.filled() if column > axis and column not in sheet.named(ERROR_WORDS)
     ]
     columns = columns if options.column is None else sheet.chosen(options.column, "column")
     if not columns or (len(columns) > 1 and options.column is None):
-        raise FileError(
-            f"{sheet.source}: the signal may be in column {sheet.labels(columns or sheet.filled())}. "
-            "Name it with --column; --column all reads each as one record."
+        raise refusal(
+            sheet.source,
+            "column_unclear",
+            "the signal may be in column {columns}. Name it with {column=}; {column=all} reads each as"
+            " one record.",
+            columns=sheet.labels(columns or sheet.filled()),
         )
     columns = [column for column in columns if column != axis] or columns
     for column in (axis, *columns):

@@ -1,7 +1,12 @@
 """One spectrum, one staircase and one I-V curve, to be saved in many ways."""
 
-import numpy as np
+import contextlib
 
+import numpy as np
+import pytest
+
+from analysis.message import message_of
+from daq.errors import FileError
 from daq.readers.options import ReadOptions
 from daq.results.inputs import load
 
@@ -37,6 +42,13 @@ def saved(folder, content, name="data.txt"):
 
 def read(folder, content, name="data.txt", kind=None, **options):
     return load(saved(folder, content, name), kind=kind, options=ReadOptions(**options))
+
+
+@contextlib.contextmanager
+def asks_for(option, match=None):
+    with pytest.raises(FileError, match=match) as refused:
+        yield
+    assert option in [one.name for one in message_of(refused.value).options]
 
 
 def assert_holds(spectrum, centres, counts):

@@ -15,7 +15,7 @@ from daq.errors import FileError
 from daq.readers import limits
 from daq.readers.options import ReadOptions
 from daq.readers.reading import read_spectra
-from tests.daq.readers.samples import CHANNELS, COUNTS, DARK, SERIAL, SHOTS, assert_holds
+from tests.daq.readers.samples import CHANNELS, COUNTS, DARK, SERIAL, SHOTS, asks_for, assert_holds
 
 EDGES = np.arange(1025) - 0.5
 OF_SHOTS = np.bincount(SHOTS, minlength=1024)
@@ -103,7 +103,7 @@ def test_a_cut_file_is_refused(tmp_path, name):
 def test_one_of_several_objects_must_be_named(tmp_path, write):
     path = tmp_path / "a.npz"
     write(path, dark=DARK, led=COUNTS)
-    with pytest.raises(FileError, match=r"dark, .*led. Name one with --object"):
+    with asks_for("object", "dark, .*led"):
         read_spectra(path)
     assert_holds(read_spectra(path, ReadOptions(object="led"))[0], CHANNELS, COUNTS)
     assert [one.shots for one in read_spectra(path, ReadOptions(object="all"))] == [20_000, 120_000]

@@ -3,7 +3,7 @@ import pytest
 
 from daq.errors import FileError
 from daq.readers.names import unit_of
-from tests.daq.readers.samples import NANOAMPS, RATES_HZ, THRESHOLDS, VOLTS, read, rows
+from tests.daq.readers.samples import NANOAMPS, RATES_HZ, THRESHOLDS, VOLTS, asks_for, read, rows
 
 AMPS = NANOAMPS * 1e-9
 RANGES = 10 ** np.ceil(np.log10(AMPS))
@@ -54,7 +54,7 @@ def test_a_staircase_is_the_same_however_it_is_saved(tmp_path, name):
 
 def test_a_bare_staircase_asks_for_its_kind_and_says_which_unit_it_took(tmp_path):
     text = rows("{} {:.0f}", THRESHOLDS, RATES_HZ)
-    with pytest.raises(FileError, match="--kind staircase"):
+    with asks_for("kind", "staircase"):
         read(tmp_path, text)
     assert "taken as Hz" in read(tmp_path, text, kind="staircase").notes[0]
     told = read(tmp_path, text, kind="staircase", rate_unit="kHz")
@@ -64,7 +64,7 @@ def test_a_bare_staircase_asks_for_its_kind_and_says_which_unit_it_took(tmp_path
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("V,I\n" + rows("{},{}", VOLTS, NANOAMPS), "not in amperes. Give --current-unit"),
+        ("V,I\n" + rows("{},{}", VOLTS, NANOAMPS), "not in amperes"),
         ("V,I (mV)\n" + rows("{},{}", VOLTS, AMPS), "'mV' is unknown"),
         ("V,I,unit\n" + rows("{},{},{}", VOLTS, NANOAMPS, np.where(VOLTS < 55, "nA", "uA")), "mix nA and uA"),
         (

@@ -40,7 +40,8 @@ def test_thousands_that_are_grouped_in_cells_of_text(tmp_path, mark, step):
     told = ReadOptions(decimal="comma" if mark == "." else "point")
     for dataset in (load(path), load(path, options=told)):
         assert_holds(dataset.spectra[0], step * CHANNELS, COUNTS)
-    assert "--decimal" in load(path).notes[0]
+    note = load(path).notes[0]
+    assert (note.code, note.options[0].name) == ("thousands_grouped", "decimal")
 
 
 def test_a_fraction_typed_among_true_fractions_stays_one(tmp_path):

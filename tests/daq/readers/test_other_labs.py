@@ -11,8 +11,8 @@ REFUSED = {
     "README.md": "no rows of numbers",
     "truth.json": "'mean_photons' (only counts up or down|may be a histogram's counts)",
     "V792nQDC_log.txt": "log of registers",
-    "V792nQDC_EventList.txt": "channels 0 to 15. Choose one with --channel",
-    "V792nQDC_RawData.txt": "channels 0 to 15. Choose one with --channel",
+    "V792nQDC_EventList.txt": "channels 0 to 15",
+    "V792nQDC_RawData.txt": "channels 0 to 15",
 }
 KINDS = {"iv": "iv", "staircase": "staircase", "scope": "scope"}
 

@@ -7,7 +7,18 @@ import pytest
 
 from daq.errors import FileError
 from daq.readers import limits
-from tests.daq.readers.samples import CHANNELS, CHARGES, COUNTS, DARK, SERIAL, SHOTS, assert_holds, read, rows
+from tests.daq.readers.samples import (
+    CHANNELS,
+    CHARGES,
+    COUNTS,
+    DARK,
+    SERIAL,
+    SHOTS,
+    asks_for,
+    assert_holds,
+    read,
+    rows,
+)
 
 BODY = rows("{},{}", CHANNELS, COUNTS)
 CLEAN = "channel,counts\n" + BODY
@@ -184,18 +195,18 @@ def test_bias_and_gate_come_from_the_header(tmp_path):
         "inputs": ("channel,energy\n" + rows("{},{}", SERIAL % 3, SHOTS), "channel", 2, 1000),
     }
 )
-def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, case):
-    text, flag, value, shots = case
-    with pytest.raises(FileError, match=f"--{flag}"):
+def test_an_ambiguous_file_names_the_option_that_settles_it(tmp_path, case):
+    text, option, value, shots = case
+    with asks_for(option):
         read(tmp_path, text)
-    assert read(tmp_path, text, **{flag: value}).spectra[0].shots == shots
+    assert read(tmp_path, text, **{option: value}).spectra[0].shots == shots
 
 
 @each(
     {
         "empty": ("", "is empty"),
         "header only": ("channel,counts\n", "no rows of numbers"),
-        "spoilt cell": (CLEAN.replace("\n300,", "\n300,x"), "line 302 has 'x"),
+        "mistyped cell": (CLEAN.replace("\n300,", "\n300,x"), "line 302 has 'x"),
         "spreadsheet error": ("#DIV/0!\n" + COLUMN, "line 1 has '#DIV/0!'"),
         "word in one column": (COLUMN.replace("0\n", "0\nabout 5\n", 1), "line 2 has 'about 5'"),
         "missing count": (CLEAN.replace("\n5,0", "\n5,"), "no number in row 6"),
@@ -206,7 +217,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, case):
         "uneven": ("bin,counts\n" + rows("{:.3f},{}", 1.01**CHANNELS, COUNTS), "not equally wide"),
         "no counts": ("channel,counts\n" + rows("{},0", CHANNELS), "every bin is empty"),
         "times only": ("time (s)\n" + rows("{}", np.cumsum(SHOTS)), "no charges"),
-        "a curve": (rows("{:.4f}", 5 + np.sin(CHANNELS / 50)), "--contents"),
+        "a curve": (rows("{:.4f}", 5 + np.sin(CHANNELS / 50)), "counts or single shots"),
         "cut ORTEC": (SPE[:500], "of its 1024 channels"),
         "cut JSON": ('{"counts": [1, 2', "starts as JSON"),
         "HTML": ("<!DOCTYPE html>\n<p>404</p>", "XML or HTML"),
