@@ -26,6 +26,8 @@ from daq.errors import PlanError as PlanError
 from daq.errors import SafetyError as SafetyError
 from daq.plans.plan import Plan as Plan
 from daq.plans.spectra import Preview as Preview
+from daq.readers.formats.format import DataFile as DataFile
+from daq.readers.formats.format import FileFormat as FileFormat
 from daq.reports.exporting import export as export
 from daq.reports.reporting import draw as draw
 from daq.reports.reporting import report as report

@@ -82,7 +82,7 @@ def show_window(
     >>> sipmlab.show_window("scan.h5", speed=10)
     """
     from daq.live.jobs import summary
-    from daq.readers.names import expand
+    from daq.readers.folders import find_files
     from daq.runs.runfile.recorder import refuse_existing
     from daq.settings.bench_file import read_bench
 
@@ -91,7 +91,7 @@ def show_window(
     if bench and demo:
         text = "A demo runs on the simulator. Leave out {bench}."
         raise PlanError(Message("demo_with_bench", text, bench=Option("bench")))
-    paths = expand([inputs] if isinstance(inputs, str | os.PathLike) else inputs) if inputs else []
+    paths = find_files([inputs] if isinstance(inputs, str | os.PathLike) else inputs) if inputs else []
     if bench:
         read_bench(Path(bench))
     if output:

@@ -19,7 +19,8 @@ from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
 from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
-from daq.readers.names import expand, natural_order
+from daq.readers.folders import files_in
+from daq.readers.names import expand
 from daq.reports.csv_rows import one_table
 from daq.reports.exporting import EXPORT_SUFFIXES, export
 from daq.reports.reporting import report
@@ -28,7 +29,6 @@ from daq.runs.output_name import check_output
 
 FilePath = str | os.PathLike[str]
 
-_RUN_SUFFIXES = (".h5", ".hdf5", ".nxs", ".journal")
 _JOBS_PER_WORKER = 8
 """At the least, where the files have channels enough, so that the workers end together."""
 _ANALYZE_ARGUMENTS = ("dark", "kind", "biases", "staircase")
@@ -138,25 +138,7 @@ def _portable(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _files(inputs: Iterable[FilePath], output: Path | None) -> list[Path]:
-    paths = []
-    for path in expand(inputs):
-        if not path.is_dir():
-            paths.append(path)
-            continue
-        try:
-            runs = [
-                one for one in path.iterdir() if one.suffix.lower() in _RUN_SUFFIXES and one.name[0] != "."
-            ]
-        except OSError as error:
-            raise FileError(
-                f"{path}: it cannot be listed ({error.strerror}). Check its permissions."
-            ) from None
-        if not runs:
-            raise FileError(
-                f"{path} holds no runs. For other files, or for folders in it, "
-                f'give a wildcard such as "{path / "*.csv"}" or "{path / "**" / "*.h5"}".'
-            )
-        paths += sorted(runs, key=natural_order)
+    paths = [one for path in expand(inputs) for one in (files_in(path) if path.is_dir() else [path])]
     if not paths:
         raise FileError("There is nothing to analyse. Give a folder of runs, or some files.")
     # A run and its journal are one input, and a wildcard may have caught what an earlier call wrote.

@@ -58,7 +58,7 @@ def histogram_of(
     counts: NDArray[np.float64],
     unit: str | None,
     notes: list[str],
-) -> Spectrum:
+) -> Histogram:
     """From bins in any order, of which the empty ones may be left out."""
     counts = _unscaled(source, counts, notes)
     wrong = ~((counts >= 0) & (counts < 2**53) & (np.abs(counts - np.rint(counts)) < 1e-6))
@@ -116,7 +116,8 @@ def histogram_of(
         )
     full = np.zeros(indices[-1] + 1, dtype=np.int64)
     full[indices] = counts
-    return Spectrum(full, first, width, name, unit or ("ch" if width == round(width) else "a.u."))
+    unit = unit or ("ch" if width == round(width) else "a.u.")
+    return Histogram(source, Spectrum(full, first, width, name, unit))
 
 
 def _refuse_grouped_bins(source: str, centres: NDArray[np.float64]) -> None:
@@ -170,7 +171,7 @@ def histogram_from_edges(
     counts: NDArray[np.float64],
     unit: str | None,
     notes: list[str],
-) -> Spectrum:
+) -> Histogram:
     widths = np.diff(edges)
     if not (np.isfinite(edges).all() and widths.size and np.allclose(widths, widths[0], rtol=0.02, atol=0)):
         raise FileError(f"{source}: its bins are not equally wide. Give equal bins, or single shots.")

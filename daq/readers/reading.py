@@ -11,18 +11,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
-from analysis.message import Message, Option
+from analysis.message import Message, Option, has_code, joined, message_of
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.files.wording import about, refusal
 from daq.readers.charges import Charges, Histogram, Shots
 from daq.readers.formats.arrays import from_object
-from daq.readers.formats.table import Item, open_file
+from daq.readers.formats.format import DataFile, Item
+from daq.readers.formats.plugins import PLUGIN_FAILED
+from daq.readers.formats.table import open_file
 from daq.readers.meaning.binning import bin_shots
 from daq.readers.meaning.header import header_settings
 from daq.readers.meaning.iv import is_iv, iv_of
@@ -37,6 +39,7 @@ from daq.readers.sheet import Sheet
 Kind = Literal["spectrum", "staircase", "iv", "scope"]
 FilePath = str | os.PathLike[str]
 
+_KINDS: dict[type, Kind] = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
 _DESCRIPTIONS = {
     "spectrum": "a spectrum",
     "staircase": "a staircase of rates against thresholds",
@@ -48,8 +51,16 @@ _DESCRIPTIONS = {
 @contextmanager
 def _noting(notes: list[str] | None) -> Iterator[list[str]]:
     found: list[str] = []
-    with np.errstate(all="ignore"):  # Judging a column means trying sums on numbers of any size.
-        yield found
+    try:
+        with np.errstate(all="ignore"):  # Judging a column means trying sums on numbers of any size.
+            yield found
+    except FileError as error:
+        # A plugin that failed on the last file may be the true cause.
+        if failed := [note for note in found if has_code(note, PLUGIN_FAILED)]:
+            last = message_of(failed[-1]).facts["source"]
+            failed = [note for note in failed if message_of(note).facts["source"] == last]
+            error.args = (joined(error, *dict.fromkeys(failed)),)
+        raise
     if notes is not None:
         notes += dict.fromkeys(found)
     else:
@@ -60,13 +71,13 @@ def _noting(notes: list[str] | None) -> Iterator[list[str]]:
 def _kind(item: Item) -> Kind | None:
     """None for a table, unless its names or its numbers plainly rule out a spectrum."""
     if not isinstance(item, Sheet):
-        return "scope" if isinstance(item, Waveforms) else "spectrum"
+        return _KINDS.get(type(item), "spectrum")
     if item.contents or len(item.headers) < 2 or len(item.values) < 4 or len(item.filled()) < 2:
         return None
     return "scope" if is_trace(item) else "staircase" if is_staircase(item) else "iv" if is_iv(item) else None
 
 
-def _wrong_kind(source: object, found: Kind, wanted: Kind) -> FileError:
+def _wrong_kind(source: object, found: Kind, wanted: str) -> FileError:
     remedy = "Leave out {kind=}." if found == "spectrum" else f"Analyse it with {{kind={found}}}."
     template = "this is {found}, not {wanted}. " + remedy
     return refusal(source, "wrong_kind", template, found=_DESCRIPTIONS[found], wanted=_DESCRIPTIONS[wanted])
@@ -76,7 +87,9 @@ def kind_of(path: FilePath, options: ReadOptions | None = None) -> Kind | None:
     """What a file plainly holds. None where it does not say, or cannot be read."""
     try:
         with _noting([]) as found:
-            return _kind(open_file(Path(path), options or ReadOptions(), found, most_bytes=1 << 18)[0])
+            return _kind(
+                open_file(DataFile(Path(path), options or ReadOptions(), found, most_bytes=1 << 18))[0]
+            )
     except FileError:
         return None
 
@@ -125,17 +138,17 @@ def _charges(source: object, place: int, options: ReadOptions, notes: list[str])
     if isinstance(source, Spectrum):
         return [Histogram(source.name, source)]
     if isinstance(source, str | os.PathLike):
-        items = open_file(Path(source), options, notes)
+        items = open_file(DataFile(Path(source), options, notes))
     else:
         name = getattr(source, "name", None)
         name = name if isinstance(name, str) and name else f"spectrum-{place}"
         items = [from_object(name, name, source, notes)]
     charges: list[Charges] = []
     for item in items:
-        if isinstance(item, Waveforms):
-            raise _wrong_kind(source, "scope", "spectrum")
+        if isinstance(item, Staircase | IvCurve | Waveforms):
+            raise _wrong_kind(source, _KINDS[type(item)], "spectrum")
         if not isinstance(item, Sheet):
-            charges.append(item)
+            charges.append(Histogram(str(source), item) if isinstance(item, Spectrum) else item)
             continue
         if not options.contents and (kind := _kind(item)):
             raise _wrong_kind(item.source, kind, "spectrum")
@@ -208,45 +221,27 @@ def read_spectra(
     return list(read_scan([source], (), options, notes).lit)
 
 
-def _sheets(path: FilePath, items: list[Item], wanted: Kind, options: ReadOptions) -> list[Sheet]:
+def read_curves(
+    path: FilePath, wanted: str, options: ReadOptions, notes: list[str] | None = None
+) -> list[Any]:
+    """A file's staircases, one for each column of rates; or its one I-V curve; or its one set of waveforms."""
     told = options.axis is not None and options.column is not None
-    for item in items:
-        if (kind := _kind(item)) and kind != wanted and not (told and isinstance(item, Sheet)):
-            raise _wrong_kind(path, kind, wanted)
-        if isinstance(item, Sheet) and not kind and len(item.filled()) < 2:
-            item.refuse_empty_readings()
-    if len(items) > 1 and wanted != "staircase":
-        raise refusal(
-            path,
-            "object_unclear",
-            "only {what} at a time is read. Name one with {object=}.",
-            what=_DESCRIPTIONS[wanted],
-        )
-    return [item for item in items if isinstance(item, Sheet)]
-
-
-def read_staircases(
-    path: FilePath, options: ReadOptions | None = None, notes: list[str] | None = None
-) -> list[Staircase]:
-    """One for each column of rates."""
-    options = options or ReadOptions()
     with _noting(notes) as found:
-        sheets = _sheets(path, open_file(Path(path), options, found), "staircase", options)
-        return [staircase for sheet in sheets for staircase in staircases_of(sheet, options, found)]
-
-
-def read_iv(path: FilePath, options: ReadOptions | None = None, notes: list[str] | None = None) -> IvCurve:
-    options = options or ReadOptions()
-    with _noting(notes) as found:
-        return iv_of(_sheets(path, open_file(Path(path), options, found), "iv", options)[0], options, found)
-
-
-def read_waveforms(
-    path: FilePath, options: ReadOptions | None = None, notes: list[str] | None = None
-) -> Waveforms:
-    options = options or ReadOptions()
-    with _noting(notes) as found:
-        items = open_file(Path(path), options, found)
-        if isinstance(items[0], Waveforms):
-            return items[0]
-        return waveforms_of(_sheets(path, items, "scope", options)[0], options)
+        items = open_file(DataFile(Path(path), options, found))
+        for item in items:
+            if (kind := _kind(item)) and kind != wanted and not (told and isinstance(item, Sheet)):
+                raise _wrong_kind(path, kind, wanted)
+            if isinstance(item, Sheet) and not kind and len(item.filled()) < 2:
+                item.refuse_empty_readings()
+        if len(items) > 1 and wanted != "staircase":
+            template = "only {what} at a time is read. Name one with {object=}."
+            raise refusal(path, "object_unclear", template, what=_DESCRIPTIONS[wanted])
+        curves: list[Any] = []
+        for item in items:
+            if not isinstance(item, Sheet):
+                curves.append(item)
+            elif wanted == "staircase":
+                curves += staircases_of(item, options, found)
+            else:
+                curves.append(iv_of(item, options, found) if wanted == "iv" else waveforms_of(item, options))
+        return curves

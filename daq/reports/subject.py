@@ -9,7 +9,7 @@ from analysis.figure import Figure
 from analysis.result import Result
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
-from daq.readers.names import expand
+from daq.readers.folders import find_files
 from daq.results.analyze import analyze
 from daq.runs.output_name import check_output
 
@@ -23,10 +23,10 @@ def results_of(
     """The results and their input files. The output's name is checked first, as the analysis takes time."""
     items = list(subject) if isinstance(subject, list | tuple) else [subject]
     results = [item for item in items if isinstance(item, Result)]
-    paths = expand(item for item in items if isinstance(item, str | os.PathLike))
+    paths = find_files(item for item in items if isinstance(item, str | os.PathLike))
     if not items or (len(results) != len(items) and (results or not paths)):
         raise FileError(f"{output}: give results, a run or file names to publish, not {subject!r:.60}.")
-    sources = paths + expand([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    sources = paths + find_files([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
     check_output(output, suffixes, sources)
     if not results:
         results = [analyze(paths)]

@@ -17,6 +17,7 @@ from analysis.message import Message, Option
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.charges import Shots
+from daq.readers.folders import RUN_SUFFIXES
 from daq.readers.names import scale_of
 from daq.readers.options import ReadOptions
 from daq.readers.shapes import is_whole
@@ -60,7 +61,7 @@ def import_files(
     """
     path, reading = Path(path), ReadOptions(**options)
     refuse_existing(path)
-    if path.suffix.lower() not in (".h5", ".hdf5", ".nxs"):
+    if path.suffix.lower() not in RUN_SUFFIXES:
         raise FileError(f"{path}: a run is an HDF5 file. Give a name that ends in .h5.")
     if light not in (None, "coherent", "thermal") or not all(
         0 < n < np.inf for n in (cells, gate_ns) if n is not None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -14,7 +14,7 @@ from daq.errors import FileError
 from daq.readers.charges import Shots
 from daq.readers.names import bias_from_name
 from daq.readers.options import ReadOptions
-from daq.readers.reading import kind_of, read_iv, read_scan, read_staircases, read_waveforms
+from daq.readers.reading import kind_of, read_curves, read_scan
 from daq.results.measurements import MEASUREMENTS, measurement_of
 from daq.results.options import ReadKeywords, documented, read_options
 from daq.results.sources import Inputs, lit_and_dark, sources_of
@@ -23,11 +23,6 @@ from daq.runs.run import Run
 from daq.runs.tally import Tally
 
 _IN_MEMORY = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
-_READERS: dict[str, Callable[..., Any]] = {
-    "staircase": read_staircases,
-    "iv": read_iv,
-    "scope": read_waveforms,
-}
 _LEAST_BIAS_VOLTS = 20
 """A lower voltage in a file's name may be the drive of a light source."""
 _DARK, _BIASES = Option("dark"), Option("biases")
@@ -158,8 +153,7 @@ def _from_files(
         if _IN_MEMORY.get(type(file)) != row.reads and not isinstance(file, Path):
             text = "An input is of the type {type}. For {kind}, give files."
             raise _refusal("input_of_other_type", text, type=type(file).__name__, kind=option)
-        one = _READERS[row.reads](file, options, notes) if isinstance(file, Path) else file
-        found += one if isinstance(one, list) else [one]
+        found += read_curves(file, row.reads, options, notes) if isinstance(file, Path) else [file]
     if row.reads == "staircase":
         return Dataset(kind, staircases=tuple(found), notes=tuple(notes))
     if len(found) > 1:

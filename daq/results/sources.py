@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
-from daq.readers.names import expand
+from daq.readers.folders import find_files
 from daq.runs.run import Run, is_run
 from daq.runs.tally import Tally
 
@@ -38,7 +38,7 @@ def sources_of(inputs: Inputs) -> list[Any]:
     sources: list[Any] = []
     for item in items:
         if isinstance(item, str | os.PathLike) and not isinstance(item, Tally):
-            sources += [Run(path) if is_run(path) else path for path in expand([item])]
+            sources += [Run(path) if is_run(path) else path for path in find_files([item])]
         else:
             sources.append(item)
     if not sources:

@@ -13,6 +13,8 @@ from daq.errors import PlanError
 from daq.live.jobs import read
 from daq.live.player import Player
 from daq.live.worker import Reply
+from daq.readers.folders import RUN_SUFFIXES
+from daq.readers.formats.table import known_formats
 from daq.results.options import ReadKeywords, keywords_of
 from daq.results.saved_results import saved_choices
 from daq.runs.run import Run
@@ -27,13 +29,19 @@ from gui.wording import counted
 HINT = (
     "Open a run, or spectra from another program, or drop them here.\nSeveral files are analysed as one scan."
 )
-KINDS = "All files (*);;Runs (*.h5)"
 USUAL = ("contents", "column")
 READING = (
     option_field("kind"),
     option_field("biases", type=float, many=True, default=(), rare=True),
     *(option_field(name, low=0, rare=name not in USUAL) for name in keywords_of(ReadKeywords)),
 )
+
+
+def file_filters() -> str:
+    formats = {"All files": ("",), "Runs": RUN_SUFFIXES} | {one.name: one.suffixes for one in known_formats()}
+    return ";;".join(
+        f"{name} ({' '.join(f'*{end}' for end in suffixes)})" for name, suffixes in formats.items()
+    )
 
 
 def _name(paths: list[Path]) -> str:
@@ -85,7 +93,7 @@ class ReplayPage(QWidget):
         return any(getattr(live.source, "simulated", False) for live in (self.view.live, self.view.other))
 
     def ask_files(self) -> None:
-        self._desk.ask_files("Open a run, or other programs' files", KINDS, self.open, many=True)
+        self._desk.ask_files("Open a run, or other programs' files", file_filters(), self.open, many=True)
 
     def open(self, paths: list[Path], speed: float | None = None) -> None:
         """With a speed, a run plays from its start."""
@@ -142,7 +150,7 @@ class ReplayPage(QWidget):
         if self.view.other.source:
             self.view.other.show(None)
         else:
-            self._desk.ask_files("The run to lay over this one", KINDS, self.open_overlay, many=True)
+            self._desk.ask_files("The run to lay over this one", file_filters(), self.open_overlay, many=True)
 
     def _read_again(self) -> None:
         self._read(None)

@@ -8,34 +8,58 @@ import numpy as np
 from daq.errors import FileError
 from daq.readers import limits
 from daq.readers.charges import Histogram, histogram_of
+from daq.readers.formats.format import Clue, DataFile, FileFormat
 from daq.readers.names import choose_objects
 
 _N42 = r"<(?:\w+:)?ChannelData\b([^<>]*)>([^<]*)<"
+_HEAD_CHARACTERS = 20_000
 
 
-def read_analyser(path: Path, text: str, wanted: str | None, notes: list[str]) -> list[Histogram] | None:
-    """ORTEC's .Spe, Amptek's .mca, Canberra's .TKA, and N42 as CoMPASS writes it. None for any other."""
-    head = text[:20_000]
-    if found := re.search(r"(?m)^\$DATA: *\n *([0-9]{1,9}) +([0-9]{1,9}) *$", head):
-        first, last = int(found[1]), int(found[2])
-        counts = _numbers(path, text[found.end() :].partition("$")[0])
-        # Some writers give the number of channels for the last one.
-        if len(counts) not in (last - first + 1, last - first):
-            raise FileError(
-                f"{path}: it lists {len(counts)} of its {last - first + 1} channels. Copy or save it again."
-            )
-        return [_histogram(path, path.stem, counts, first, notes)]
-    if "<<DATA>>" in head:
-        section, end, _ = text.partition("<<DATA>>")[2].partition("<<END>>")
-        if not end:
-            raise FileError(f"{path}: it stops before its <<END>>. Copy or save it again.")
-        return [_histogram(path, path.stem, _numbers(path, section), 0, notes)]
-    if path.suffix.lower() == ".tka":  # The first two channels hold the live and the real time.
-        return [_histogram(path, path.stem, _numbers(path, text)[2:], 2, notes)]
-    if head.lstrip().startswith("<") and (spectra := re.findall(_N42, text)):
-        chosen = choose_objects(path, [str(place + 1) for place in range(len(spectra))], wanted, "spectra")
-        return [_histogram(path, name, _n42(path, *spectra[int(key) - 1]), 0, notes) for key, name in chosen]
-    return None
+def _ortec_range(file: DataFile) -> re.Match[str] | None:
+    return re.search(r"(?m)^\$DATA: *\n *([0-9]{1,9}) +([0-9]{1,9}) *$", file.text[:_HEAD_CHARACTERS])
+
+
+def _read_ortec(file: DataFile) -> list[Histogram]:
+    found = _ortec_range(file)
+    assert found
+    first, last = int(found[1]), int(found[2])
+    counts = _numbers(file.path, file.text[found.end() :].partition("$")[0])
+    # Some writers give the number of channels for the last one.
+    if len(counts) not in (last - first + 1, last - first):
+        raise FileError(
+            f"{file.path}: it lists {len(counts)} of its {last - first + 1} channels. Copy or save it again."
+        )
+    return [_histogram(file, counts, first)]
+
+
+def _is_amptek(file: DataFile) -> bool:
+    return "<<DATA>>" in file.text[:_HEAD_CHARACTERS]
+
+
+def _read_amptek(file: DataFile) -> list[Histogram]:
+    section, end, _ = file.text.partition("<<DATA>>")[2].partition("<<END>>")
+    if not end:
+        raise FileError(f"{file.path}: it stops before its <<END>>. Copy or save it again.")
+    return [_histogram(file, _numbers(file.path, section))]
+
+
+def _is_canberra(file: DataFile) -> bool:
+    return file.is_text and file.path.suffix.lower() == ".tka"
+
+
+def _read_canberra(file: DataFile) -> list[Histogram]:
+    """The first two channels hold the live and the real time."""
+    return [_histogram(file, _numbers(file.path, file.text)[2:], 2)]
+
+
+def _is_n42(file: DataFile) -> bool:
+    return file.text[:_HEAD_CHARACTERS].lstrip().startswith("<") and bool(re.search(_N42, file.text))
+
+
+def _read_n42(file: DataFile) -> list[Histogram]:
+    spectra = {str(place): one for place, one in enumerate(re.findall(_N42, file.text), 1)}
+    chosen = choose_objects(file.path, list(spectra), file.options.object, "spectra")
+    return [_histogram(file, _n42(file.path, *spectra[key]), name=name) for key, name in chosen]
 
 
 def _numbers(path: Path, section: str) -> list[float]:
@@ -58,6 +82,14 @@ def _n42(path: Path, attributes: str, section: str) -> list[float]:
     return counts
 
 
-def _histogram(path: Path, name: str, counts: list[float], first: int, notes: list[str]) -> Histogram:
-    channels = first + np.arange(len(counts), dtype=np.float64)
-    return Histogram(str(path), histogram_of(str(path), name, channels, np.array(counts), None, notes))
+def _histogram(file: DataFile, counts: list[float], first: int = 0, name: str = "") -> Histogram:
+    source, channels = str(file.path), first + np.arange(len(counts), dtype=np.float64)
+    return histogram_of(source, name or file.path.stem, channels, np.array(counts), None, file.notes)
+
+
+FORMATS = (
+    FileFormat("ORTEC spectrum", (".Spe",), _ortec_range, _read_ortec, Clue.KEYWORD),
+    FileFormat("Amptek spectrum", (".mca",), _is_amptek, _read_amptek, Clue.KEYWORD),
+    FileFormat("Canberra spectrum", (".TKA",), _is_canberra, _read_canberra, Clue.KEYWORD),
+    FileFormat("N42 spectrum", (".n42",), _is_n42, _read_n42, Clue.KEYWORD),
+)

@@ -4,10 +4,8 @@ import contextlib
 import json
 import math
 import re
-import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +15,7 @@ from daq.errors import FileError
 from daq.files.wording import about
 from daq.readers import limits
 from daq.readers.charges import Histogram, histogram_from_edges
+from daq.readers.formats.format import Clue, DataFile, FileFormat, zip_members
 from daq.readers.names import choose_objects, unit_of
 from daq.readers.shapes import is_axis, is_monotonic
 from daq.readers.sheet import Sheet
@@ -55,7 +54,7 @@ def from_object(source: str, name: str, item: Any, notes: list[str]) -> Sheet | 
         if len(counts) == len(edges) + 1:
             counts, edges = edges, counts
         if len(edges) == len(counts) + 1:
-            return Histogram(source, histogram_from_edges(source, name, edges, counts, None, notes))
+            return histogram_from_edges(source, name, edges, counts, None, notes)
     return sheet_of(source, name, item)
 
 
@@ -67,7 +66,7 @@ def _from_histogram(source: str, name: str, item: Any, notes: list[str]) -> Hist
     edges = _floats(source, axis.edges() if callable(axis.edges) else axis.edges)
     edges = edges - 0.5 if axis.traits.discrete else edges
     counts, unit = _floats(source, item.values()), unit_of(str(label))
-    spectrum = histogram_from_edges(source, name, edges, counts, unit, notes)
+    spectrum = histogram_from_edges(source, name, edges, counts, unit, notes).spectrum
     flows = item.values(flow=True)
     under, over = (
         round(float(flows[place])) if getattr(axis.traits, flow, True) and 0 <= flows[place] < 2**53 else None
@@ -76,23 +75,27 @@ def _from_histogram(source: str, name: str, item: Any, notes: list[str]) -> Hist
     return Histogram(source, replace(spectrum, overflows=over), under)
 
 
-def read_npy(path: Path) -> Sheet:
+def _read_npy(file: DataFile) -> list[Sheet]:
+    path = file.path
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except ValueError as error:
-        if "object" not in str(error).lower():
+    except ValueError:
+        if b"'|O'" not in file.head:
             raise
         raise FileError(
             f"{path}: it holds pickled objects, which could run code. Save plain arrays."
         ) from None
     limits.check_size(str(path), array.size, limits.NUMBERS, "numbers")
-    return sheet_of(str(path), path.stem, np.array(array))
+    return [sheet_of(str(path), path.stem, np.array(array))]
 
 
-def read_npz(path: Path, wanted: str | None, notes: list[str]) -> list[Sheet | Histogram]:
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    limits.check_size(str(path), size, 8 * limits.NUMBERS, "bytes, unpacked,")
+def _is_npz(file: DataFile) -> bool:
+    return any(name.endswith(".npy") for name in zip_members(file))
+
+
+def _read_npz(file: DataFile) -> list[Sheet | Histogram]:
+    path, notes = file.path, file.notes
+    limits.check_size(str(path), sum(zip_members(file).values()), 8 * limits.NUMBERS, "bytes, unpacked,")
     with np.load(path, allow_pickle=False) as archive:
         arrays = {}
         for key in archive:
@@ -107,13 +110,16 @@ def read_npz(path: Path, wanted: str | None, notes: list[str]) -> list[Sheet | H
                         array=key,
                     )
                 )
-    return _from_arrays(path, arrays, wanted, "arrays", notes)
+    return _from_arrays(file, arrays, "arrays")
 
 
-def read_json(path: Path, text: str, wanted: str | None, notes: list[str]) -> list[Sheet | Histogram] | None:
-    """A list of numbers, or the lists in an object. None for text that is not JSON."""
-    if not re.match(r'\s*(\{\s*"|\[\s*([\[{]|[-\d.eE+]+\s*,))', text):
-        return None
+def _is_json(file: DataFile) -> bool:
+    return bool(re.match(r'\s*(\{\s*"|\[\s*([\[{]|[-\d.eE+]+\s*,))', file.text))
+
+
+def _read_json(file: DataFile) -> list[Sheet | Histogram]:
+    """A list of numbers, or the lists in an object."""
+    path, text = file.path, file.text
     limits.check_size(str(path), len(text), limits.WORKBOOK_BYTES, "bytes of JSON")
     lists: dict[str, Any] = {}
 
@@ -131,10 +137,14 @@ def read_json(path: Path, text: str, wanted: str | None, notes: list[str]) -> li
         raise FileError(
             f"{path}: it starts as JSON, but is not ({error}). Save the numbers as CSV."
         ) from None
-    return _from_arrays(path, lists, wanted, "lists", notes)
+    return _from_arrays(file, lists, "lists")
 
 
-def read_hdf5(path: Path, wanted: str | None, notes: list[str]) -> list[Sheet | Histogram]:
+def _is_hdf5(file: DataFile) -> bool:
+    return any(file.head.startswith(b"\x89HDF", offset) for offset in (0, 512, 1024, 2048))
+
+
+def _read_hdf5(file: DataFile) -> list[Sheet | Histogram]:
     import h5py
 
     datasets: dict[str, Any] = {}
@@ -143,15 +153,14 @@ def read_hdf5(path: Path, wanted: str | None, notes: list[str]) -> list[Sheet | 
         if isinstance(item, h5py.Dataset) and item.shape:
             datasets[key] = item
 
-    with h5py.File(path, "r", locking=False) as file:
-        file.visititems(visit)
-        return _from_arrays(path, datasets, wanted, "datasets", notes)
+    with h5py.File(file.path, "r", locking=False) as opened:
+        opened.visititems(visit)
+        return _from_arrays(file, datasets, "datasets")
 
 
-def _from_arrays(
-    path: Path, arrays: Mapping[str, Any], wanted: str | None, what: str, notes: list[str]
-) -> list[Sheet | Histogram]:
+def _from_arrays(file: DataFile, arrays: Mapping[str, Any], what: str) -> list[Sheet | Histogram]:
     """Evenly spaced arrays are the axes of their neighbours, and not objects of their own."""
+    path, wanted, notes = file.path, file.options.object, file.notes
     arrays = {
         key: a
         for key, a in arrays.items()
@@ -181,8 +190,7 @@ def _from_arrays(
             _header(beside[0].rpartition("/")[2], arrays[beside[0]]),
         )
         if len(x) > len(sheet.values):
-            spectrum = histogram_from_edges(source, name, x, sheet.values[:, 0], unit_of(header), notes)
-            items.append(Histogram(source, spectrum))
+            items.append(histogram_from_edges(source, name, x, sheet.values[:, 0], unit_of(header), notes))
         else:
             items.append(Sheet(source, name, np.array([x, sheet.values[:, 0]]).T, (header, *sheet.headers)))
     return items
@@ -193,3 +201,11 @@ def _header(name: str, array: Any) -> str:
     unit = attributes.get("units", attributes.get("unit"))
     unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
     return f"{name} ({unit})" if isinstance(unit, str) and unit else name
+
+
+FORMATS = (
+    FileFormat("NumPy array", (".npy",), lambda file: file.head.startswith(b"\x93NUMPY"), _read_npy),
+    FileFormat("NumPy archive", (".npz",), _is_npz, _read_npz, Clue.LAYOUT),
+    FileFormat("HDF5", (".h5", ".hdf5"), _is_hdf5, _read_hdf5),
+    FileFormat("JSON", (".json",), _is_json, _read_json, Clue.KEYWORD),
+)

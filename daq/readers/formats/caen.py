@@ -8,16 +8,21 @@ from numpy.typing import NDArray
 from daq.errors import FileError
 from daq.files.wording import about
 from daq.readers.charges import Shots
+from daq.readers.formats.format import Clue, DataFile, FileFormat
+from daq.readers.formats.text import read_table
 from daq.readers.names import pick_channel
 from daq.readers.sheet import Sheet
 from drivers.qdc import v792_words
 
 _V792_FULL_SCALE = 3840
 """With the sliding scale, which is on by default, larger values are wrong (V792 manual, section 2.2)."""
+_HEX_WORD = r"(?:0[xX])?([0-9A-Fa-f]{8})"
 
 
-def is_v792_words(head: bytes) -> bool:
-    words = np.frombuffer(head[: len(head) // 4 * 4], "<u4")
+def _is_v792_binary(file: DataFile) -> bool:
+    if file.is_text:
+        return False
+    words = np.frombuffer(file.head, "<u4", len(file.head) // 4)
     events = v792_words.decode(words, v792_words.count_inputs(words), suppressed=True)
     return bool(
         len(events.counters)
@@ -26,22 +31,27 @@ def is_v792_words(head: bytes) -> bool:
     )
 
 
-def hex_words(text: str) -> NDArray[np.uint32] | None:
-    """The words of a dump with one or more on each line, such as `FA001000`."""
-    word = r"(?:0[xX])?([0-9A-Fa-f]{8})"
-    head = text[:2000].split()[:-1]
-    if (
-        not head
-        or not all(re.fullmatch(word, token) for token in head)
-        or not re.search("[a-dfA-DFx]", text[:2000])
-    ):
-        return None
-    return np.frombuffer(bytes.fromhex("".join(re.findall(word, text))), ">u4").astype(np.uint32)
+def _read_v792_binary(file: DataFile) -> list[Shots]:
+    content = file.read_bytes()
+    return [_v792_shots(file, np.frombuffer(content, "<u4", len(content) // 4))]
 
 
-def v792_shots(
-    source: str, name: str, words: NDArray[np.uint32], channel: int | None, notes: list[str]
-) -> Shots:
+def _is_v792_hex(file: DataFile) -> bool:
+    """A dump with one or more words on each line, such as `FA001000`."""
+    head = file.text[:2000]
+    words = head.split()[:-1]
+    return bool(
+        words and all(re.fullmatch(_HEX_WORD, one) for one in words) and re.search("[a-dfA-DFx]", head)
+    )
+
+
+def _read_v792_hex(file: DataFile) -> list[Shots]:
+    content = bytes.fromhex("".join(re.findall(_HEX_WORD, file.text)))
+    return [_v792_shots(file, np.frombuffer(content, ">u4").astype(np.uint32))]
+
+
+def _v792_shots(file: DataFile, words: NDArray[np.uint32]) -> Shots:
+    source, name, notes = str(file.path), file.path.stem, file.notes
     inputs = v792_words.count_inputs(words[:100_000])
     events = v792_words.decode(words, inputs, suppressed=True)
     present = np.flatnonzero((events.values != v792_words.ABSENT).any(axis=0)).tolist()
@@ -49,7 +59,7 @@ def v792_shots(
         raise FileError(
             f"{source}: its words hold no whole V792 event. Check that they are a V792's or V792N's."
         )
-    values = events.values[:, pick_channel(source, present, channel)]
+    values = events.values[:, pick_channel(source, present, file.options.channel)]
     new = np.diff(events.counters, prepend=-1) != 0
     if not new.all():
         new[1:] |= (events.values[1:] != events.values[:-1]).any(axis=1)
@@ -85,22 +95,28 @@ def v792_shots(
     return Shots(source, name, values[values != v792_words.ABSENT].astype(np.float64), "ch", _V792_FULL_SCALE)
 
 
-def v792_list(sheet: Sheet, channel: int | None) -> Shots:
+def _is_v792_list(file: DataFile) -> bool:
+    return file.options.column is None and bool(re.search(r"(?m)^Event Num\. +\d+ +\d", file.text[:4096]))
+
+
+def _read_v792_list(file: DataFile) -> list[Shots]:
     """From the demo's rows of `Event Num.`, a serial number and each channel's value."""
+    (sheet,), channel = read_table(file), file.options.channel
     inputs = 32 if sheet.values.shape[1] > 34 else 16
     if sheet.values.shape[1] < inputs + 3:
         raise FileError(f"{sheet.source}: its events do not list every channel. Give the raw words instead.")
     column = sheet.values.shape[1] - inputs + pick_channel(sheet.source, list(range(inputs)), channel)
     values = sheet.column(column)
-    return Shots(sheet.source, sheet.name, values[~np.isnan(values)], "ch", _V792_FULL_SCALE)
+    return [Shots(sheet.source, sheet.name, values[~np.isnan(values)], "ch", _V792_FULL_SCALE)]
 
 
-def is_compass_list(head: bytes) -> bool:
-    return len(head) > 2 and head[1] == 0xCA and head[0] >> 4 == 0xE
+def _is_compass_list(file: DataFile) -> bool:
+    return not file.is_text and len(file.head) > 2 and file.head[1] == 0xCA and file.head[0] >> 4 == 0xE
 
 
-def compass_list(source: str, name: str, content: bytes, notes: list[str]) -> Sheet:
+def _read_compass_list(file: DataFile) -> list[Sheet]:
     """CoMPASS 2's binary list. The low bits of its first word say which fields each event has."""
+    source, content, notes = str(file.path), file.read_bytes(), file.notes
     flags = content[0]
     if not flags & 1:
         raise FileError(
@@ -114,12 +130,20 @@ def compass_list(source: str, name: str, content: bytes, notes: list[str]) -> Sh
         raise FileError(f"{source}: this CoMPASS list holds no whole event. Check that the acquisition ran.")
     if spare:
         notes.append(about(source, "last_event_cut", "its last event is cut off, and was left out."))
-    columns = [np.ndarray(count, "<u2", content, 2 + offset, size) for offset in (0, 2, 12)]
-    sheet = Sheet(
-        source, name, np.array(columns, dtype=np.float64).T, ("BOARD", "CHANNEL", "ENERGY"), contents="shots"
+    offsets = {"BOARD": 2, "CHANNEL": 4, "ENERGY": 14}
+    sheet = file.table(
+        {key: np.ndarray(count, "<u2", content, at, size) for key, at in offsets.items()}, "shots"
     )
     if sheet.values[:, 1].max() >= 128:
         raise FileError(
             f"{source}: its events differ in length, or are damaged. Have CoMPASS save CSV instead."
         )
-    return sheet
+    return [sheet]
+
+
+FORMATS = (
+    FileFormat("V792 words as text", (".txt",), _is_v792_hex, _read_v792_hex, Clue.KEYWORD),
+    FileFormat("V792 event list", (".txt",), _is_v792_list, _read_v792_list, Clue.KEYWORD),
+    FileFormat("V792 words", (".bin", ".dat"), _is_v792_binary, _read_v792_binary, Clue.LIKENESS),
+    FileFormat("CoMPASS list", (".bin",), _is_compass_list, _read_compass_list, Clue.LIKENESS),
+)

@@ -1,7 +1,6 @@
 """ROOT's histograms, graphs and trees, through uproot."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from daq.files.wording import refusal
 from daq.readers import limits
 from daq.readers.charges import Histogram
 from daq.readers.formats.arrays import from_object
+from daq.readers.formats.format import DataFile, FileFormat
 from daq.readers.names import choose, choose_objects, listed, pick_channel
 from daq.readers.options import ReadOptions
 from daq.readers.sheet import Sheet
@@ -25,18 +25,19 @@ def import_uproot(source: object) -> Any:
     return uproot
 
 
-def read_root(path: Path, options: ReadOptions, notes: list[str]) -> list[Sheet | Histogram]:
+def _read(file: DataFile) -> list[Sheet | Histogram]:
+    path, options = file.path, file.options
     items: list[Sheet | Histogram] = []
     # Given a name, uproot would take its colons for a URL or for an object inside the file.
-    with path.open("rb") as stream, import_uproot(path).open(stream) as file:
-        kinds = file.classnames(cycle=False)
+    with path.open("rb") as stream, import_uproot(path).open(stream) as opened:
+        kinds = opened.classnames(cycle=False)
         keys = [
             key for key, kind in kinds.items() if re.match("TH1|TTree|TNtuple|TGraph|ROOT::RNTuple", kind)
         ]
         for key, name in choose_objects(path, keys, options.object, "histograms or trees"):
-            source, item = f"{path}, {key}", file[key]
+            source, item = f"{path}, {key}", opened[key]
             if kinds[key].startswith("TH1"):
-                items.append(from_object(source, name, item, notes))
+                items.append(from_object(source, name, item, file.notes))
             elif kinds[key].startswith("TGraph"):
                 items.append(Sheet(source, name, np.array(item.values(), dtype=np.float64).T, ("", "")))
             else:
@@ -83,3 +84,6 @@ def _branch(source: str, key: str, branch: Any, channel: int | None) -> NDArray[
     return (
         values if values.ndim == 1 else values[:, pick_channel(source, list(range(values.shape[1])), channel)]
     )
+
+
+FORMATS = (FileFormat("ROOT", (".root",), lambda file: file.head.startswith(b"root\0"), _read),)

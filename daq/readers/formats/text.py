@@ -17,6 +17,7 @@ from daq.files.wording import about
 from daq.readers import limits
 from daq.readers.formats.cells import CellReader
 from daq.readers.formats.dialect import SPACES, Dialect, find_dialect, is_comment, sample_rows
+from daq.readers.formats.format import Clue, DataFile, FileFormat
 from daq.readers.names import UNIT, unit_of
 from daq.readers.sheet import Sheet
 
@@ -66,6 +67,19 @@ def parse_text(
     return Sheet(
         source, name, values, headers, "\n".join(above), table.faults, text.find("\n\n", start, end) >= 0
     )
+
+
+def read_table(file: DataFile) -> list[Sheet]:
+    return [
+        parse_text(str(file.path), file.path.stem, file.text, file.notes, None, file.options.decimal_mark)
+    ]
+
+
+FORMATS = (
+    FileFormat(
+        "text", (".txt", ".csv", ".tsv", ".dat"), lambda file: file.is_text, read_table, Clue.LIKENESS
+    ),
+)
 
 
 def _no_table(source: str) -> FileError:

@@ -3,13 +3,12 @@
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Iterable
-from pathlib import Path
 
 from daq.errors import FileError
 from daq.readers import limits
 from daq.readers.formats.dialect import find_dialect, sample_rows
+from daq.readers.formats.format import Clue, DataFile, FileFormat, zip_members
 from daq.readers.formats.text import parse_text
 from daq.readers.names import choose_objects
 from daq.readers.sheet import Sheet
@@ -18,8 +17,8 @@ _POINT = "\0"
 """Stands for the decimal mark in a cell that is a number, until that of the cells of text is known."""
 
 
-def read_workbook(path: Path, wanted: str | None, decimal: str | None, notes: list[str]) -> list[Sheet]:
-    pages = _xlsx(path) if zipfile.is_zipfile(path) else _xls(path)
+def _sheets(file: DataFile, pages: dict[str, str]) -> list[Sheet]:
+    path, wanted, notes = file.path, file.options.object, file.notes
     if wanted is None:
         # Empty sheets, and those with a few remarks, are no rivals to the data.
         pages = {title: text for title, text in pages.items() if _rows_of_numbers(text) >= 8} or {
@@ -32,7 +31,7 @@ def read_workbook(path: Path, wanted: str | None, decimal: str | None, notes: li
             raise FileError(
                 f"{source}: it is empty. If it holds formulas, open and save it in a spreadsheet."
             )
-        mark = decimal or _mark_in_text(source, pages[title], notes)
+        mark = file.options.decimal_mark or _mark_in_text(source, pages[title], notes)
         sheets.append(parse_text(source, name, pages[title].replace(_POINT, mark), notes, "\t", mark))
     return sheets
 
@@ -59,26 +58,35 @@ def _text(rows: Iterable[Iterable[object]]) -> str:
     return "\n".join("\t".join(map(cell, row)).rstrip("\t") for row in rows)
 
 
-def _xlsx(path: Path) -> dict[str, str]:
+def _read_xlsx(file: DataFile) -> list[Sheet]:
     import openpyxl
 
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    limits.check_size(str(path), size, limits.WORKBOOK_BYTES, "bytes, unpacked,")
-    with path.open("rb") as file, warnings.catch_warnings():
+    size = sum(zip_members(file).values())
+    limits.check_size(str(file.path), size, limits.WORKBOOK_BYTES, "bytes, unpacked,")
+    with file.path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of styles and extensions, which hold no numbers.
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         for page in book.worksheets:
             page.reset_dimensions()  # Some writers state a wrong size.
-        return {page.title: _text(page.iter_rows(values_only=True)) for page in book.worksheets}
+        pages = {page.title: _text(page.iter_rows(values_only=True)) for page in book.worksheets}
+    return _sheets(file, pages)
 
 
-def _xls(path: Path) -> dict[str, str]:
+def _read_xls(file: DataFile) -> list[Sheet]:
     import xlrd
 
     def value(cell: xlrd.sheet.Cell) -> object:
         return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
-    limits.check_size(str(path), path.stat().st_size, limits.WORKBOOK_BYTES, "bytes")
-    with xlrd.open_workbook(path, logfile=io.StringIO()) as book:
-        return {page.name: _text(map(value, row) for row in page.get_rows()) for page in book.sheets()}
+    limits.check_size(str(file.path), file.path.stat().st_size, limits.WORKBOOK_BYTES, "bytes")
+    with xlrd.open_workbook(file.path, logfile=io.StringIO()) as book:
+        pages = {page.name: _text(map(value, row) for row in page.get_rows()) for page in book.sheets()}
+    return _sheets(file, pages)
+
+
+FORMATS = (
+    FileFormat(
+        "Excel", (".xlsx",), lambda file: "xl/workbook.xml" in zip_members(file), _read_xlsx, Clue.LAYOUT
+    ),
+    FileFormat("Excel 97", (".xls",), lambda file: file.head.startswith(b"\xd0\xcf\x11\xe0"), _read_xls),
+)

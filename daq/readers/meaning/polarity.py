@@ -76,6 +76,10 @@ def turned(charges: Charges) -> Charges:
         return replace(charges, values=-charges.values, full_scale=None)
     old = charges.spectrum
     new = replace(
-        old, counts=old.counts[::-1].copy(), first=-float(old.centres[-1]), overflows=charges.underflows
+        old,
+        counts=old.counts[::-1].copy(),
+        parts=None if old.parts is None else old.parts[:, ::-1],
+        first=-float(old.centres[-1]),
+        overflows=charges.underflows,
     )
     return Histogram(charges.source, new, old.overflows)

@@ -233,17 +233,14 @@ def _histogram(sheet: Sheet, axis: int | None, column: int, name: str, notes: li
                         "the empty lines between its counts were skipped, not taken as bins.",
                     )
                 )
-            centres = present.astype(np.float64)
-            return Histogram(
-                sheet.source, histogram_of(sheet.source, name, centres, counts[present], None, notes)
-            )
+            return histogram_of(sheet.source, name, present.astype(np.float64), counts[present], None, notes)
     centres, counts = sheet.pairs(axis, column)
     unit, edges = unit_of(sheet.headers[axis]), sheet.numbers(axis)
     if len(edges) == len(counts) + 1 and axis in sheet.named(_LOW_EDGE):
-        return Histogram(sheet.source, histogram_from_edges(sheet.source, name, edges, counts, unit, notes))
+        return histogram_from_edges(sheet.source, name, edges, counts, unit, notes)
     if axis in sheet.named(_LOW_EDGE) and len(centres) > 1:
         centres = centres + np.median(np.diff(np.sort(centres))) / 2
-    return Histogram(sheet.source, histogram_of(sheet.source, name, centres, counts, unit, notes))
+    return histogram_of(sheet.source, name, centres, counts, unit, notes)
 
 
 def _channel_column(sheet: Sheet) -> int | None:
