@@ -23,29 +23,19 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field is also the command-line flag of the same name."""
+    """The values of the options that `daq.results.options.ReadKeywords` describes."""
 
     contents: Contents | None = None
-    """Whether the numbers are a histogram's counts or single shots."""
     column: str | int | None = None
-    """The column or tree branch of the counts, shots, rates or currents: its name, its number from 1,
-    several of these with commas between them, a wildcard, or `all`."""
     axis: str | int | None = None
-    """The column of the bins, thresholds, voltages or times: its name, or its number from 1."""
     object: str | None = None
-    """The histogram, tree, dataset, array or sheet of a file that holds several. Chosen like `column`."""
     channel: int | None = None
-    """The QDC's or digitiser's channel, in a file that holds several."""
     polarity: Polarity | None = None
-    """Whether more light makes the numbers larger or smaller."""
     bin_width: float | None = None
-    """For single shots, in their unit."""
     decimal: DecimalMark | None = None
     encoding: str | None = None
     rate_unit: RateUnit | None = None
-    """Of a staircase."""
     current_unit: CurrentUnit | None = None
-    """Of an I-V curve."""
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():

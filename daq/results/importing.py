@@ -7,22 +7,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.message import Message, Option
+from analysis.options import Light
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.charges import Shots
 from daq.readers.folders import RUN_SUFFIXES
 from daq.readers.names import scale_of
-from daq.readers.options import ReadOptions
 from daq.readers.shapes import is_whole
 from daq.results.inputs import load
-from daq.results.sources import lit_and_dark
+from daq.results.options import ReadKeywords, documented, read_options
+from daq.results.sources import Inputs, lit_and_dark
 from daq.runs import events
 from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.runs.point import Point
@@ -34,36 +35,57 @@ _BLOCK_SHOTS = 1 << 16
 _TOP_CHANNEL = 0xFFFE
 
 
-class _Taken(NamedTuple):
+class _ImportedPoint(NamedTuple):
     point: Point
     data: list[events.Event]
     as_read: dict[str, Any]
     """The fields of the measurement that neither the point nor the events hold."""
 
 
+@documented
 def import_files(
-    inputs: Any,
+    inputs: Inputs,
     path: str | os.PathLike[str],
-    dark: Any = None,
+    dark: Inputs | None = None,
     *,
     kind: str | None = None,
     biases: Sequence[float] | None = None,
-    light: str | None = None,
+    light: Light | None = None,
     cells: int | None = None,
     gate_ns: float | None = None,
     sensor_id: str = "",
     notes: str = "",
-    **options: Any,
+    **options: Unpack[ReadKeywords],
 ) -> Run:
-    """Write the inputs as a new run. The arguments are those of `analyze`, and the run remembers them.
+    """Write other programs' files as a new run, which remembers the options and needs none of them again.
 
-    `options` are the fields of `ReadOptions`. What the readers assumed is kept in the run's `notices`.
+    Parameters
+    ----------
+    inputs
+        Files (wildcards and folders work), or histograms in memory.
+    path
+        The run to write, ending in .h5. An existing file is never overwritten.
+    sensor_id
+        The sensor's name or serial number.
+    notes
+        Any remarks to keep with the run.
+
+    Returns
+    -------
+    Run
+        What the readers had to assume stands in its `notices`.
+
+    Examples
+    --------
+    >>> run = sipmlab.import_files("led.txt", "imported.h5", light="coherent", sensor_id="no. 7")
+    >>> run.sensor_id, run.complete
+    ('no. 7', True)
     """
-    path, reading = Path(path), ReadOptions(**options)
+    path, reading = Path(path), read_options(options)
     refuse_existing(path)
     if path.suffix.lower() not in RUN_SUFFIXES:
         raise FileError(f"{path}: a run is an HDF5 file. Give a name that ends in .h5.")
-    if light not in (None, "coherent", "thermal") or not all(
+    if light not in (None, *get_args(Light)) or not all(
         0 < n < np.inf for n in (cells, gate_ns) if n is not None
     ):
         template = "{light} is coherent or thermal, and {cells} and {gate_ns} are positive. Correct them."
@@ -77,7 +99,7 @@ def import_files(
     notices = list(dataset.notes)
     all_spectra = (*dataset.darks, *dataset.spectra)
     top_channel = _top_channel(all_spectra, shots, notices)
-    taken = list(_named_apart(_points(dataset, shots, top_channel, gate_ns)))
+    taken = list(_with_unique_names(_points(dataset, shots, top_channel, gate_ns)))
     gates = {gate_ns or spectrum.gate_ns for spectrum in all_spectra} - {None}
     bench = {"trigger": {"gate_ns": gates.pop()}} if len(gates) == 1 else {}
     names = [source.name for source in (*sources, *darks) if isinstance(source, Path)]
@@ -118,13 +140,13 @@ def _top_channel(spectra: Sequence[Spectrum], shots: dict[str, Shots], notices: 
 
 def _points(
     dataset: Dataset, shots: dict[str, Shots], top_channel: int, gate_ns: float | None
-) -> Iterator[_Taken]:
+) -> Iterator[_ImportedPoint]:
     for dark, spectra in ((True, dataset.darks), (False, dataset.spectra)):
         for one in spectra:
             single = _shots(shots[one.name].values, top_channel) if top_channel and one.name in shots else []
             whole = events.Histogram(0, one.counts, one.first, one.width, one.unit, one.overflows, one.parts)
             point = Point(one.name, count=one.shots, dark=dark, bias_volts=one.bias_volts)
-            yield _Taken(point, [*single, whole], {"gate_ns": one.gate_ns or gate_ns})
+            yield _ImportedPoint(point, [*single, whole], {"gate_ns": one.gate_ns or gate_ns})
     yield from map(_staircase, dataset.staircases)
     if dataset.iv:
         yield _iv(dataset.iv)
@@ -132,46 +154,48 @@ def _points(
         yield _waveforms(dataset.waveforms)
 
 
-def _named_apart(points: Iterator[_Taken]) -> Iterator[_Taken]:
+def _with_unique_names(points: Iterator[_ImportedPoint]) -> Iterator[_ImportedPoint]:
     """In a run, a second point of one name would be a retake, and set the first aside."""
     names: set[str] = set()
     for point, data, as_read in points:
         numbered = (f"{point.name}-{number}" for number in itertools.count(2))
         name = next(one for one in itertools.chain([point.name], numbered) if one not in names)
         names.add(name)
-        yield _Taken(
+        yield _ImportedPoint(
             replace(point, name=name), data, as_read | ({} if name == point.name else {"name": point.name})
         )
 
 
-def _listed(values: ArrayLike | None, length: int) -> list[Any]:
+def _as_list(values: ArrayLike | None, length: int) -> list[Any]:
     return [None] * length if values is None else np.broadcast_to(np.asarray(values, float), length).tolist()
 
 
-def _staircase(curve: Staircase) -> _Taken:
+def _staircase(curve: Staircase) -> _ImportedPoint:
     """Thresholds in a unit that is no voltage stand among the readings as if they were mV."""
     steps = len(curve.thresholds)
-    volts = _listed(np.multiply(curve.thresholds, scale_of(curve.unit, "V") or 1e-3), steps)
-    readings = zip(volts, _listed(curve.rates_hz, steps), _listed(curve.seconds, steps), strict=True)
-    return _Taken(
+    volts = _as_list(np.multiply(curve.thresholds, scale_of(curve.unit, "V") or 1e-3), steps)
+    readings = zip(volts, _as_list(curve.rates_hz, steps), _as_list(curve.seconds, steps), strict=True)
+    return _ImportedPoint(
         Point(curve.name, "rate", steps, bias_volts=curve.bias_volts, sweep_volts=tuple(volts)),
         [events.Reading(0, threshold_volts=at, rate_hz=rate, seconds=time) for at, rate, time in readings],
         {name: getattr(curve, name) for name in ("unit", "fall_ns", "dead_time_ns", "same_pulses")}
-        | {"thresholds": _listed(curve.thresholds, steps)},
+        | {"thresholds": _as_list(curve.thresholds, steps)},
     )
 
 
-def _iv(curve: IvCurve) -> _Taken:
+def _iv(curve: IvCurve) -> _ImportedPoint:
     steps = len(curve.volts)
-    volts, amps, errors = (_listed(values, steps) for values in (curve.volts, curve.amps, curve.errors_amps))
+    volts, amps, errors = (_as_list(values, steps) for values in (curve.volts, curve.amps, curve.errors_amps))
     point = Point(curve.name, "current", steps, sweep_volts=tuple(volts))
-    return _Taken(point, [events.Reading(0, *one) for one in zip(volts, amps, errors, strict=True)], {})
+    return _ImportedPoint(
+        point, [events.Reading(0, *one) for one in zip(volts, amps, errors, strict=True)], {}
+    )
 
 
-def _waveforms(traces: Waveforms) -> _Taken:
+def _waveforms(traces: Waveforms) -> _ImportedPoint:
     records, samples = traces.volts.shape
     clipped = np.zeros(records, bool) if traces.clipped is None else traces.clipped
-    return _Taken(
+    return _ImportedPoint(
         Point(traces.name, "waveforms", records, length_ns=samples * traces.interval_ns, samples=samples),
         [events.Records(0, traces.volts, clipped, traces.start_ns, traces.interval_ns)],
         {"clipped": None} if traces.clipped is None else {},

@@ -9,6 +9,7 @@ from typing import Any
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
+from analysis.message import message_of
 from daq.errors import PlanError
 from daq.live.jobs import read
 from daq.live.player import Player
@@ -177,7 +178,7 @@ class ReplayPage(QWidget):
         live, source = self.view.live, reply.value
         self._reading_box.setVisible(not isinstance(source, Run))
         if reply.problem:
-            settings = "\n\nEach of these flags is a field at the left." if "--" in reply.problem else ""
+            settings = "\n\nThese are fields at the left." if message_of(reply.problem).options else ""
             self.view.hint = reply.problem + settings
             self._desk.messages.note(reply.problem)
             return
