@@ -6,7 +6,16 @@ from analysis.message import Message
 
 
 class AnalysisError(Exception):
-    """The data or the options cannot be analysed. The message gives the cause and the remedy."""
+    """The data or the options cannot be analysed. The message gives the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     sipmlab.Spectrum([0.5, 1.5])
+    ... except sipmlab.AnalysisError as error:
+    ...     print(error)
+    spectrum: counts must be whole numbers from 0 up. Give the raw histogram...
+    """
 
 
 class NotApplicable(AnalysisError):

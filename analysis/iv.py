@@ -22,7 +22,7 @@ LEAST_POWER = 10.0
 """At breakdown the current grows faster than this power of the bias. Leakage has a power near 1."""
 ONSET = 0.2
 """The part of its peak at which the derivative has left the leakage."""
-NO_KNEE = Message(
+NO_BREAKDOWN = Message(
     "no_breakdown", "the current shows no breakdown. Sweep from 1 V or more below it to 1 V or more above."
 )
 
@@ -243,7 +243,7 @@ def _breakdown(sweep: _Sweep, slope: _Slope, warnings: list[Message]) -> Quantit
             )
             error = max(error, abs(peak - _root_intercept(sweep, leak_amps)))
         return Quantity(peak, error)
-    raise NotApplicable(NO_KNEE)
+    raise NotApplicable(NO_BREAKDOWN)
 
 
 def _root_intercept(sweep: _Sweep, leak_amps: float) -> float:

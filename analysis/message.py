@@ -67,10 +67,24 @@ class Message(str):
     """A warning, or the text of an error. As a string it words its options as Python's arguments.
 
     The template's fields are the facts. A fact may be an `Option`, another message, or an error that has one.
+
+    Attributes
+    ----------
+    code
+        Says which kind of message it is, and stays when the words change.
+    facts
+        Its numbers and names. `name` is the point or the file that it is about.
+    options
+        The arguments or commands that mend it.
+
+    Examples
+    --------
+    >>> warning = sipmlab.analyze("scan.h5", leave_out="point-99").warnings[0]
+    >>> warning.code, [option.name for option in warning.options]
+    ('unknown_point', ['leave_out'])
     """
 
     code: str
-    """Says which kind of message it is, and stays when the words change."""
     template: str
     facts: dict[str, Any]
 

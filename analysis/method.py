@@ -103,7 +103,41 @@ def attempt(method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | Re
 
 @dataclass(frozen=True, kw_only=True)
 class MethodResult:
-    """What the method does not measure is None. A subclass adds what is its own."""
+    """What one method finds for a sensor. A number that the method does not measure is None.
+
+    Attributes
+    ----------
+    method
+        "model1", "model1_corrected", "model2" or "full_fit".
+    gain
+        The charge of one cell, in the spectrum's unit, such as QDC channels.
+    crosstalk
+        The probability that an avalanche fires at least one more cell, from 0 to 1.
+    dark_counts
+        The mean number in one gate.
+    modes
+        The number of modes of thermal light.
+    pedestal
+        The charge with no cell fired, in the spectrum's unit.
+    afterpulse
+        The probability of an afterpulse for each avalanche.
+    gain_electrons
+        The gain in electrons, where `electrons_per_unit` is known.
+    dark_rate_hz
+        The dark count rate in Hz, where the gate's length is known.
+    chi2_ndf
+        The fit's χ² for each degree of freedom.
+    warnings
+        Those of this method alone. The result that holds it has all.
+    why
+        On the recommended result, why it is this method.
+
+    Examples
+    --------
+    >>> best = sipmlab.analyze("scan.h5").recommended
+    >>> best.method, best.gain
+    ('full_fit', 75... ± 0...)
+    """
 
     method: str
     gain: Quantity = _NOT_MEASURED
@@ -117,9 +151,9 @@ class MethodResult:
     chi2_ndf: float | None = None
     warnings: tuple[Message, ...] = ()
     why: str = ""
-    """Set on the recommended result: why it is this method."""
 
     def quantities(self) -> dict[str, Quantity]:
+        """The measured numbers, by their names."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, Quantity)}
 

@@ -6,7 +6,23 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, repr=False)
 class Quantity:
-    """A value and its standard error. Without an error, `note` says why there is none."""
+    """A measured value and its standard error. It prints rounded to two digits of the error.
+
+    Attributes
+    ----------
+    value
+        In the unit that its holder names.
+    error
+        One standard deviation, in the same unit, or None.
+    note
+        Why there is no error, or what else a reader should know of the value.
+
+    Examples
+    --------
+    >>> gain = sipmlab.Quantity(75.4123, 0.031)
+    >>> gain, gain.scaled(2), float(gain)
+    (75.412 ± 0.031, 150.825 ± 0.062, 75.4123)
+    """
 
     value: float
     error: float | None
@@ -24,6 +40,7 @@ class Quantity:
         return self.value
 
     def scaled(self, factor: float) -> "Quantity":
+        """The value and its error, times an exact factor."""
         return Quantity(self.value * factor, None if self.error is None else self.error * factor, self.note)
 
     def to_json(self) -> dict[str, object]:

@@ -97,7 +97,21 @@ class Table:
 
 
 class Result(ABC):
-    """A subclass is a frozen dataclass with `repr=False`, and can be pickled."""
+    """What every analysis gives. It prints as its summary table, in a terminal and in a notebook.
+
+    A subclass is a frozen dataclass with `repr=False`, and can be pickled.
+
+    Attributes
+    ----------
+    warnings
+        Each is a `Message`: a text with a `code` and `facts`.
+
+    Examples
+    --------
+    >>> result = sipmlab.analyze("scan.h5", leave_out="point-99")
+    >>> result.warnings[0].code, result.to_json()["warning_details"][0]["facts"]
+    ('unknown_point', {'names': ['point-99']})
+    """
 
     warnings: tuple[Message, ...]
 

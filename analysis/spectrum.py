@@ -10,18 +10,41 @@ from analysis.errors import AnalysisError
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Counts in equal bins. More charge lies to the right, in any unit."""
+    """A histogram of charges in equal bins. More charge lies to the right, in any unit.
+
+    Attributes
+    ----------
+    counts
+        The whole number of shots in each bin.
+    first, width
+        The centre of the first bin, and the width of each, in `unit`.
+    name
+        For tables and warnings.
+    unit
+        Of the charge. "ch" stands for QDC channels.
+    overflows
+        The shots above the last bin. None where the source does not count them.
+    parts
+        The counts again, one row for each stretch of time in order, so that a drift shows.
+    bias_volts
+        The sensor's bias in V, if known.
+    gate_ns
+        The gate's length in ns, if known.
+
+    Examples
+    --------
+    >>> spectrum = sipmlab.Spectrum([3, 5, 2], first=100, width=2, overflows=1)
+    >>> spectrum.centres.tolist(), spectrum.shots
+    ([100.0, 102.0, 104.0], 11)
+    """
 
     counts: NDArray[np.int64]
     first: float = 0.0
-    """The centre of the first bin."""
     width: float = 1.0
     name: str = "spectrum"
     unit: str = "ch"
     overflows: int | None = None
-    """Shots above the last bin. None where the source does not count them."""
     parts: NDArray[np.int64] | None = None
-    """The counts again, one row for each stretch of time in order, so that a drift shows."""
     bias_volts: float | None = None
     gate_ns: float | None = None
 
@@ -42,6 +65,7 @@ class Spectrum:
 
     @property
     def centres(self) -> NDArray[np.float64]:
+        """Of the bins, in `unit`."""
         return self.first + self.width * np.arange(len(self.counts), dtype=np.float64)
 
     @property

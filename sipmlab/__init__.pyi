@@ -7,6 +7,7 @@ from analysis.errors import AnalysisError as AnalysisError
 from analysis.measurements import IvCurve as IvCurve
 from analysis.measurements import Staircase as Staircase
 from analysis.measurements import Waveforms as Waveforms
+from analysis.message import Message as Message
 from analysis.method import MethodResult as MethodResult
 from analysis.method import Refusal as Refusal
 from analysis.options import FitOptions as FitOptions

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.bias_scan.result import BiasPoint, BiasScanResult
 from analysis.bias_scan.trends import SAME_BIAS_VOLTS, fit_gain_line, off_line, suggest_working_point
 from analysis.errors import AnalysisError
-from analysis.inspection.finding import ALARM, ON_REQUEST
+from analysis.inspection.finding import ALARM_SIGMAS, ON_REQUEST
 from analysis.message import Message, Names, Option, message_of
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
@@ -184,7 +184,7 @@ def _with_efficiencies(points: list[BiasPoint]) -> list[BiasPoint]:
     lit = {
         point: (photons.value, photons.error / photons.value)
         for point in points
-        if (photons := point.mean_photons) and photons.error and photons.value > ALARM * photons.error
+        if (photons := point.mean_photons) and photons.error and photons.value > ALARM_SIGMAS * photons.error
     }
     if not lit:
         return points

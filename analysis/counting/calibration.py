@@ -30,21 +30,43 @@ SHOWN = "pedestal", "noise", "gain", "crosstalk", "dark_counts", "afterpulse", "
 
 @dataclass(frozen=True, repr=False)
 class Calibration(Result):
-    """It holds for one sensor at one bias, temperature, gate and amplification."""
+    """What a scan has taught of one sensor, at one bias, temperature, gate and amplification.
+
+    Attributes
+    ----------
+    parameters
+        The full fit's, with variances and inverses. Charges are in `unit`.
+    covariance
+        In the order of `parameters`.
+    crosstalk_law
+        The law under which they were fitted.
+    unit
+        Of the charges.
+    bias_volts, gate_ns
+        The bias in V and the gate's length in ns, if known.
+    warnings
+        Those of the scan.
+    sensor_id, channel
+        The sensor's name, and its QDC input.
+    simulated
+        Whether the scan was simulated.
+
+    Examples
+    --------
+    >>> calibration = sipmlab.calibrate("scan.h5")
+    >>> calibration.parameters["gain"], calibration.unit
+    (75..., 'ch')
+    """
 
     parameters: dict[str, float]
-    """Of the full fit, with variances and inverses."""
     covariance: tuple[tuple[float, ...], ...]
-    """In the order of `parameters`."""
     crosstalk_law: CrosstalkLaw = "branching"
     unit: str = "ch"
     bias_volts: float | None = None
     gate_ns: float | None = None
     warnings: tuple[Message, ...] = ()
-    """Those of the scan."""
     sensor_id: str = ""
     channel: int | None = None
-    """The QDC input."""
     simulated: bool = False
 
     @classmethod

@@ -43,20 +43,42 @@ TITLES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlation(Result):
-    """Of the detected photons a and b, free of the two detectors' noise."""
+    """How the photons a and b of two channels go together, free of the two detectors' noise.
+
+    Attributes
+    ----------
+    mean_photons_a, mean_photons_b
+        The mean numbers detected in one shot.
+    correlation
+        cov(a, b) / √(var a · var b).
+    noise_reduction
+        var(a − b) / ⟨a + b⟩. Classical light has at least 1, and twin beams have 1 − efficiency.
+    g2_cross
+        ⟨ab⟩ / (⟨a⟩⟨b⟩).
+    shots, name
+        The number of shots used, and the point's name.
+    joint
+        The shots by their two charges, in cells.
+    warnings
+        Each is a `Message`: a text with a `code` and `facts`.
+
+    Examples
+    --------
+    >>> plan = sipmlab.AttenuationScan(points=1, shots=3000, channels=(0, 1))
+    >>> with sipmlab.simulated_bench(seed=1, channels=(0, 1)) as bench:
+    ...     run = bench.run(plan, "two.h5")
+    >>> round(sipmlab.correlate(run, run)[0].g2_cross.value, 1)
+    1.0
+    """
 
     mean_photons_a: Quantity | Refusal
     mean_photons_b: Quantity | Refusal
     correlation: Quantity | Refusal
-    """cov(a, b) / √(var a · var b)."""
     noise_reduction: Quantity | Refusal
-    """var(a − b) / ⟨a + b⟩. Classical light has at least 1, and twin beams have 1 − efficiency."""
     g2_cross: Quantity | Refusal
-    """⟨ab⟩ / (⟨a⟩⟨b⟩)."""
     shots: int
     name: str = "shots"
     joint: Image | None = None
-    """The shots by their two charges, in cells."""
     warnings: tuple[Message, ...] = ()
 
     def tables(self) -> tuple[Table, ...]:

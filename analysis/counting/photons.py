@@ -22,7 +22,7 @@ LEAST_MEAN = 4.0
 """In errors. F and g² divide by the mean."""
 RIPPLE = 1e-3
 """A distribution whose errors would cost this much fidelity is smoothed."""
-HOPELESS = 0.6
+MOST_ERROR_SUM = 0.6
 """The sum of a distribution's errors."""
 TOO_DIM = Message(
     "too_dim", "The light does not stand out from the dark counts. Take more shots, or more light."
@@ -107,7 +107,7 @@ def _distribution(fit: Unfolded, weights: Array, basis: Array) -> PhotonDistribu
         chances = smoothed(fit, basis.argmax(axis=1).astype(float), basis.max(axis=1)) @ basis
     chances /= chances.sum(axis=1, keepdims=True)
     errors = np.sqrt(np.mean((chances[1:] - chances[0]) ** 2, axis=0) + shots**-2)
-    if errors.sum() > HOPELESS:
+    if errors.sum() > MOST_ERROR_SUM:
         raise refused(
             "undetermined", "These data cannot tell neighbouring photon numbers apart. Take more shots."
         )

@@ -68,22 +68,43 @@ def overview(title: str, titles: Mapping[str, str], results: Sequence[Any]) -> T
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PhotonStatistics(Result):
-    """Of the light itself. The incident figures are None where no efficiency was given."""
+    """The statistics of the light itself, free of the sensor's noise. What the data do not give is a `Refusal`.
+
+    Attributes
+    ----------
+    spectrum, expected
+        The data in the bins of the fit, and the fitted counts.
+    mean_photons
+        The mean number detected in one shot.
+    fano
+        The variance of the detected photons over their mean.
+    g2
+        The second-order correlation, which is the same for detected and incident photons.
+    distribution
+        Its `probabilities` and `errors` are indexed by the number of detected photons.
+    incident_photons, incident_fano, incident_distribution
+        The same before the loss. None where no efficiency was given.
+    chi2_ndf
+        The fit's χ² for each degree of freedom.
+    warnings
+        Each is a `Message`: a text with a `code` and `facts`.
+
+    Examples
+    --------
+    >>> light = sipmlab.count_photons("scan.h5", "scan.h5")[-1]
+    >>> round(light.g2.value, 1)
+    1.0
+    """
 
     spectrum: Spectrum
-    """In the bins of the fit."""
     mean_photons: Quantity | Refusal
-    """Detected in one shot."""
     fano: Quantity | Refusal
-    """The variance of the detected photons over their mean."""
     g2: Quantity | Refusal
-    """The same for detected and incident photons."""
     distribution: PhotonDistribution | Refusal
     incident_photons: Quantity | Refusal | None = None
     incident_fano: Quantity | Refusal | None = None
     incident_distribution: PhotonDistribution | Refusal | None = None
     expected: Array | None = None
-    """The fitted counts of `spectrum`."""
     chi2_ndf: float | None = None
     warnings: tuple[Message, ...] = ()
 

@@ -1,4 +1,4 @@
-"""A smooth distribution, for where plain maximum likelihood breaks up into a comb.
+"""A smooth distribution, for where plain maximum likelihood breaks up into spikes.
 
 Crosstalk and saturation blur high photon numbers, so the likelihood hardly sees a ripple there. A penalty on
 third differences removes it. Its strength is that which makes the data most probable, so sharp features

@@ -55,7 +55,7 @@ def _windows(spectra: Sequence[Spectrum], dark: Spectrum | None, options: FitOpt
 
 def _from_earlier(scan: Scan, start: FullFit) -> Minimum | None:
     """None if the earlier fit is no safe guide to these data."""
-    if not start.has_pedestal or (not start.resolved and scan.combs):
+    if not start.has_pedestal or (not start.resolved and scan.peak_rows):
         return None
     values = with_light(values_of(start.parameters), scan.windows, scan.moments)
     earlier = {part.name: start.parameters[f"mean_photons[{row}]"] for row, part in enumerate(start.spectra)}
@@ -85,5 +85,5 @@ def fit_full(
     scan = Scan(_windows(spectra, dark, options), options)
     with np.errstate(all="ignore"):  # A trial step may overflow. It is then rejected by its cost.
         minimum = (start and _from_earlier(scan, start)) or refined(scan, best_start(scan))
-        account = right_pedestal(scan, minimum)
-        return summarise(as_self_triggered(scan, account.minimum) or cut_by_threshold(account))
+        explanation = right_pedestal(scan, minimum)
+        return summarise(as_self_triggered(scan, explanation.minimum) or cut_by_threshold(explanation))

@@ -1,4 +1,4 @@
-"""Finds the right minimum: the right comb among the starts, and the right pedestal among its teeth."""
+"""Finds the right minimum: the right peak spacing among the starts, and the right peak as the pedestal."""
 
 import math
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from analysis.full_fit.charge import cells_in_range
 from analysis.full_fit.likelihood import Problem, evaluate
 from analysis.full_fit.parameters import SHARED, Array, P, constraints_for, limits_of
 from analysis.full_fit.scoring import Minimum, inverse, minimise
-from analysis.full_fit.spacing import Comb
-from analysis.full_fit.start import combs_of, cumulants, starts, with_light
+from analysis.full_fit.spacing import PeakRow
+from analysis.full_fit.start import cumulants, peak_rows_of, starts, with_light
 from analysis.full_fit.terms import ALWAYS_THERE, first_terms, fit_with, settle_terms, switched
 from analysis.options import FitOptions
 
@@ -24,17 +24,17 @@ VISIBLE = 6.0
 """Peaks that stand this many standard deviations out of the counting noise are resolved."""
 PLAIN_PEDESTAL = 200
 """With so many shots in the first peak, one more peak below it could not hide."""
-RIVAL = 9.0
+RIVAL_COST = 9.0
 """Another pedestal is still possible if its cost is higher by less."""
 ON_ZERO = 0.2
-"""A comb that passes within this many gains of the axis's zero is likely to count its cells from there."""
+"""A row of peaks that passes within this many gains of the axis's zero is likely to count its cells from there."""
 UNSEEN = 10
 """With fewer shots in the pedestal, only the shape of the model says which peak it is."""
 LEAST_BINS_PER_CELL = 2.4
 MOST_BLIND_CELLS = 500
 """Without peaks, a fit that spans more cells adds nothing to the moments, and takes very long."""
 VERY_POOR = 2.0
-MOST_TEETH = 60
+MOST_PEDESTALS = 60
 LEAST_TRIGGERS = 1e-3
 """The mean photon number that stands for single dark pulses in a self-triggered spectrum."""
 
@@ -66,8 +66,8 @@ class Scan:
         return np.array([cumulants(window) for window in self.windows])
 
     @cached_property
-    def combs(self) -> list[Comb]:
-        return combs_of(self.windows)
+    def peak_rows(self) -> list[PeakRow]:
+        return peak_rows_of(self.windows)
 
     def problem(self, values: Array, merge: bool = True) -> Problem:
         """With bins and priors that suit a sensor near `values`."""
@@ -81,7 +81,7 @@ class Scan:
         return Problem(blocks, self.options.crosstalk_law, constraints, self.triggered)
 
 
-class Account(NamedTuple):
+class Explanation(NamedTuple):
     """One way to explain the data."""
 
     scan: Scan
@@ -113,22 +113,22 @@ def pedestal_is_unseen(scan: Scan, minimum: Minimum) -> bool:
 
 
 def contrast(values: Array, cells: Array, width: float) -> Array:
-    """How much of the comb is left at these peaks, from 1 down."""
+    """How sharply these peaks stand out, from 1 down."""
     variances = values[P.noise_variance] + cells * values[P.gain_variance] + width**2 / 12
     return np.exp(-2 * math.pi**2 * variances / values[P.gain] ** 2) * (1 - values[P.afterpulse]) ** cells
 
 
 def visibility(minimum: Minimum) -> float:
-    """How far the comb of the peaks after the pedestal stands out of the counting noise."""
+    """How far the peaks after the pedestal stand out of the counting noise."""
     total = 0.0
     for shots, width in fired_counts(minimum):
         if minimum.values[P.gain] > LEAST_BINS_PER_CELL * width:
-            comb = shots[:, 1:] @ contrast(minimum.values, np.arange(1.0, shots.shape[1]), width)
-            total += 2 * np.sum(comb**2 / np.maximum(shots[:, 1:].sum(axis=1), 1))
+            ripple = shots[:, 1:] @ contrast(minimum.values, np.arange(1.0, shots.shape[1]), width)
+            total += 2 * np.sum(ripple**2 / np.maximum(shots[:, 1:].sum(axis=1), 1))
     return math.sqrt(total)
 
 
-def _outgrown(minimum: Minimum, guess: Array) -> bool:
+def _needs_new_bins(minimum: Minimum, guess: Array) -> bool:
     """Whether the bins and limits made for `guess` no longer suit the fit."""
     values = minimum.values
     error = math.sqrt(inverse(minimum.at.information, minimum.free)[P.noise_variance, P.noise_variance])
@@ -142,7 +142,7 @@ def refined(scan: Scan, values: Array) -> Minimum:
         problem = scan.problem(values)
         minimum = fit_with(problem, values, first_terms(problem, values, scan.required))
         minimum = settle_terms(minimum, scan.required)
-        if not _outgrown(minimum, values):
+        if not _needs_new_bins(minimum, values):
             break
         values = minimum.values
     return minimum
@@ -151,7 +151,7 @@ def refined(scan: Scan, values: Array) -> Minimum:
 def _rough(scan: Scan, values: Array) -> Minimum:
     problem = scan.problem(values)
     cells = max(cells_in_range(values, block.grid) for block in problem.blocks)
-    if cells > (MOST_BLIND_CELLS if len(scan.windows) > 2 else 100) and not scan.combs:
+    if cells > (MOST_BLIND_CELLS if len(scan.windows) > 2 else 100) and not scan.peak_rows:
         raise refused(
             "no_peaks",
             "no peaks show, and these spectra do not fix the gain without them. Add a dim one and a dark run",
@@ -161,7 +161,7 @@ def _rough(scan: Scan, values: Array) -> Minimum:
     return minimise(problem, values, free, close=3.0, most_steps=15)
 
 
-def _cheapest(scan: Scan, minima: Sequence[Minimum]) -> Minimum:
+def _lowest_cost(scan: Scan, minima: Sequence[Minimum]) -> Minimum:
     """Compared on the same bins."""
     if len(minima) == 1:
         return minima[0]
@@ -172,30 +172,30 @@ def _cheapest(scan: Scan, minima: Sequence[Minimum]) -> Minimum:
     return min(minima, key=lambda one: evaluate(replace(one.problem, blocks=blocks), one.values).cost)
 
 
-def _is_right_comb(scan: Scan, rough: Minimum) -> bool:
+def _has_right_spacing(scan: Scan, rough: Minimum) -> bool:
     if visibility(rough) < 2 * VISIBLE:
         return False
     if rough.goodness.chi2_ndf < 3:
         return True
-    # A poor fit may only lack a term. Many periods of a strong comb are no accident.
+    # A poor fit may only lack a term. Many periods of a strong row of peaks are no accident.
     gain, (low, high) = rough.values[P.gain], filled_range(scan.windows)
-    strong = [comb for comb in scan.combs[:1] if comb.significance > 3 * VISIBLE and high - low > 6 * gain]
-    return any(abs(comb.spacing / gain - 1) < 0.05 for comb in strong)
+    strong = [row for row in scan.peak_rows[:1] if row.significance > 3 * VISIBLE and high - low > 6 * gain]
+    return any(abs(row.spacing / gain - 1) < 0.05 for row in strong)
 
 
 def best_start(scan: Scan) -> Array:
     minima, refusal = [], None
-    for values in starts(scan.windows, scan.moments, scan.combs, *limits_of(scan.options)):
+    for values in starts(scan.windows, scan.moments, scan.peak_rows, *limits_of(scan.options)):
         try:
             minima.append(_rough(scan, values))
         except NotApplicable as error:
             refusal = error
             continue
-        if _is_right_comb(scan, minima[-1]):
+        if _has_right_spacing(scan, minima[-1]):
             break
     if refusal and not minima:
         raise refusal
-    return _cheapest(scan, minima).values
+    return _lowest_cost(scan, minima).values
 
 
 def _pedestal_is_plain(scan: Scan, minimum: Minimum, excess: float) -> bool:
@@ -215,7 +215,7 @@ def _crosstalk_for_same_variance(values: Array, mean: float, direction: int) -> 
     return -math.expm1(min(spared - 1, 0))
 
 
-def _next_tooth(scan: Scan, last: Minimum, direction: int, ceiling: float) -> Minimum | None:
+def _with_next_pedestal(scan: Scan, last: Minimum, direction: int, ceiling: float) -> Minimum | None:
     values = last.values.copy()
     step = direction * values[P.gain]
     values[P.pedestal] += step
@@ -230,17 +230,17 @@ def _next_tooth(scan: Scan, last: Minimum, direction: int, ceiling: float) -> Mi
         if len(scan.windows) == 1:
             values[P.crosstalk] = _crosstalk_for_same_variance(last.values, scan.moments[0, 0], direction)
         values = with_light(limits.clip(values), scan.windows, scan.moments)
-        tooth = minimise(last.problem, values, last.free, close=0.3, most_steps=20, ceiling=ceiling)
+        trial = minimise(last.problem, values, last.free, close=0.3, most_steps=20, ceiling=ceiling)
     except NotApplicable:
         return None
     # Where peaks overlap, the fit may slide back.
-    return tooth if abs(tooth.values[P.pedestal] - values[P.pedestal]) < abs(step) / 2 else None
+    return trial if abs(trial.values[P.pedestal] - values[P.pedestal]) < abs(step) / 2 else None
 
 
-def right_pedestal(scan: Scan, minimum: Minimum) -> Account:
-    """The fit with the best tooth of the comb as its pedestal."""
+def right_pedestal(scan: Scan, minimum: Minimum) -> Explanation:
+    """The fit that takes the likeliest peak as its pedestal."""
     if _pedestal_is_plain(scan, minimum, minimum.goodness.excess):
-        return Account(scan, minimum, [])
+        return Explanation(scan, minimum, [])
     free = minimum.free.copy()
     for term in (*ALWAYS_THERE, P.dark_shift):
         free = switched(free, term, True)
@@ -248,29 +248,33 @@ def right_pedestal(scan: Scan, minimum: Minimum) -> Account:
     lower[P.pedestal] -= 3 * lower[P.gain]  # The empty bins down there speak against a lower pedestal.
     problem = replace(minimum.problem, blocks=blocks_of(scan.windows, lower))
     first = minimise(problem, minimum.values, free, close=0.3)
-    best, teeth = first, [first]
+    best, trials = first, [first]
 
     unseen = pedestal_is_unseen(scan, first)
 
-    def doubt(tooth: Minimum) -> float:
-        return tooth.goodness.excess * (2 if unseen else 1)
+    def doubt(trial: Minimum) -> float:
+        return trial.goodness.excess * (2 if unseen else 1)
 
-    def price(tooth: Minimum) -> float:
+    def penalised_cost(trial: Minimum) -> float:
         """A dark run, or else the axis's zero, is taken to show the pedestal unless the spectra deny it."""
-        moved = abs(tooth.values[P.dark_shift]) > tooth.values[P.gain] / 2
-        on_zero = abs(tooth.values[P.pedestal]) < ON_ZERO * tooth.values[P.gain]
-        return tooth.cost + (3 * moved - on_zero) * RIVAL * doubt(tooth)
+        moved = abs(trial.values[P.dark_shift]) > trial.values[P.gain] / 2
+        on_zero = abs(trial.values[P.pedestal]) < ON_ZERO * trial.values[P.gain]
+        return trial.cost + (3 * moved - on_zero) * RIVAL_COST * doubt(trial)
 
     for direction in (-1, 1):
         last: Minimum | None = first
-        while last and len(teeth) < MOST_TEETH:
-            ceiling = price(best) + RIVAL * doubt(best)
-            if last is not first and price(last) > ceiling:
+        while last and len(trials) < MOST_PEDESTALS:
+            ceiling = penalised_cost(best) + RIVAL_COST * doubt(best)
+            if last is not first and penalised_cost(last) > ceiling:
                 break
-            if last := _next_tooth(scan, last, direction, ceiling):
-                teeth.append(last)
-                best = min(teeth, key=price)
+            if last := _with_next_pedestal(scan, last, direction, ceiling):
+                trials.append(last)
+                best = min(trials, key=penalised_cost)
     excess = doubt(best)
-    rises = [((price(tooth) - price(best)) / excess, tooth.values) for tooth in teeth if tooth is not best]
-    rivals = [(math.exp(-rise / 2), values - best.values) for rise, values in rises if rise < RIVAL]
-    return Account(scan, minimum if best is first else refined(scan, best.values), rivals)
+    rises = [
+        ((penalised_cost(trial) - penalised_cost(best)) / excess, trial.values)
+        for trial in trials
+        if trial is not best
+    ]
+    rivals = [(math.exp(-rise / 2), values - best.values) for rise, values in rises if rise < RIVAL_COST]
+    return Explanation(scan, minimum if best is first else refined(scan, best.values), rivals)

@@ -1,4 +1,4 @@
-"""The comb of peaks in spectra, found without a model."""
+"""The even spacing of the peaks in spectra, found without a model."""
 
 import math
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ PADDING = 8
 
 
 @dataclass(frozen=True)
-class Comb:
-    """Good to a few percent of the spacing: a start for a fit."""
+class PeakRow:
+    """Evenly spaced peaks. It is good to a few percent of the spacing, which is enough to start a fit."""
 
     spacing: float
     position: float
@@ -45,7 +45,7 @@ def summed(windows: Sequence[Window]) -> tuple[Array, Array]:
 
 
 def has_peaks_between(windows: Sequence[Window], position: float, spacing: float) -> bool:
-    """Whether the counts, folded onto one period, rise again half-way between the teeth."""
+    """Whether the counts, folded onto one period, rise again half-way between the peaks."""
     centres, counts = summed(windows)
     fifth = (5 * ((centres - position) / spacing % 1)).astype(int).clip(0, 4)
     shots, bins = np.bincount(fifth, counts, 5), np.bincount(fifth, minlength=5)
@@ -53,7 +53,7 @@ def has_peaks_between(windows: Sequence[Window], position: float, spacing: float
     return shots[2] > 1.3 * flank + 5 * math.sqrt(flank) + 0.005 * shots.sum()
 
 
-def find_combs(windows: Sequence[Window]) -> list[Comb]:
+def find_peak_rows(windows: Sequence[Window]) -> list[PeakRow]:
     """The periods that stand out of the Fourier transform, best first.
 
     The square root of the counts has the same noise in every bin, and lets small peaks count.
@@ -67,18 +67,18 @@ def find_combs(windows: Sequence[Window]) -> list[Comb]:
     rise = (height - np.minimum.accumulate(height)) / noise
     tops = 1 + np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:]))
     tops = tops[rise[tops] >= LEAST_SIGNIFICANCE]
-    combs: list[Comb] = []
+    peak_rows: list[PeakRow] = []
     # Narrow peaks have overtones as strong as their own period, so the longer one gets a start.
     for top in tops[np.argsort(-rise[tops] * tops**-0.1)]:
-        if len(combs) == 4:
+        if len(peak_rows) == 4:
             break
         before, at, after = height[top - 1 : top + 2]
         spacing = size * width / (top + (before - after) / (2 * (before - 2 * at + after)))
-        if any(abs(spacing / comb.spacing - 1) < 0.15 for comb in combs):
+        if any(abs(spacing / row.spacing - 1) < 0.15 for row in peak_rows):
             continue
         wave = np.exp(2j * math.pi * (centres - centres[0]) / spacing)
         position = centres[0] + spacing * np.angle(np.sqrt(counts) @ wave) / (2 * math.pi)
         contrast = np.clip(abs(counts @ wave) / counts.sum(), 1e-3, 0.995)
         peak_width = spacing / (2 * math.pi) * math.sqrt(-2 * math.log(contrast))
-        combs.append(Comb(float(spacing), float(position), float(peak_width), float(rise[top])))
-    return combs
+        peak_rows.append(PeakRow(float(spacing), float(position), float(peak_width), float(rise[top])))
+    return peak_rows

@@ -1,4 +1,4 @@
-"""Start values from the comb of peaks or, where there is none, from the cumulants."""
+"""Start values from the row of peaks or, where there is none, from the cumulants."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from analysis.full_fit.binning import STRAYS, Window, window_of
 from analysis.full_fit.parameters import SHARED, Array, P, neutral_values
-from analysis.full_fit.spacing import Comb, find_combs
+from analysis.full_fit.spacing import PeakRow, find_peak_rows
 
 USUAL_CROSSTALK = 0.12
 USUAL_SPREAD = 0.04
@@ -78,44 +78,44 @@ def _completed(values: Array, windows: Sequence[Window], moments: Array, lower: 
     return with_light(values, windows, moments)
 
 
-def _first_peak(comb: Comb, windows: Sequence[Window]) -> float:
-    """The lowest tooth of the comb that holds more than strays."""
+def _first_peak(row: PeakRow, windows: Sequence[Window]) -> float:
+    """The lowest peak of the row that holds more than strays."""
     lowest = math.inf
     for window in windows:
         shots = window.shots
         few = min(max(STRAYS + 0.5, 1e-4 * shots) / shots, 0.05)
         lowest = min(lowest, float(window.quantile(few)))
-    return comb.nearest(lowest + min(2 * comb.peak_width, 0.4 * comb.spacing))
+    return row.nearest(lowest + min(2 * row.peak_width, 0.4 * row.spacing))
 
 
-def _unseen_pedestal(comb: Comb, moments: Array) -> float:
+def _unseen_pedestal(row: PeakRow, moments: Array) -> float:
     """Of bright coherent light, from its skew: with the branching law, κ3/κ2 = γ (1 + 2λ)/(1 − λ)²."""
     mean, variance, third = moments
-    ratio = max(third / (variance * comb.spacing), 1)
+    ratio = max(third / (variance * row.spacing), 1)
     spared = (math.sqrt(1 + 3 * ratio) - 1) / ratio
-    return comb.nearest(mean - variance / comb.spacing * spared**2)
+    return row.nearest(mean - variance / row.spacing * spared**2)
 
 
-def _from_comb(comb: Comb, windows: Sequence[Window], moments: Array) -> Array:
+def _from_peak_row(row: PeakRow, windows: Sequence[Window], moments: Array) -> Array:
     values = neutral_values(len(windows))
     lit = [window for window in windows if not window.is_dark] or windows
-    pedestal, noise = _first_peak(comb, lit), 0.85 * comb.peak_width
+    pedestal, noise = _first_peak(row, lit), 0.85 * row.peak_width
     dimmest = len(windows) - 1 if windows[-1].is_dark else int(moments[:, 0].argmin())
     window = windows[dimmest]
-    if not window.is_dark and window.quantile(0.01) > pedestal + 1.5 * comb.spacing:
-        pedestal = min(pedestal, _unseen_pedestal(comb, moments[dimmest]))
+    if not window.is_dark and window.quantile(0.01) > pedestal + 1.5 * row.spacing:
+        pedestal = min(pedestal, _unseen_pedestal(row, moments[dimmest]))
     if window.is_dark and window.shots < window.spectrum.shots / 2:  # The fit range leaves out its pedestal.
         window = window_of(window.spectrum, None, is_dark=True)
     top, flank = _tallest_peak(window)
-    if flank < 1.3 * comb.peak_width:  # Otherwise the flank holds further peaks.
-        noise = min(flank, comb.peak_width)
+    if flank < 1.3 * row.peak_width:  # Otherwise the flank holds further peaks.
+        noise = min(flank, row.peak_width)
         if window.is_dark:
-            pedestal = comb.nearest(top)
-            if abs(top - pedestal) > 0.7 * comb.peak_width:
+            pedestal = row.nearest(top)
+            if abs(top - pedestal) > 0.7 * row.peak_width:
                 values[P.dark_shift] = top - pedestal
-    cells = max((moments[:, 0].mean() - pedestal) / comb.spacing, 1)
-    values[[P.pedestal, P.noise_variance, P.gain]] = pedestal, noise**2, comb.spacing
-    values[P.gain_variance] = np.clip((comb.peak_width**2 - noise**2) / cells, 0, (0.15 * comb.spacing) ** 2)
+    cells = max((moments[:, 0].mean() - pedestal) / row.spacing, 1)
+    values[[P.pedestal, P.noise_variance, P.gain]] = pedestal, noise**2, row.spacing
+    values[P.gain_variance] = np.clip((row.peak_width**2 - noise**2) / cells, 0, (0.15 * row.spacing) ** 2)
     return values
 
 
@@ -144,32 +144,32 @@ def _from_cumulants(windows: Sequence[Window], moments: Array, thermal: bool) ->
     return values
 
 
-def _distinct(combs: list[Comb], span: float) -> list[Comb]:
+def _distinct(peak_rows: list[PeakRow], span: float) -> list[PeakRow]:
     """Without overtones, and with periods that hardly repeat last: they may be the spectra's humps."""
     kept = []
-    for rank, comb in enumerate(combs):
-        ratios = np.array([better.spacing / comb.spacing for better in combs[:rank]])
+    for rank, row in enumerate(peak_rows):
+        ratios = np.array([better.spacing / row.spacing for better in peak_rows[:rank]])
         overtone = np.any((abs(ratios - ratios.round()) < 0.06 * ratios) & (ratios > 1.5) & (ratios < 4.5))
-        if not overtone and span > comb.spacing:
-            kept.append(comb)
-    return sorted(kept, key=lambda comb: span < 3 * comb.spacing)
+        if not overtone and span > row.spacing:
+            kept.append(row)
+    return sorted(kept, key=lambda row: span < 3 * row.spacing)
 
 
-def combs_of(windows: Sequence[Window]) -> list[Comb]:
+def peak_rows_of(windows: Sequence[Window]) -> list[PeakRow]:
     """The lit spectra come first, since the dark run's pedestal may have moved."""
     for chosen in ([window for window in windows if not window.is_dark], windows[-1:]):
         if chosen:
             ends = np.array([window.quantile(np.array([1e-4, 1 - 1e-4])) for window in chosen])
-            if combs := _distinct(find_combs(chosen), float(np.ptp(ends))):
-                return combs
+            if peak_rows := _distinct(find_peak_rows(chosen), float(np.ptp(ends))):
+                return peak_rows
     return []
 
 
 def starts(
-    windows: Sequence[Window], moments: Array, combs: Sequence[Comb], lower: Array, upper: Array
+    windows: Sequence[Window], moments: Array, peak_rows: Sequence[PeakRow], lower: Array, upper: Array
 ) -> Iterator[Array]:
     """The likeliest first. The dark run, if there is one, is the last window."""
-    for comb in combs:
-        yield _completed(_from_comb(comb, windows, moments), windows, moments, lower, upper)
+    for row in peak_rows:
+        yield _completed(_from_peak_row(row, windows, moments), windows, moments, lower, upper)
     values = _from_cumulants(windows, moments, upper[P.inverse_modes] > 0)
     yield _completed(values, windows, moments, lower, upper)

@@ -16,7 +16,7 @@ from analysis.full_fit.scoring import Minimum
 from analysis.full_fit.search import (
     VERY_POOR,
     VISIBLE,
-    Account,
+    Explanation,
     Scan,
     contrast,
     fired_counts,
@@ -40,11 +40,11 @@ from analysis.quantity import Quantity
 VAGUEST_GAIN = 0.25
 """A gain with a larger relative error is no measurement."""
 FAINT = 0.03
-"""A comb that stands out of the counting noise by fewer standard deviations leaves no mark on the fit."""
+"""A row of peaks that stands out of the noise by fewer standard deviations leaves no mark on the fit."""
 MOST_MODES = 100
 MOST_MODES_IF_POOR = 25
 """Light with more modes is called coherent, with a jitter. A strained fit may see one in any fault."""
-HOPELESS = 0.25
+MOST_MISPLACED = 0.25
 """The share of the shots that a fit may misplace."""
 
 
@@ -68,8 +68,8 @@ def _by_bin(scan: Scan, values: Array) -> tuple[list[Array], list[Goodness], flo
     return list(expectations), list(parts), misplaced / sum(block.counts.sum() for block in problem.blocks)
 
 
-def _check(account: Account, gain: Quantity, resolved: bool) -> None:
-    scan, minimum = account.scan, account.minimum
+def _check(explanation: Explanation, gain: Quantity, resolved: bool) -> None:
+    scan, minimum = explanation.scan, explanation.minimum
     poor = minimum.free[P.gain] and minimum.goodness.excess > VERY_POOR
     if poor and resolved and has_peaks_between(scan.windows, minimum.values[P.pedestal], gain.value):
         raise refused(
@@ -79,7 +79,7 @@ def _check(account: Account, gain: Quantity, resolved: bool) -> None:
         )
     if not minimum.free[P.gain] or resolved:
         return
-    if not account.has_pedestal:
+    if not explanation.has_pedestal:
         raise refused(
             "no_peaks", "neither peaks nor a pedestal show, so nothing fixes the gain. Check the signal"
         )
@@ -138,15 +138,15 @@ def _parts(
     return [part(row, window) for row, window in enumerate(scan.windows)], misplaced
 
 
-def summarise(account: Account) -> FullFit:
-    scan, minimum, rivals, has_pedestal = account
+def summarise(explanation: Explanation) -> FullFit:
+    scan, minimum, rivals, has_pedestal = explanation
     values, options, is_open = minimum.values, scan.options, minimum.problem.constraints.open
     excess = minimum.goodness.excess
-    comb = visibility(minimum)
-    resolved = comb >= VISIBLE
-    hidden = other_gains(minimum, excess) if FAINT < comb < VISIBLE else []
+    clarity = visibility(minimum)
+    resolved = clarity >= VISIBLE
+    hidden = other_gains(minimum, excess) if FAINT < clarity < VISIBLE else []
     covariance = covariance_of(minimum, excess, [*rivals, *hidden])
-    _check(account, quantity_of("gain", values, covariance, is_open), resolved)
+    _check(explanation, quantity_of("gain", values, covariance, is_open), resolved)
     if scan.has_dark:
         covariance = with_few_dark_counts(minimum, covariance, excess)
 
@@ -171,7 +171,7 @@ def summarise(account: Account) -> FullFit:
         _mean_photons(minimum, covariance, row, blended) if has_pedestal else None for row in range(scan.lit)
     ]
     parts, misplaced = _parts(scan, minimum, excess, photons)
-    if misplaced > HOPELESS:
+    if misplaced > MOST_MISPLACED:
         raise refused(
             "misfit",
             "the model does not describe these spectra: it misplaces {share:.0%} of the shots. Check that they "

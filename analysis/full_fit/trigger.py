@@ -8,20 +8,29 @@ from analysis.errors import NotApplicable
 from analysis.full_fit.binning import LEAST_SHOTS, Window
 from analysis.full_fit.parameters import SHARED, Array, P, neutral_values
 from analysis.full_fit.scoring import Minimum, minimise
-from analysis.full_fit.search import ON_ZERO, RIVAL, VERY_POOR, VISIBLE, Account, Scan, refined, visibility
+from analysis.full_fit.search import (
+    ON_ZERO,
+    RIVAL_COST,
+    VERY_POOR,
+    VISIBLE,
+    Explanation,
+    Scan,
+    refined,
+    visibility,
+)
 from analysis.full_fit.start import USUAL_CROSSTALK, with_light
 from analysis.full_fit.terms import THRESHOLDS
 
 FIRST_PEAK = 0.01
 """The least share of the shots in the first peak. Bright light does not need its pedestal."""
-NO_LAW = 20.0
+UNDESCRIBED_CHI2_NDF = 20.0
 """Above this χ²/ndf no law of light describes a spectrum."""
-DARKNESS = 0.03
+MOST_DARK_PHOTONS = 0.03
 """Triggers with fewer photons than this are dark pulses."""
 
 
-def _teeth(window: Window, position: float, gain: float) -> tuple[Array, Array]:
-    """Where the comb's teeth stand, and their shots."""
+def _peak_shots(window: Window, position: float, gain: float) -> tuple[Array, Array]:
+    """Where the peaks stand, and their shots."""
     index = np.rint((window.centres - position) / gain).astype(int)
     shots = np.bincount(index - index[0], window.counts).astype(float)
     return position + gain * (index[0] + np.arange(len(shots))), shots
@@ -29,7 +38,7 @@ def _teeth(window: Window, position: float, gain: float) -> tuple[Array, Array]:
 
 def _falling_part(window: Window, position: float, gain: float) -> Window:
     """From the tallest peak, until other light makes the counts rise again."""
-    places, shots = _teeth(window, position, gain)
+    places, shots = _peak_shots(window, position, gain)
     places, shots = places[shots.argmax() :], shots[shots.argmax() :]
     start = window.start + int(np.searchsorted(window.centres, places[0] - 0.3 * gain))
     lowest = np.minimum.accumulate(shots)
@@ -41,15 +50,15 @@ def _falling_part(window: Window, position: float, gain: float) -> Window:
     return replace(window, start=min(start, stop), stop=stop, above=None)
 
 
-def _above_threshold(scan: Scan, peaks: Array) -> Account | None:
+def _above_threshold(scan: Scan, peaks: Array) -> Explanation | None:
     """The fit of the peaks above the trigger's threshold. `peaks` say where they stand.
 
     With so few peaks, further terms can imitate gain and crosstalk. So it is fitted without and with them,
-    and the account that is not taken enters the errors.
+    and the explanation that is not taken enters the errors.
     """
     values = neutral_values(scan.lit)
-    comb = [P.pedestal, P.noise_variance, P.gain, P.gain_variance]
-    values[comb] = peaks[comb]
+    shape = [P.pedestal, P.noise_variance, P.gain, P.gain_variance]
+    values[shape] = peaks[shape]
     values[[P.crosstalk, P.dark_counts, P.trigger_efficiency]] = USUAL_CROSSTALK, 0.02, 0.3
     values[SHARED:] = 0.1
     windows = tuple(_falling_part(window, values[P.pedestal], values[P.gain]) for window in scan.windows)
@@ -62,22 +71,22 @@ def _above_threshold(scan: Scan, peaks: Array) -> Account | None:
         return None
     rich = refined(rich_scan, plain.values)
     if rich.goodness.excess < plain.goodness.excess / 2:
-        return Account(rich_scan, rich, [(1.0, plain.values - rich.values)], False)
-    return Account(plain_scan, plain, [(1.0, rich.values - plain.values)], False)
+        return Explanation(rich_scan, rich, [(1.0, plain.values - rich.values)], False)
+    return Explanation(plain_scan, plain, [(1.0, rich.values - plain.values)], False)
 
 
-def cut_by_threshold(account: Account) -> Account:
+def cut_by_threshold(explanation: Explanation) -> Explanation:
     """Spectra that begin abruptly above their pedestal, with no fit range, were cut by a trigger."""
-    scan, values = account.scan, account.minimum.values
+    scan, values = explanation.scan, explanation.minimum.values
     edge = min(window.lowest for window in scan.windows)
     is_cut = edge > values[P.pedestal] + values[P.gain] / 4 and scan.options.fit_range is None
-    if is_cut and account.minimum.free[P.pedestal] and not scan.has_dark:
-        return account._replace(has_pedestal=False)
-    return account
+    if is_cut and explanation.minimum.free[P.pedestal] and not scan.has_dark:
+        return explanation._replace(has_pedestal=False)
+    return explanation
 
 
-def as_self_triggered(scan: Scan, fit: Minimum) -> Account | None:
-    """The scan and its fit with no pedestal, if that is the better account than `fit`.
+def as_self_triggered(scan: Scan, fit: Minimum) -> Explanation | None:
+    """The scan and its fit with no pedestal, if that is the better explanation than `fit`.
 
     Where both fit as well, the spectrum is taken as self-triggered if its first peak lies one gain from zero,
     or if dark pulses alone explain it: their crosstalk looks exactly like a little light.
@@ -85,7 +94,7 @@ def as_self_triggered(scan: Scan, fit: Minimum) -> Account | None:
     if scan.has_dark or visibility(fit) < VISIBLE:
         return None
     gain, goodness = fit.values[P.gain], fit.goodness
-    places, shots = _teeth(scan.windows[scan.moments[:, 0].argmin()], fit.values[P.pedestal], gain)
+    places, shots = _peak_shots(scan.windows[scan.moments[:, 0].argmin()], fit.values[P.pedestal], gain)
     first = places[np.argmax(shots > FIRST_PEAK * shots.sum())]
     is_pedestal = abs(first - fit.values[P.pedestal]) < gain / 2
     if goodness.excess < VERY_POOR and not (is_pedestal and fit.free[P.pedestal]):
@@ -101,19 +110,19 @@ def as_self_triggered(scan: Scan, fit: Minimum) -> Account | None:
     # Whole dark pulses could stand in for any light, so the gate cuts them as usual.
     triggered = replace(scan, triggered=True, absent=(*scan.absent, P.pulse_fall, P.cascade))
     # Of a poor fit's excess, a part may go either way by accident.
-    margin = RIVAL * goodness.excess + 0.3 * goodness.ndf * (goodness.excess - 1)
+    margin = RIVAL_COST * goodness.excess + 0.3 * goodness.ndf * (goodness.excess - 1)
     try:
         problem = replace(triggered.problem(fit.values), blocks=fit.problem.blocks)
         other = minimise(problem, values, fit.free, 0.1, ceiling=fit.cost + margin)
         rise = other.cost - fit.cost
         # A model that misses by much cannot overrule the axis with a smaller difference.
         alike = on_zero and cells == 1 and rise < max(margin, goodness.ndf * (goodness.excess - 1))
-        dark = rise < RIVAL / 2 * goodness.excess and other.values[SHARED:].max() < DARKNESS
-        if (rise < -margin or alike or dark) and other.goodness.excess < NO_LAW / 4:
+        dark = rise < RIVAL_COST / 2 * goodness.excess and other.values[SHARED:].max() < MOST_DARK_PHOTONS
+        if (rise < -margin or alike or dark) and other.goodness.excess < UNDESCRIBED_CHI2_NDF / 4:
             other = refined(triggered, other.values)
             doubt = (np.arange(len(values)) == P.crosstalk) * (fit.values - other.values)
-            return Account(triggered, other, [(1.0, doubt)] if rise > -margin else [], False)
-        if goodness.excess < NO_LAW and rise > -margin:
+            return Explanation(triggered, other, [(1.0, doubt)] if rise > -margin else [], False)
+        if goodness.excess < UNDESCRIBED_CHI2_NDF and rise > -margin:
             return None
         values[P.pedestal] = first - gain * (cells if on_zero else 1)
         cut = _above_threshold(triggered, values)

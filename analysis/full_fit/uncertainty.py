@@ -47,7 +47,7 @@ def shift_by_wrong_cells(minimum: Minimum, excess: float) -> Array | None:
 def other_gains(minimum: Minimum, excess: float) -> list[tuple[float, Array]]:
     """Weights and shifts of the gains that the likelihood allows beyond its parabola.
 
-    A faint comb, or noise that looks like one, makes a sharp dip in a wide valley.
+    A faint row of peaks, or noise that looks like one, makes a sharp dip in a wide valley.
     """
     gain, limits = minimum.values[P.gain], minimum.problem.constraints
     error = math.sqrt(excess * minimum.inner_covariance[P.gain, P.gain])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.inspection.finding import ALARM, Finding
+from analysis.inspection.finding import ALARM_SIGMAS, Finding
 from analysis.message import Message
 from analysis.moments import Moments
 from analysis.spectrum import Spectrum
@@ -27,7 +27,7 @@ def _piled_up(counts: Floats, at_end_of_range: bool) -> bool:
     before = counts[-1 - max(int(_spread_bins(counts)), 4) : -1]
     near = before[-max(len(before) // 8, 3) :]
     if at_end_of_range:
-        return bool(counts[-1] > 1.5 * near.max() + ALARM * math.sqrt(near.max()) + 2)
+        return bool(counts[-1] > 1.5 * near.max() + ALARM_SIGMAS * math.sqrt(near.max()) + 2)
     return bool(counts[-1] > 2 * before.max() + 10 or (near.max() > 1 and counts[-1] > 5 * near.max() + 25))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analysis.distributions import Floats
-from analysis.inspection.finding import ALARM, Finding
+from analysis.inspection.finding import ALARM_SIGMAS, Finding
 from analysis.inspection.peaks import Peaks
 from analysis.least_squares import chi2_excess
 from analysis.message import Message
@@ -30,7 +30,7 @@ def _wander(parts: Floats, values: Floats, weights: Floats | float = 1.0) -> flo
     deviations = values - total @ values / total.sum()
     variance = total @ deviations**2 / total.sum()
     between = float(np.sum((counts @ deviations) ** 2 / shots))
-    if variance <= 0 or chi2_excess(between / variance, len(shots) - 1) < ALARM:
+    if variance <= 0 or chi2_excess(between / variance, len(shots) - 1) < ALARM_SIGMAS:
         return 0.0
     return math.sqrt((between - variance * (len(shots) - 1)) / shots.sum())
 

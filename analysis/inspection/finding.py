@@ -7,7 +7,7 @@ from analysis.message import Message, Names
 from analysis.quantity import Quantity
 
 ON_REQUEST = Message("on_request", "left out on request.")
-ALARM = 5.0
+ALARM_SIGMAS = 5.0
 """In standard deviations. A scan is put to about a hundred tests, and a healthy one must pass them all."""
 
 

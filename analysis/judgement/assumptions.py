@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from analysis.full_fit import FullFit
-from analysis.inspection.finding import ALARM, Finding, significance
+from analysis.inspection.finding import ALARM_SIGMAS, Finding, significance
 from analysis.judgement.light import MOST_MODES
 from analysis.message import Message, Option
 from analysis.method import Refusal
@@ -29,7 +29,7 @@ def contradictions(options: FitOptions, fit: FullFit | Refusal, loose: FullFit |
     told, found = fit.quantities() if fit else {}, loose.quantities()
     doubts = {name: abs(told[name].value - found[name].value) for name in told.keys() & found.keys()}
     findings = []
-    if options.light == "coherent" and significance(loose.modes) > ALARM / 2:
+    if options.light == "coherent" and significance(loose.modes) > ALARM_SIGMAS / 2:
         text = Message(
             "not_coherent",
             "The light is given as coherent, but it looks thermal, with {modes} modes. The crosstalk is then "
@@ -41,7 +41,7 @@ def contradictions(options: FitOptions, fit: FullFit | Refusal, loose: FullFit |
         findings.append(Finding(text, doubts=doubts))
     for name in CHECKED:
         value, free = options.fixed.get(name), found.get(name)
-        if value is not None and free and free.error and abs(free.value - value) > ALARM * free.error:
+        if value is not None and free and free.error and abs(free.value - value) > ALARM_SIGMAS * free.error:
             text = Message(
                 "wrong_fixed_value",
                 "{parameter} is fixed at {value:g}, but the data give {found}. Check the value in {fixed}, or set it "

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.full_fit import FullFit
-from analysis.inspection.finding import ALARM, Finding, significance
+from analysis.inspection.finding import ALARM_SIGMAS, Finding, significance
 from analysis.inspection.one_spectrum import Inspection
 from analysis.message import Message, Names
 from analysis.quantity import Quantity
@@ -85,7 +85,9 @@ def bright_dark(lit: Sequence[Inspection], dark: Inspection | None) -> list[Find
         return []
     dimmest = min(lit, key=lambda point: point.moments.cumulants[1])
     excess = dark.moments.cumulants[1] - 1.1 * dimmest.moments.cumulants[1]
-    if not excess > ALARM * math.sqrt(abs(dark.moments.covariance[1, 1] + dimmest.moments.covariance[1, 1])):
+    if not excess > ALARM_SIGMAS * math.sqrt(
+        abs(dark.moments.covariance[1, 1] + dimmest.moments.covariance[1, 1])
+    ):
         return []
     what = "It is wider than {lit}, so it saw light, or more dark counts or noise."
     return [
@@ -125,7 +127,7 @@ def _from_median(shifts: Sequence[Quantity | None]) -> list[Quantity | None]:
 def _stands_alone(shift: Quantity, shifts: Sequence[Quantity | None]) -> bool:
     """Whether it lies far outside the scatter of the others. If not, leaving it out would cure nothing."""
     others = [abs(other.value) for other in shifts if other and other is not shift]
-    return len(others) > 1 and abs(shift.value) > 1.5 * ALARM * float(np.median(others))
+    return len(others) > 1 and abs(shift.value) > 1.5 * ALARM_SIGMAS * float(np.median(others))
 
 
 def drift_between(fit: FullFit) -> list[Finding]:
@@ -140,7 +142,7 @@ def drift_between(fit: FullFit) -> list[Finding]:
     findings = []
     for part, pedestal, spacing, spread in zip(parts, pedestals, gains, spreads, strict=True):
         shift = max(pedestal, spacing, spread if spread and spread.value > 0 else None, key=significance)
-        if not shift or significance(shift) < ALARM:
+        if not shift or significance(shift) < ALARM_SIGMAS:
             continue
         size, cells = abs(shift.value), part.mean_photons.value if part.mean_photons else 1
         if shift is spacing:
@@ -192,7 +194,9 @@ def odd_shapes(fit: FullFit) -> list[Finding]:
 
 def dark_has_moved(fit: FullFit) -> bool:
     shift = fit.dark_shift
-    return bool(shift and significance(shift) > ALARM and abs(shift.value) > DARK_SHIFT * fit.gain.value)
+    return bool(
+        shift and significance(shift) > ALARM_SIGMAS and abs(shift.value) > DARK_SHIFT * fit.gain.value
+    )
 
 
 def dark_mismatch(fit: FullFit) -> list[Finding]:
@@ -203,16 +207,16 @@ def dark_mismatch(fit: FullFit) -> list[Finding]:
     def finding(what: str, leave_out: bool, **facts: object) -> list[Finding]:
         return [Finding(Message("dark_mismatch", what, **facts).within(MISMATCH), dark.name, leave_out)]
 
-    if (shift := dark.gain_shift) and significance(shift) > ALARM and abs(shift.value) > 0.05 * gain:
+    if (shift := dark.gain_shift) and significance(shift) > ALARM_SIGMAS and abs(shift.value) > 0.05 * gain:
         return finding("Its gain is {percent:+.0f} % off.", True, percent=100 * shift.value / gain)
     counts = fit.dark_counts.value if fit.dark_counts else 0.0
     # It cannot lack more counts than there are: such a pull comes from a fault of the lit points.
-    if (excess := dark.excess_dark_counts) and significance(excess) > ALARM and excess.value > -counts:
+    if (excess := dark.excess_dark_counts) and significance(excess) > ALARM_SIGMAS and excess.value > -counts:
         what = f"It has {'more' if excess.value > 0 else 'fewer'} dark counts than they allow."
         return finding(what, abs(excess.value) > 0.25 * counts, excess=excess)
     if dark.chi2_ndf > 5 + 10 * float(np.median([part.chi2_ndf for part in fit.spectra])):
         return finding("Its peaks have another shape or width.", True)
-    if fit.dark_shift and significance(fit.dark_shift) > ALARM:
+    if fit.dark_shift and significance(fit.dark_shift) > ALARM_SIGMAS:
         what = "Its pedestal is {shift:+.2g} {unit} off."
         without = ", and Models I and II do without it" if dark_has_moved(fit) else ""
         return finding(

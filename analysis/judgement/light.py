@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from analysis.full_fit import FullFit
-from analysis.inspection.finding import ALARM
+from analysis.inspection.finding import ALARM_SIGMAS
 from analysis.inspection.one_spectrum import Inspection
 from analysis.method import Refusal, attempt
 from analysis.model1.corrected import INVERSE_MODES, fit_bend
@@ -25,7 +25,9 @@ def light_of(
     if "modes" in options.fixed:
         return "thermal"
     bend = attempt(fit_bend, *(point.moments for point in (*lit, dark) if point and point.whole))
-    thermal = bend and bend.values[INVERSE_MODES] > max(ALARM * bend.errors[INVERSE_MODES], 1 / MOST_MODES)
+    thermal = bend and bend.values[INVERSE_MODES] > max(
+        ALARM_SIGMAS * bend.errors[INVERSE_MODES], 1 / MOST_MODES
+    )
     return "thermal" if thermal else "coherent"
 
 

@@ -10,16 +10,16 @@ from analysis.judgement import assumptions, consistency, tails
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
 
-MENDED = 0.3
+MOST_EXCESS_LEFT = 0.3
 """The share of the excess χ² that may remain. If more does, the fault lies with the whole scan."""
-FEWEST_WITNESSES = 4
+FEWEST_OTHER_POINTS = 4
 
 
 def _mended(fit: FullFit, refit: FullFit, check: Callable[[FullFit], list[Finding]]) -> bool:
     """Among few points one can be blamed only if the rest agree. Otherwise they may all lie on a trend."""
-    if len(refit.spectra) < FEWEST_WITNESSES and check(refit):
+    if len(refit.spectra) < FEWEST_OTHER_POINTS and check(refit):
         return False
-    return refit.widening**2 - 1 <= max(MENDED * (fit.widening**2 - 1), 0.5)
+    return refit.widening**2 - 1 <= max(MOST_EXCESS_LEFT * (fit.widening**2 - 1), 0.5)
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.distributions import Floats
 from analysis.full_fit import FullFit
 from analysis.inspection.clipping import REMEDY
-from analysis.inspection.finding import ALARM, Finding
+from analysis.inspection.finding import ALARM_SIGMAS, Finding
 from analysis.inspection.one_spectrum import Inspection
 from analysis.least_squares import propagate
 from analysis.message import Message
@@ -41,7 +41,7 @@ def missing_tails(points: Sequence[Inspection]) -> list[Finding]:
         covariance[:6, :6], covariance[6:, 6:] = trend.covariance, point.moments.covariance
         excess, expected = _third_cumulant_excess(values)
         error = math.sqrt(abs(propagate(_third_cumulant_excess, values, covariance)[0, 0]))
-        if not -excess > max(ALARM * error, MISSING_THIRD_MOMENT * abs(expected)):
+        if not -excess > max(ALARM_SIGMAS * error, MISSING_THIRD_MOMENT * abs(expected)):
             break
         text = Message(
             "clipped",
@@ -61,7 +61,7 @@ def thin_tails(fit: FullFit) -> list[Finding]:
             np.cumsum(part.expected[::-1]),
             np.cumsum(part.spectrum.counts[::-1] * (part.expected[::-1] > 0)),
         )
-        thin = (counts < 0.5 * expected) & (expected - counts > (ALARM + 1) * np.sqrt(expected))
+        thin = (counts < 0.5 * expected) & (expected - counts > (ALARM_SIGMAS + 1) * np.sqrt(expected))
         if thin.any() and not part.spectrum.overflows:
             end = np.flatnonzero(thin)[-1]
             text = Message(

@@ -20,7 +20,7 @@ from analysis.quantity import Quantity
 
 OFF_GRID = 0.3
 """In gains. A first peak so far from a whole number of cells above the zero cannot be numbered."""
-HOPELESS = 0.1
+MOST_MISSED = 0.1
 """The share of the shots that the fitted areas may miss."""
 VAGUEST_CROSSTALK = 0.3
 
@@ -172,7 +172,7 @@ def fit_model2(
         np.concatenate([s.peaks.areas for s in numbered.values()]),
         np.concatenate(fit.expected),
     )
-    if fit.chi2 > 10 * fit.ndf and np.abs(measured - expected).sum() > HOPELESS * measured.sum():
+    if fit.chi2 > 10 * fit.ndf and np.abs(measured - expected).sum() > MOST_MISSED * measured.sum():
         return gain_alone(
             Message("misfit", "The areas do not follow the cascade with {light} light.", light=light)
         )

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.full_fit import FullFit, on_own_steps
-from analysis.inspection.finding import ALARM, ON_REQUEST, Finding, Verdicts, significance
+from analysis.inspection.finding import ALARM_SIGMAS, ON_REQUEST, Finding, Verdicts, significance
 from analysis.inspection.one_spectrum import Inspection, inspected
 from analysis.judgement import recommend
 from analysis.judgement.consistency import dark_has_moved
@@ -122,7 +122,7 @@ def _recommended(
     brightest = max(selection.lit, key=lambda point: point.moments.mean)
     mean_cells = _mean_cells(brightest, zero, best.gain)
     fitted = full_fit.cells if full_fit else None
-    cells = options.cells or (fitted.value if fitted and significance(fitted) > ALARM else None)
+    cells = options.cells or (fitted.value if fitted and significance(fitted) > ALARM_SIGMAS else None)
     findings: list[Finding] = recommend.saturation(brightest.name, mean_cells, cells)
     # Where the full fit cannot measure the afterpulses, a typical share stands in.
     afterpulse = (full_fit.afterpulse.value if full_fit.afterpulse else 0.0) if full_fit else 0.03

@@ -1,4 +1,4 @@
-"""What the analysis of a scan, or of one spectrum, hands back."""
+"""What the analysis of a scan, or of one spectrum, gives."""
 
 from dataclasses import asdict, dataclass
 from typing import Literal
@@ -18,7 +18,37 @@ from analysis.scan.values import ScanValues
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ScanResult(ScanValues, Result):
-    """DOC"""
+    """All four methods on an attenuation scan. A method that does not apply is a `Refusal`.
+
+    Attributes
+    ----------
+    recommended
+        One of the four, with `method` and `why`, and with errors that allow for the warnings. See
+        `MethodResult`.
+    model1, model1_corrected
+        From the moments, as Ramilli et al. publish it, and with noise and dark counts allowed for.
+    model2
+        From the positions and areas of the peaks.
+    full_fit
+        One likelihood over all spectra.
+    points
+        The lit points in the order given, each with `name`, `shots`, `used`, `mean`, `fano`, `symmetry` and
+        `mean_photons`.
+    warnings
+        Each is a `Message`: a text with a `code` and `facts`.
+    light
+        "coherent" or "thermal", as given or as found.
+    options
+        What the analysis was told.
+    spectra, dark
+        The data. A name that came twice has a number added.
+
+    Examples
+    --------
+    >>> result = sipmlab.analyze("scan.h5")
+    >>> result.recommended.gain, result.unit, len(result.points)
+    (75... ± 0..., 'ch', 3)
+    """
 
     def tables(self) -> tuple[Table, ...]:
         used = sum(point.used for point in self.points)
@@ -68,7 +98,31 @@ class ScanResult(ScanValues, Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpectrumResult(Result):
-    """One spectrum fitted on its own."""
+    """One spectrum fitted on its own. A method that does not apply is a `Refusal`.
+
+    Attributes
+    ----------
+    name
+        The spectrum's name.
+    recommended
+        The better of `model2` and `full_fit`. See `MethodResult`.
+    mean_photons
+        The mean number of detected photons in one shot.
+    warnings
+        Each is a `Message`: a text with a `code` and `facts`.
+    light
+        "coherent" or "thermal", as given or as found.
+    options
+        What the analysis was told.
+    scan
+        The same, as a scan of one point.
+
+    Examples
+    --------
+    >>> (result,) = sipmlab.fit("led.txt")
+    >>> result.recommended.gain
+    75... ± 0...
+    """
 
     name: str
     model2: ModelTwo | Refusal
@@ -79,7 +133,6 @@ class SpectrumResult(Result):
     light: Light
     options: FitOptions
     scan: ScanResult
-    """The same, as a scan of one point."""
 
     def tables(self) -> tuple[Table, ...]:
         title = f"{self.name}: {self.scan.points[0].shots} shots"
@@ -90,6 +143,7 @@ class SpectrumResult(Result):
         return {"spectrum": self.spectrum_figure(), "peaks": paper_figures.peaks(self.scan)}
 
     def spectrum_figure(self, method: Literal["model2", "full_fit"] | None = None) -> Figure:
+        """The spectrum with its fit, single peaks and residuals. By default the best fit."""
         return self.scan.spectrum_figure(self.name, method)
 
     def to_json(self) -> dict[str, object]:

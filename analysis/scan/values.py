@@ -56,20 +56,20 @@ class ScanValues:
     model2: ModelTwo | Refusal
     full_fit: FullFit | Refusal
     recommended: MethodResult | Refusal
-    """One of the four, with `method` and `why`, and with errors that allow for the warnings."""
     points: tuple[PointResult, ...]
     warnings: tuple[Message, ...]
     light: Light
     options: FitOptions
     spectra: tuple[Spectrum, ...]
-    """One for each point. A name that came twice has a number added."""
     dark: Spectrum | None
     inspections: Mapping[str, Inspection]
 
     @property
     def methods(self) -> dict[str, MethodResult | Refusal]:
+        """The four methods' results, by their names."""
         return {name: getattr(self, name) for name in METHOD_TITLES}
 
     @property
     def unit(self) -> str:
+        """Of the charges."""
         return self.spectra[0].unit if self.spectra else "ch"

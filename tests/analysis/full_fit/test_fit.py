@@ -100,7 +100,7 @@ def test_peaks_that_drown_in_the_noise():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 15])
-def test_a_comb_too_faint_to_show_does_not_shrink_the_error_of_the_gain(seed):
+def test_peaks_too_faint_to_show_do_not_shrink_the_error_of_the_gain(seed):
     sensor = Sensor(cells=10_000, crosstalk=0.35, gain_spread=0.08)
     scan = draw_scan(seed, sensor, (0.6, 3, 7), 2000, modes=1, gain=28, noise=12)
     fit = fit_full(*scan, FitOptions(cells=10_000))
