@@ -53,6 +53,7 @@ class Analysis:
 
 
 def analyse(request: Request) -> Analysis:
+    from analysis.scan import ScanResult
     from daq.results.analyze import evaluate
 
     kind, result = _last.pop(request.view, ("", None))
@@ -68,7 +69,7 @@ def analyse(request: Request) -> Analysis:
             warnings += (Message("results_not_saved", "The results are not saved. {reason}", reason=error),)
     points = [point for point in getattr(result, "points", ()) if hasattr(point, "used")]
     holders = (result, *(getattr(point, "scan", None) for point in points))
-    scans: list[Any] = [one for one in holders if hasattr(one, "spectrum_figure")]
+    scans: list[Any] = [one for one in holders if isinstance(one, ScanResult)]
     spectra = {one.name: (one, scan) for scan in scans for one in (*scan.spectra, scan.dark) if one}
     spectrum, scan = spectra.get(request.point, (None, None))
     best = getattr(result, "recommended", None)
