@@ -1,5 +1,7 @@
-"""Files that format 1 wrote. They are never made anew: every release must open them, whole."""
+"""Files, a script and command lines of format 1. They are never made anew: every release must take them, whole."""
 
+import json
+import runpy
 import shutil
 import tomllib
 from pathlib import Path
@@ -8,6 +10,7 @@ import pytest
 
 import sipmlab
 from daq.settings.bench_file import read_bench
+from tests.sipmlab.command import sipmlab as command
 
 STORED = Path(__file__).with_name("1")
 
@@ -66,3 +69,31 @@ def test_a_bench_file_keeps_every_key():
     del written["format_version"]
     for section, keys in written.items():
         assert {key: getattr(getattr(bench, section), key) for key in keys} == keys
+
+
+def test_a_calibration_keeps_every_value():
+    written = json.loads((STORED / "calibration.json").read_bytes())
+    read = json.loads(json.dumps(sipmlab.read_calibration(STORED / "calibration.json").to_json()))
+    assert {key: read[key] for key in written} == written
+
+
+def test_a_script_runs_unchanged(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    assert runpy.run_path("script.py", run_name="__main__")["run"].complete
+
+
+def keys_of(document):
+    """With a dot between the levels. A list has those of all its items."""
+    if isinstance(document, list):
+        return set().union(*map(keys_of, document))
+    items = document.items() if isinstance(document, dict) else ()
+    return {key + end for key, value in items for end in ("", *(f".{one}" for one in keys_of(value)))}
+
+
+def test_command_lines_keep_their_status_and_their_keys(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    for one in tomllib.loads((folder / "commands.toml").read_text("utf-8"))["command"]:
+        outcome = command(one["line"])
+        assert outcome.status == one["status"], (one["line"], outcome.err)
+        if "keys" in one:
+            assert set(one["keys"].split()) - keys_of(outcome.json) == set(), one["line"]
