@@ -1,60 +1,139 @@
-"""Our packages have plain names, such as `analysis`, which a user's script may have too.
+"""Our packages have plain names, such as `analysis`, which a lab's own modules may have too.
 
-Python looks in the script's folder first. So ours are found here, beside `sipmlab`, and a real clash with a
-module of the user's gets a message.
+A program has one module of each name. So every import statement gets the one that its writer meant, or an
+ImportError if the other one has the name already. Python asks no finder about a module that it has loaded,
+which is why `__import__` itself is wrapped.
 """
 
+import builtins
 import sys
-from collections.abc import Sequence
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import module_from_spec
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-PACKAGES = ("analysis", "daq", "drivers", "gui", "simulators")
+ALWAYS_NEEDED = ("analysis", "daq", "drivers")
+PACKAGES = (*ALWAYS_NEEDED, "gui", "simulators")
 ROOT = Path(__file__).resolve().parents[1]
 
-
-def _is_foreign(origin: str | None, name: str) -> bool:
-    return origin is not None and Path(origin).resolve() != ROOT / name / "__init__.py"
-
-
-def _clash(name: str, origin: str | None) -> ImportError:
-    return ImportError(
-        f"sipmlab has a package called {name!r}, and so does your program ({origin}). "
-        f"One program cannot import both: rename yours, such as to my_{name}."
-    )
-
-
-class _Loader(SourceFileLoader):
-    def exec_module(self, module: ModuleType) -> None:
-        super().exec_module(module)
-        name, theirs = module.__name__, PathFinder.find_spec(module.__name__)
-        if theirs is None or not _is_foreign(theirs.origin, name):
-            return
-
-        def missing(attribute: str) -> None:
-            """Their `import` gave them ours, and this is where that shows."""
-            own = ROOT / name / attribute
-            if attribute.startswith("_") or own.is_dir() or own.with_suffix(".py").exists():
-                raise AttributeError(attribute)
-            raise _clash(name, theirs.origin)
-
-        module.__getattr__ = missing  # type: ignore[method-assign]
-
-
-class _Finder:
-    @staticmethod
-    def find_spec(name: str, path: Sequence[str] | None = None, target: object = None) -> ModuleSpec | None:
-        if name not in PACKAGES or (spec := PathFinder.find_spec(name, [str(ROOT)])) is None:
-            return None
-        spec.loader = _Loader(name, str(spec.origin))
-        return spec
+_plain_import = builtins.__import__
 
 
 def claim() -> None:
-    for name in PACKAGES:
-        if module := sys.modules.get(name):
-            origin = getattr(module, "__file__", None) or f"the folder {name}"
-            if _is_foreign(origin, name):
-                raise _clash(name, origin)
-    sys.meta_path.insert(0, _Finder)
+    """Called by `import sipmlab`."""
+    for name in ALWAYS_NEEDED:
+        _load_ours(name)
+    # Warnings skip a frame with such a file name, and so still point at the importing line.
+    _import.__code__ = _import.__code__.replace(co_filename="<sipmlab's wrapper of importlib._bootstrap>")
+    builtins.__import__ = _import
+    sys.meta_path.append(_LastFinder)
+
+
+def give_way(name: str) -> None:
+    """Called by a package of ours that is imported without sipmlab, and may be standing in a user's way.
+
+    Python prefers an installed package to the user's folder without an `__init__.py`.
+    """
+    if theirs := _their_spec(name):
+        _load(theirs)
+
+
+def _import(
+    name: str,
+    globals: Mapping[str, Any] | None = None,
+    locals: Mapping[str, Any] | None = None,
+    fromlist: Sequence[str] | None = (),
+    level: int = 0,
+) -> ModuleType:
+    try:
+        # pickle passes no globals, or a list. It asks on behalf of an object, and not of the calling file.
+        if not level and globals and not isinstance(fromlist, list) and name.partition(".")[0] in PACKAGES:
+            _choose(name if fromlist else name.partition(".")[0], globals.get("__file__"))
+        return _plain_import(name, globals, locals, fromlist, level)
+    except BaseException as error:
+        # Else every failed import of the user's would seem to pass through sipmlab.
+        error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next
+        raise
+
+
+def _choose(name: str, importer: str | None) -> None:
+    package = name.partition(".")[0]
+    loaded = sys.modules.get(package)
+    if _is_ours(importer):
+        _load_ours(package)
+    elif loaded is None:
+        if _their_spec(name):
+            give_way(package)
+        else:
+            _load_ours(package)
+    elif _is_ours(getattr(loaded, "__file__", None)) and _their_spec(name):
+        raise _clash(package, _their_spec(package))
+
+
+class _LastFinder:
+    """Explains why `importlib.import_module`, which pytest uses, misses a module in the user's package."""
+
+    @staticmethod
+    def find_spec(name: str, path: Sequence[str] | None = None, target: object = None) -> None:
+        if "." in name and name.partition(".")[0] in PACKAGES:
+            _choose(name, None)
+
+
+@cache
+def _is_ours(file: str | None) -> bool:
+    return file is not None and any(
+        ROOT / one in Path(file).resolve().parents for one in (*PACKAGES, "sipmlab")
+    )
+
+
+def _their_spec(name: str) -> ModuleSpec | None:
+    """What the name would import if sipmlab were not installed. A folder with no Python in it is only data."""
+    package, _, inner = name.partition(".")
+    path = [entry for entry in sys.path if not PathFinder.find_spec("_names", [f"{entry or '.'}/sipmlab"])]
+    # The later finders are those of editable installs.
+    later = (one.find_spec(package, None) for one in sys.meta_path[sys.meta_path.index(PathFinder) + 1 :])
+    spec = PathFinder.find_spec(package, path) or next(filter(None, later), None)
+    if spec is None or _is_ours(spec.origin):
+        return None
+    folders = list(spec.submodule_search_locations or ())
+    if inner:
+        return PathFinder.find_spec(inner.partition(".")[0], folders)
+    return spec if spec.origin or any(any(Path(one).rglob("*.py")) for one in folders) else None
+
+
+def _load_ours(name: str) -> None:
+    if (loaded := sys.modules.get(name)) is None:
+        spec = PathFinder.find_spec(name, [str(ROOT)])
+        assert spec
+        vars(_load(spec))["__getattr__"] = partial(_no_attribute, name)
+    elif not _is_ours(getattr(loaded, "__file__", None)):
+        raise _clash(name, getattr(loaded, "__spec__", None))
+
+
+def _load(spec: ModuleSpec) -> ModuleType:
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    try:
+        if spec.loader:
+            spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[spec.name]
+        raise
+    return module
+
+
+def _no_attribute(name: str, attribute: str) -> None:
+    """For pickle and `importlib.import_module`, which take a loaded module without an import statement."""
+    raise AttributeError(
+        f"sipmlab's package {name!r} has no {attribute!r}. If you meant your own, rename yours."
+    )
+
+
+def _clash(name: str, theirs: ModuleSpec | None) -> ImportError:
+    places = (theirs.submodule_search_locations or [theirs.origin]) if theirs else ()
+    return ImportError(
+        f"sipmlab has a package called {name!r}, and so does your program ({next(iter(places), name)}). "
+        f"One program cannot import both: rename yours, such as to my_{name}. In a notebook, restart the kernel then."
+    )

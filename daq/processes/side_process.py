@@ -20,7 +20,8 @@ from typing import IO, Any
 BUFFER_BYTES = 1 << 18
 """Each read of the pipe must win the interpreter back from the window's drawing, so it takes much at once."""
 
-_START = "import sys; sys.path.append(sys.argv[1]); from daq.processes.side_process import main; main()"
+_START = f"import sys; sys.path.append(sys.argv[1]); import sipmlab; from {__name__} import main; main()"
+"""Importing sipmlab picks our packages, though PYTHONPATH may hold others of their names."""
 _DETACH = "import os; os.fork() and os._exit(0); "
 """An editor's stop button kills a program's children too, and so misses one whose parent has left."""
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
