@@ -9,7 +9,6 @@ from typing import Any
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
-from analysis.message import message_of
 from daq.errors import PlanError
 from daq.live.jobs import read
 from daq.live.player import Player
@@ -25,7 +24,7 @@ from gui.fit_panel import FitPanel
 from gui.form import Form, option_field
 from gui.play_bar import PlayBar
 from gui.widgets import Choice, Elided, Sidebar, as_tip, box, button, column, label, row, say, scrolled
-from gui.wording import counted
+from gui.wording import counted, in_window
 
 HINT = (
     "Open a run, or spectra from another program, or drop them here.\nSeveral files are analysed as one scan."
@@ -178,8 +177,7 @@ class ReplayPage(QWidget):
         live, source = self.view.live, reply.value
         self._reading_box.setVisible(not isinstance(source, Run))
         if reply.problem:
-            settings = "\n\nThese are fields at the left." if message_of(reply.problem).options else ""
-            self.view.hint = reply.problem + settings
+            self.view.hint = in_window(reply.problem)
             self._desk.messages.note(reply.problem)
             return
         self._desk.preferences.note_recent("inputs", self._paths)

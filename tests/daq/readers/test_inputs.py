@@ -5,6 +5,7 @@ import pytest
 
 import sipmlab
 from daq.errors import FileError
+from daq.readers.folders import find_files
 from daq.readers.names import bias_from_name, expand
 from daq.readers.options import ReadOptions
 from daq.results.inputs import load, read_spectra
@@ -150,3 +151,13 @@ BENCH = 'name = "Süd"\n[trigger]\ngate_ns = 150\n'
 def test_a_bench_file_is_the_same_however_it_is_saved(tmp_path, content):
     bench = read_bench(saved(tmp_path, content))
     assert (bench.name, bench.trigger.gate_ns) == ("Süd", 150)
+
+
+def test_a_folder_gives_its_runs_or_else_the_files_of_any_format(tmp_path):
+    for name in ("led-10.csv", "led-2.TXT", "notes.md", ".hidden.csv", "~$open.xlsx"):
+        saved(tmp_path, "", name)
+    (tmp_path / "old.csv").mkdir()
+    assert [path.name for path in find_files([tmp_path])] == ["led-2.TXT", "led-10.csv"]
+    assert find_files([tmp_path / "o*"]) == [tmp_path / "old.csv"]
+    run = saved(tmp_path, "", "run.h5")
+    assert find_files([tmp_path]) == [run]

@@ -7,6 +7,7 @@ import pytest
 
 import sipmlab
 from analysis.measurements import Staircase
+from analysis.message import as_flag, worded
 from daq.errors import ERRORS
 from daq.readers.options import ReadOptions
 from daq.results.inputs import load
@@ -142,3 +143,10 @@ def test_every_file_of_other_labs(data, tmp_path):
             readable += 1
             break
     assert readable > 90
+
+
+def test_the_readers_notes_keep_their_codes_facts_and_options(tmp_path):
+    path = saved(tmp_path, rows("{}", -SHOTS), "a{0}.txt")
+    (read,), (kept,) = load(path).notes, load(sipmlab.import_files(path, tmp_path / "run.h5").path).notes
+    assert (kept, kept.code, kept.facts["source"]) == (read, "sign_turned", str(path))
+    assert worded(kept, as_flag).endswith("--polarity positive keeps it.")
