@@ -18,8 +18,9 @@ from analysis.spectrum import Spectrum as Spectrum
 from daq.acquire.acquisition import Acquisition as Acquisition
 from daq.acquire.bench import Bench as Bench
 from daq.acquire.bench import open_bench as open_bench
-from daq.batch import BatchResult as BatchResult
-from daq.batch import analyze_batch as analyze_batch
+from daq.batch.result import BatchResult as BatchResult
+from daq.batch.result import BatchRow as BatchRow
+from daq.batch.running import analyze_batch as analyze_batch
 from daq.errors import ERRORS as ERRORS
 from daq.errors import BenchError as BenchError
 from daq.errors import FileError as FileError

@@ -132,7 +132,7 @@ def _no_attribute(name: str, attribute: str) -> None:
 
 
 def _clash(name: str, theirs: ModuleSpec | None) -> ImportError:
-    places = (theirs.submodule_search_locations or [theirs.origin]) if theirs else ()
+    places = (theirs.submodule_search_locations or [str(theirs.origin)]) if theirs else ()
     return ImportError(
         f"sipmlab has a package called {name!r}, and so does your program ({next(iter(places), name)}). "
         f"One program cannot import both: rename yours, such as to my_{name}. In a notebook, restart the kernel then."

@@ -6,6 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from analysis.message import Command, Message
+from analysis.result import Result
+from daq.batch.stored_message import stored
 from daq.errors import ERRORS
 from daq.reports.subject import spectra_in
 from daq.results.analyze import analyze
@@ -13,6 +16,7 @@ from daq.runs.run import Run, is_run
 
 Record = dict[str, Any]
 """The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""
+_NOTHING = Message("nothing_measured", "Nothing could be measured.")
 
 
 @dataclass(frozen=True)
@@ -29,16 +33,17 @@ class Job:
 
     def failed(self, error: BaseException, **about: Any) -> Record:
         if isinstance(error, ERRORS):
-            reason = str(error)
-        elif isinstance(error, BrokenExecutor):
-            reason = "The worker's process died, perhaps for lack of memory. Try this file with `analyze`."
-        else:
-            reason = f"The analysis broke down ({type(error).__name__}: {error})."
-        return {"error": " ".join(reason.split()).removeprefix(f"{self.path}: ")[:600], **about}
+            return {"error": stored(error, without=f"{self.path}: "), **about}
+        if isinstance(error, BrokenExecutor):
+            text = "The worker's process died, perhaps for lack of memory. Try this file with {analyze}."
+            return {"error": stored(Message("worker_died", text, analyze=Command("analyze"))), **about}
+        text = "The analysis broke down ({kind}: {cause})."
+        reason = Message("analysis_broke_down", text, kind=type(error).__name__, cause=error)
+        return {"error": stored(reason), **about}
 
 
 def work(job: Job) -> list[Record]:
-    """It never raises: a fault, even one of ours, spoils only the rows that it touches."""
+    """It never raises: a fault, even one of ours, costs only the rows that it touches."""
     try:
         run = _shared_run(job.path, job.stamp) if job.parts > 1 else _run_at(job.path)
     except Exception as error:
@@ -72,7 +77,7 @@ def _shared_run(path: Path, stamp: str) -> Run | None:
     return _run_at(path)
 
 
-def _analysed(job: Job, run: Run | None, channel: int | None) -> Any:
+def _analysed(job: Job, run: Run | None, channel: int | None) -> Result:
     from threadpoolctl import threadpool_limits
 
     with threadpool_limits(1):  # A user's own executor has not seen to that.
@@ -93,8 +98,8 @@ def _records(document: dict[str, Any]) -> list[Record]:
                 "values": values,
                 "method": part.get("method", ""),
                 "chi2_ndf": part.get("chi2_ndf"),
-                "warnings": document["warnings"],
-                "refused": "" if values else next(iter(refusals), "Nothing could be measured."),
+                "warnings": list(map(stored, document["warnings"])),
+                "refused": "" if values else stored(next(iter(refusals), _NOTHING)),
             }
         )
     return records

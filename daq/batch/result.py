@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel, Style
-from analysis.message import Message
+from analysis.message import Message, joined
 from analysis.method import METHOD_TITLES
 from analysis.quantity import Quantity
 from analysis.result import Cell, Result, Table, finite
@@ -39,25 +39,48 @@ def _range(low: float, high: float) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class BatchRow:
+    """One row of a `BatchResult`: a file, or one channel or curve of it.
+
+    Attributes
+    ----------
+    file, channel, curve
+        What was analysed. `curve` is a staircase's name, in a file that holds several.
+    sensor_id, simulated
+        As the run says.
+    verdict
+        "pass" or "fail" by the limits, "done" without any, and "error" if nothing could be analysed.
+    reason
+        Why it failed, or gave an error.
+    values
+        The quantities of the recommended method, by name. `dark_rate` is in Hz, and `breakdown` in V.
+    unit
+        That of the gain and the pedestal.
+    method, chi2_ndf, warnings
+        The recommended method, its χ² per degree of freedom, and the analysis's warnings.
+
+    Examples
+    --------
+    >>> (row,) = sipmlab.analyze_batch("led.txt", workers=1).rows
+    >>> row.verdict, row.values["gain"]
+    ('done', 75... ± 0...)
+    """
+
     file: str
     channel: int | None = None
     curve: str = ""
-    """Its name, in a file of several staircases."""
     sensor_id: str = ""
     simulated: bool = False
     verdict: Literal["pass", "fail", "done", "error"] = "done"
-    """`done` where no limit was given, and `error` where the file could not be analysed."""
     reason: str = ""
     values: Mapping[str, Quantity] = field(default_factory=dict)
-    """Of the recommended method."""
     unit: str = ""
-    """Of the gain and the pedestal."""
     method: str = ""
     chi2_ndf: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def name(self) -> str:
+        """The file, with its channel and curve."""
         return (
             self.file
             + ("" if self.channel is None else f", channel {self.channel}")
@@ -65,6 +88,7 @@ class BatchRow:
         )
 
     def judged(self, limits: Limits) -> "BatchRow":
+        """The same row, with the verdict and the reason that these limits give."""
         if self.verdict == "error" or not limits:
             return self if self.values else replace(self, verdict="error")
         faults = []
@@ -75,20 +99,40 @@ class BatchRow:
             elif not low <= float(value) <= high:
                 side = f"below {low:g}" if float(value) < low else f"above {high:g}"
                 faults.append(f"{name} {float(value):.6g} is {side}")
-        reason = "; ".join(filter(None, [*faults, self.reason]))
+        reason = joined(*faults, self.reason, between="; ")
         return replace(self, verdict="fail" if faults else "pass", reason=reason)
 
     def to_json(self) -> dict[str, object]:
+        """Plain Python values, with each quantity under its name."""
         about = {name: value for name, value in vars(self).items() if name != "values"}
         return finite(about | {name: value.to_json() for name, value in self.values.items()})
 
 
 @dataclass(frozen=True, repr=False)
 class BatchResult(Result):
+    """The table that `analyze_batch` gives. It prints itself, and `report` and `export` take it.
+
+    Attributes
+    ----------
+    rows
+        A `BatchRow` for each file and channel, in the order of the inputs.
+    limits
+        The low and high end for each limited quantity. An open end is infinite.
+    skipped
+        The number of files whose rows an earlier call had found.
+    warnings
+        Those about the whole batch, such as files that gave an error. Each row has its own too.
+
+    Examples
+    --------
+    >>> batch = sipmlab.analyze_batch("led.txt", limits={"gain": (80, None)}, workers=1)
+    >>> [(row.file, row.reason) for row in batch.rows if row.verdict == "fail"]
+    [('led.txt', 'gain 75... is below 80')]
+    """
+
     rows: tuple[BatchRow, ...]
     limits: Limits
     skipped: int = 0
-    """The files whose rows an earlier call had found."""
     warnings: tuple[Message, ...] = ()
 
     def _units(self) -> list[str]:
@@ -144,7 +188,7 @@ class BatchResult(Result):
         }
         notes = (
             *(f"Limit: {self._label(name)} {_range(*bounds)}." for name, bounds in self.limits.items()),
-            *(f"{row.name}: {row.reason}" for row in rows if row.verdict == "fail"),
+            *(joined(f"{row.name}:", row.reason) for row in rows if row.verdict == "fail"),
         )
         warnings = tuple((row.name, text) for row in rows for text in row.warnings)
         details = (
@@ -165,7 +209,7 @@ class BatchResult(Result):
                 *(row.file + f":{row.curve}" * bool(row.curve), row.channel, row.sensor_id, row.verdict),
                 *map(row.values.get, names),
                 *(row.unit, row.method, row.chi2_ndf, "yes" if row.simulated else "no"),
-                *(row.reason, " ".join(row.warnings)),
+                *(row.reason, joined(*row.warnings)),
             )
             for row in self.rows
         )

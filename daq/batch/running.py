@@ -5,17 +5,18 @@ import itertools
 import math
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 from analysis.errors import AnalysisError
-from analysis.message import message_of
+from analysis.message import Message, Names, Option, message_of
 from analysis.quantity import Quantity
 from daq.batch.job import Job, Record
 from daq.batch.ledger import Ledger, ledger_path
 from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
+from daq.batch.stored_message import restored
 from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
@@ -24,16 +25,17 @@ from daq.readers.names import expand
 from daq.reports.csv_rows import one_table
 from daq.reports.exporting import EXPORT_SUFFIXES, export
 from daq.reports.reporting import report
-from daq.results.options import split_options
+from daq.reports.wording import as_in_files
+from daq.results.options import AnalyzeKeywords, FitAndReadKeywords, documented, split_options
+from daq.results.sources import FilePath
 from daq.runs.output_name import check_output
-
-FilePath = str | os.PathLike[str]
 
 _JOBS_PER_WORKER = 8
 """At the least, where the files have channels enough, so that the workers end together."""
-_ANALYZE_ARGUMENTS = ("dark", "kind", "biases", "staircase")
+_ANALYZE_ARGUMENTS = AnalyzeKeywords.__annotations__.keys() - FitAndReadKeywords.__annotations__.keys()
 
 
+@documented
 def analyze_batch(
     inputs: FilePath | Iterable[FilePath],
     output: FilePath | None = None,
@@ -43,24 +45,43 @@ def analyze_batch(
     executor: Executor | str | None = None,
     workers: int | None = None,
     on_progress: Callable[[float, int], None] | None = None,
-    **options: Any,
+    **options: Unpack[AnalyzeKeywords],
 ) -> BatchResult:
     """Analyse each file on its own, and each recorded channel of a run, into one table.
 
-    `inputs` are folders of runs, files or wildcards. `limits` gives the range in which a quantity passes,
-    as in `{"crosstalk": (None, 0.05)}`. `executor` is any `concurrent.futures` executor or a Dask scheduler's
-    address; by default `workers` local processes are used. With an `output`, a second call skips the files
-    that are done and have not changed. `on_progress` gets the files done, with fractions for some channels of a
-    file, and their number. The `options` are those of `analyze`.
+    Parameters
+    ----------
+    inputs
+        Folders of runs, files or wildcards. The options of `analyze` below hold for each of them.
+    output
+        The table's file: .csv, .json, .tex, .root, .html or .pdf. With it, a second call skips the files
+        that are done and have not changed.
+    channels
+        The QDC inputs. By default all that a run has recorded.
+    limits
+        The low and high end within which a quantity passes, with None for an open end. The names are gain,
+        crosstalk, dark_counts, afterpulse, modes, pedestal, gain_electrons, dark_rate (Hz), breakdown (V)
+        and chi2_ndf.
+    executor
+        Any `concurrent.futures` executor, or the address of a Dask scheduler. By default local processes.
+    workers
+        The number of local processes. By default one for each core.
+    on_progress
+        Is called with the number of files done, which may have a fraction, and the number of all files.
+
+    Examples
+    --------
+    >>> batch = sipmlab.analyze_batch("*.h5", "sensors.csv", limits={"crosstalk": (None, 0.1)}, workers=1)
+    >>> [(row.file, row.verdict) for row in batch.rows]
+    [('scan.h5', 'pass')]
     """
-    bounds = _checked(limits or {})
+    bounds, settings = _checked(limits or {}), _portable(options)
     if workers is not None and workers < 1:
-        raise AnalysisError(f"--workers cannot be {workers}. Give 1 or more.")
-    channels = [options.pop("channel")] if options.get("channel") is not None else channels
+        raise _impossible("workers", workers, "Give 1 or more.")
+    channels = [settings.pop("channel")] if "channel" in settings else channels
     chosen = None if isinstance(channels, str) else tuple(dict.fromkeys(channels))
     if (chosen is None and channels != "all") or chosen == ():
-        raise AnalysisError(f"--channels cannot be {channels!r}. Give numbers, or all.")
-    options = _portable(options)
+        raise _impossible("channels", channels, "Give numbers, or all.")
     target = None if output is None else Path(output)
     paths = _files([inputs] if isinstance(inputs, str | os.PathLike) else inputs, target)
     if target:
@@ -68,7 +89,7 @@ def analyze_batch(
         # With a ledger no work is wasted, and the table may turn out to be the very one that is there.
         if not ledger_path(target).exists():
             check_ours(target)
-    ledger = Ledger(target and ledger_path(target), options | {"channels": chosen})
+    ledger = Ledger(target and ledger_path(target), settings | {"channels": chosen})
     keys = {path: ledger.key(path) for path in paths}
     records = {path: known for path in paths if (known := ledger.get(keys[path])) is not None}
     skipped = len(records)
@@ -78,7 +99,7 @@ def analyze_batch(
         with workers_for(executor, workers) as pool:
             parts = min(math.ceil(_JOBS_PER_WORKER * pool.count / len(todo)), len(chosen or range(32)))
             jobs = (
-                Job(path, chosen, options, part, parts, keys[path]) for path in todo for part in range(parts)
+                Job(path, chosen, settings, part, parts, keys[path]) for path in todo for part in range(parts)
             )
             pieces: dict[Path, list[list[Record]]] = defaultdict(list)
             with contextlib.closing(finished(jobs, pool)) as results:
@@ -91,20 +112,25 @@ def analyze_batch(
                     report_progress(len(records) + sum(map(len, pieces.values())) / parts, len(paths))
     names = _short_names(paths)
     rows = tuple(_row(names[path], record).judged(bounds) for path in paths for record in records[path])
-    result = BatchResult(rows, bounds, skipped, tuple(map(message_of, _warnings(rows))))
+    result = BatchResult(rows, bounds, skipped, tuple(_warnings(rows)))
     if target:
-        _write(result, target, options)
+        _write(result, target, settings)
     return result
 
 
 def _write(result: BatchResult, path: Path, options: Mapping[str, object]) -> None:
     if path.suffix.lower() == ".csv":
         with drafting(path) as draft:
-            draft.write_bytes(one_table(result.whole_table()))
+            draft.write_bytes(one_table(as_in_files(result.whole_table())))
     elif path.suffix.lower() in EXPORT_SUFFIXES:
         export(result, path)
     else:
         report(result, path, settings=options)
+
+
+def _impossible(name: str, value: object, remedy: str) -> AnalysisError:
+    text = "{option} cannot be {value!r}. " + remedy
+    return AnalysisError(Message("impossible_value", text, option=Option(name), value=value))
 
 
 def _checked(limits: Mapping[str, tuple[float | None, float | None]]) -> Limits:
@@ -123,16 +149,15 @@ def _checked(limits: Mapping[str, tuple[float | None, float | None]]) -> Limits:
     return bounds
 
 
-def _portable(options: dict[str, Any]) -> dict[str, Any]:
+def _portable(given: Mapping[str, Any]) -> dict[str, Any]:
     """Checked once, and with whole paths, since a worker may stand in another folder."""
-    options = {name: value for name, value in options.items() if value is not None}
+    options = {name: value for name, value in given.items() if value is not None}
     split_options({name: value for name, value in options.items() if name not in _ANALYZE_ARGUMENTS})
     for name in ("dark", "staircase"):
         if name in options:
             if not isinstance(options[name], str | os.PathLike) or not Path(options[name]).exists():
-                raise FileError(
-                    f"--{name} {options[name]!s:.200}: there is no such file. Give a file's name."
-                )
+                text = "{option} {path!s:.200}: there is no such file. Give a file's name."
+                raise FileError(Message("no_such_file", text, option=Option(name), path=options[name]))
             options[name] = Path(options[name]).absolute()
     return options
 
@@ -169,22 +194,23 @@ def _row(file: str, record: Record) -> BatchRow:
     return BatchRow(
         file=file,
         verdict="error" if "error" in record else "done",
-        reason=record.get("error") or record["refused"],
+        reason=restored(record.get("error") or record["refused"]),
         values={
             name: Quantity(entry["value"], entry["error"], entry.get("note", ""))
             for name, entry in record.get("values", {}).items()
         },
-        warnings=tuple(record.get("warnings", ())),
+        warnings=tuple(map(restored, record.get("warnings", ()))),
         **fields,
     )
 
 
-def _warnings(rows: tuple[BatchRow, ...]) -> tuple[str, ...]:
-    errors = [f"{row.name}: {row.reason}" for row in rows if row.verdict == "error"]
-    warned = sum(bool(row.warnings) for row in rows)
-    more = (
-        f"{warned} of {len(rows)} rows have warnings of their own. The output file and --details list them."
-    )
-    units = sorted({row.unit for row in rows if "gain" in row.values})
-    mixed = f"The gains are in different units, {' and '.join(units)}, which a limit does not tell apart."
-    return (*errors, *[mixed] * (len(units) > 1), *[more] * bool(warned))
+def _warnings(rows: tuple[BatchRow, ...]) -> Iterator[Message]:
+    for row in rows:
+        if row.verdict == "error":
+            yield message_of(row.reason).within("{batch_row}: {}", batch_row=row.name)
+    if len(units := sorted({row.unit for row in rows if "gain" in row.values})) > 1:
+        text = "The gains are in different units, {units}, which a limit does not tell apart."
+        yield Message("mixed_units", text, units=Names(units))
+    if warned := sum(bool(row.warnings) for row in rows):
+        text = "{warned} of {rows} rows have warnings of their own, which the output file lists."
+        yield Message("rows_have_warnings", text, warned=warned, rows=len(rows))

@@ -57,8 +57,8 @@ def workers_for(executor: Executor | str | None, count: int | None) -> Iterator[
 
         count = count or loky.cpu_count()
         # Ctrl-C reaches the workers too, and each would print a traceback.
-        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        pool = functools.partial(loky.get_reusable_executor, count, env=_ONE_THREAD, **deaf)
+        ignore_interrupts = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        pool = functools.partial(loky.get_reusable_executor, count, env=_ONE_THREAD, **ignore_interrupts)
         try:
             yield Workers(pool, count)
         finally:
@@ -96,7 +96,7 @@ def finished(jobs: Iterable[Job], workers: Workers) -> Generator[tuple[Job, list
     running: dict[Future[list[Record]], Job] = {}
     try:
         while waiting or running or suspects:
-            # A worker that dies takes the others' jobs with it. Alone, only the guilty job fails again.
+            # A worker that dies takes the others' jobs with it. Alone, only the job that killed it fails again.
             alone = bool(suspects) and not running
             if alone:
                 job = suspects.popleft()

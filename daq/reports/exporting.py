@@ -1,7 +1,6 @@
 """Results for other programs: CSV, JSON, LaTeX and ROOT, and spectra as hist objects."""
 
 import json
-import os
 import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.message import Message, Option
 from analysis.result import Cell, Result, Table, cell_text
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
@@ -19,6 +19,8 @@ from daq.readers.names import listed
 from daq.reports.csv_rows import all_tables, one_table, split_errors
 from daq.reports.latex import latex_tables
 from daq.reports.subject import Subject, results_of, spectra_in, warnings_of
+from daq.reports.wording import as_in_files
+from daq.results.sources import FilePath
 from daq.runs.as_hist import edges_of
 
 EXPORT_SUFFIXES = (".csv", ".json", ".tex", ".root")
@@ -26,28 +28,49 @@ EXPORT_SUFFIXES = (".csv", ".json", ".tex", ".root")
 
 def export(
     subject: Subject,
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     table: int | str | None = None,
-    inputs: Iterable[str | os.PathLike[str]] = (),
+    inputs: FilePath | Iterable[FilePath] = (),
 ) -> Path:
-    """Write a result, several, or a run's analysis as .csv, .json, .tex or .root.
+    """Write results for other programs. A file is replaced only if sipmlab wrote it and it is unchanged.
 
-    For CSV and LaTeX, `table` picks one of the result's `tables()` by its number from 1, or "spectra" for the
-    counts. Without it CSV has every table, one number on a line, and LaTeX the summary.
+    Parameters
+    ----------
+    subject
+        A result, a list of results, or a run or files to analyse.
+    path
+        Its suffix picks the format: .csv, .json, .tex or .root.
+    table
+        For CSV and LaTeX, only this one of the result's `tables()`, by its number from 1, or "spectra" for the
+        counts. By default CSV has every table, with one number on a line, and LaTeX has the summary.
+    inputs
+        The files behind a result, which are then never overwritten.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> path = sipmlab.export("scan.h5", "counts.csv", table="spectra")
+    >>> path.read_text().splitlines()[0]
+    'bin centre (ch),dark,point-01,...'
     """
     path = Path(path)
     results, _ = results_of(subject, inputs, path, EXPORT_SUFFIXES)
     suffix = path.suffix.lower()
     if table is not None and suffix in (".json", ".root"):
-        raise FileError(f"{path} holds the whole result. Leave out --table, or write .csv or .tex.")
-    documents = [result.to_json() for result in results]
+        text = "{path} holds the whole result. Leave out {table}, or write .csv or .tex."
+        raise FileError(Message("table_of_no_use", text, path=path, table=Option("table")))
+    documents = as_in_files([result.to_json() for result in results])
     several = isinstance(subject, list | tuple) and isinstance(subject[0], Result)
     document = json.dumps(documents if several else documents[0], indent=1, allow_nan=False) + "\n"
     warnings = warnings_of(results)
     if suffix == ".tex":
         tables = [result.tables()[0] for result in results] if table is None else [_table(results, table)]
-        content = latex_tables(tables, warnings).encode()
+        content = latex_tables(as_in_files(tables), warnings).encode()
     elif suffix == ".csv":
         content = (
             all_tables(_tables(results), warnings) if table is None else one_table(_table(results, table))
@@ -63,7 +86,7 @@ def export(
 
 
 def _tables(results: Sequence[Result]) -> list[Table]:
-    return [table for result in results for table in result.tables()]
+    return as_in_files([table for result in results for table in result.tables()])
 
 
 def _table(results: Sequence[Result], wanted: int | str) -> Table:

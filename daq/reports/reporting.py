@@ -1,6 +1,5 @@
 """Reports and single figures."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,8 +10,10 @@ from daq.errors import FileError
 from daq.files.output import check_ours, drafting
 from daq.readers.names import listed
 from daq.reports.contents import contents_of
-from daq.reports.subject import FilePath, Subject, figures_of, results_of, spectra_in
+from daq.reports.subject import Subject, figures_of, results_of, spectra_in
+from daq.reports.wording import as_in_files
 from daq.results.analyze import analyze
+from daq.results.sources import FilePath
 from daq.runs.output_name import check_output
 
 if TYPE_CHECKING:
@@ -24,18 +25,41 @@ REPORT_SUFFIXES = (".html", ".htm", *_FIGURE_SUFFIXES)
 
 def report(
     subject: Subject | Figure,
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     figure: str | None = None,
     title: str | None = None,
-    inputs: Iterable[str | os.PathLike[str]] = (),
+    inputs: FilePath | Iterable[FilePath] = (),
     settings: Mapping[str, object] | None = None,
 ) -> list[Path]:
-    """Write a report (.html, .pdf) or one figure (.png, .svg, or .pdf with `figure`). Returns what it wrote.
+    """Write a report, or single figures. A file is replaced only if sipmlab wrote it and it is unchanged.
 
-    `subject` is a result, several, a run to analyse, or one figure. `inputs` are the files behind a result,
-    whose settings the report then lists; `settings` are more to list, such as `{"channel": 5}`. `figure` is a
-    name among the result's `figures()`, a point's name, or "all", which writes each to a file of its own.
+    Parameters
+    ----------
+    subject
+        A result, a list of results, a run or files to analyse, or one of a result's `figures()`.
+    path
+        Its suffix picks the format: .html or .pdf for a report; .png, .svg or, with `figure`, .pdf for a figure.
+    figure
+        Write only this one: a name among the result's `figures()`, or a point's name. "all" writes each
+        figure to a file of its own.
+    title
+        The report's heading. By default it names the sensor or the input.
+    inputs
+        The files behind a result. The report lists their checksums and settings.
+    settings
+        More settings to list, such as `{"temperature": "22 °C"}`.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> result = sipmlab.analyze("scan.h5")
+    >>> [path.name for path in sipmlab.report(result, "a.pdf", title="Sensor A", inputs="scan.h5")]
+    ['a.pdf']
     """
     path = Path(path)
     if isinstance(subject, Figure):
@@ -50,7 +74,7 @@ def report(
         every = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
         return _write_figures(every or {path: _named(results, None)}, sources)
     check_ours(path)
-    contents = contents_of(results, sources, title, settings or {})
+    contents = as_in_files(contents_of(results, sources, title, settings or {}))
     with drafting(path) as draft:
         if suffix == ".pdf":
             from daq.reports.pdf_pages import write_pdf
@@ -64,7 +88,22 @@ def report(
 
 
 def draw(subject: Result | Figure | FilePath, name: str | None = None) -> "matplotlib.figure.Figure":
-    """One of a result's `figures()`, or a point's spectrum, as a matplotlib figure. By default the first."""
+    """Draw a figure with matplotlib, 7 inches wide. It leaves pyplot and your settings alone.
+
+    Parameters
+    ----------
+    subject
+        A result, a run or a file to analyse, or one of a result's `figures()`.
+    name
+        A name among the result's `figures()`, or a point's name for its spectrum. By default the first figure.
+
+    Examples
+    --------
+    >>> figure = sipmlab.draw("scan.h5", "point-02")
+    >>> figure.axes[0].get_yscale()
+    'log'
+    >>> figure.savefig("spectrum.svg")
+    """
     from daq.reports.drawing import draw_figure
 
     if not isinstance(subject, Result | Figure):
@@ -109,5 +148,5 @@ def _write_figures(wanted: dict[Path, Figure], inputs: list[Path]) -> list[Path]
             check_ours(target)
     for target, figure in wanted.items():
         with drafting(target) as draft:
-            save_figure(figure, draft, target.suffix.lower()[1:])
+            save_figure(as_in_files(figure), draft, target.suffix.lower()[1:])
     return list(wanted)

@@ -4,21 +4,24 @@ import os
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 from analysis.figure import Figure
+from analysis.message import message_of
 from analysis.result import Result
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.folders import find_files
+from daq.reports.wording import as_in_files
 from daq.results.analyze import analyze
+from daq.results.sources import FilePath
 from daq.runs.output_name import check_output
 
-FilePath = str | os.PathLike[str]
-Subject = Result | Sequence[Result] | FilePath | Sequence[FilePath]
+Subject: TypeAlias = Result | Sequence[Result] | FilePath | Sequence[FilePath]
 
 
 def results_of(
-    subject: Subject, inputs: Iterable[FilePath], output: Path, suffixes: Collection[str]
+    subject: Subject, inputs: FilePath | Iterable[FilePath], output: Path, suffixes: Collection[str]
 ) -> tuple[list[Result], list[Path]]:
     """The results and their input files. The output's name is checked first, as the analysis takes time."""
     items = list(subject) if isinstance(subject, list | tuple) else [subject]
@@ -28,9 +31,7 @@ def results_of(
         raise FileError(f"{output}: give results, a run or file names to publish, not {subject!r:.60}.")
     sources = paths + find_files([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
     check_output(output, suffixes, sources)
-    if not results:
-        results = [analyze(paths)]
-    return results, list(dict.fromkeys(sources))
+    return as_in_files(results or [analyze(paths)]), list(dict.fromkeys(sources))
 
 
 def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
@@ -38,8 +39,10 @@ def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
     texts = []
     for result in results:
         name = getattr(result, "name", "") if len(results) > 1 else ""
-        texts += [text if name in text.partition(": ")[0] else f"{name}: {text}" for text in result.warnings]
-    return tuple(dict.fromkeys(texts))
+        for text in map(message_of, result.warnings):
+            is_named = name in text.partition(": ")[0]
+            texts.append(text if is_named else text.within("{result_name}: {}", result_name=name))
+    return as_in_files(tuple(dict.fromkeys(texts)))
 
 
 def figures_of(result: Result) -> dict[str, Figure]:

@@ -17,7 +17,19 @@ def edges_of(spectrum: Spectrum) -> tuple[float, float]:
 
 
 def to_hist(spectrum: Spectrum) -> "hist.Hist":
-    """The spectrum as a hist object. It has an overflow bin if its source counted overflows."""
+    """The spectrum as a hist object. It needs `pip install "sipmlab[hist]"`.
+
+    Parameters
+    ----------
+    spectrum
+        Its unit goes into the axis's label. There is an overflow bin if its source counted overflows.
+
+    Examples
+    --------
+    >>> spectrum = sipmlab.open_run("scan.h5").spectrum("point-01")
+    >>> sipmlab.to_hist(spectrum).sum(flow=True) == spectrum.shots + spectrum.overflows
+    True
+    """
     try:
         import hist
     except ImportError:

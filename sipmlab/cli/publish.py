@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import sipmlab
-from analysis.message import as_flag, reworded
+from analysis.message import has_code
 from daq.errors import FileError
 from sipmlab.cli.analyse import Details, Inputs, opened
 from sipmlab.cli.app import Json, app, examples, print_json, show, tell, warn
@@ -38,7 +38,6 @@ def _analysed(
     check_output(output, suffixes)
     sources = opened(inputs, options)
     result: Any = sipmlab.fit(sources, **options) if each else sipmlab.analyze(sources, **options)
-    result = reworded(result, as_flag)
     warn(warnings_of(result if each else [result]))
     return result, [*inputs, *(options[name] for name in ("dark", "staircase") if name in options)]
 
@@ -199,5 +198,7 @@ def batch(
     if result.skipped:
         tell(f"{result.skipped} files were done before, and skipped.")
     show(result, as_json, details)
+    if not (as_json or details) and any(has_code(one, "rows_have_warnings") for one in result.warnings):
+        tell("--details prints them.")
     if all(row.verdict == "error" for row in result.rows):
         raise FileError("No input could be analysed. The warnings above say why.")

@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import shutil
 import socket
@@ -8,8 +9,10 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 import pytest
 
 import sipmlab
+from analysis.message import Command, Message, Option, as_flag, worded
 from daq.batch import workers
 from daq.batch.job import Job
+from daq.batch.stored_message import restored, stored
 from tests.daq.readers import test_curves_as_text as curves
 from tests.daq.readers.samples import saved
 from tests.sipmlab.command import sipmlab as command
@@ -198,6 +201,30 @@ def test_the_command_uses_local_processes(sweeps, tmp_path):
     assert second.json == first.json | {"skipped": 3}
 
 
+def test_a_message_comes_back_whole_from_the_ledger():
+    inner = Message("inner", "Give {cells}, or {check}.", cells=Option("cells", 100), check=Command("check"))
+    facts = {"name": "{a}.txt", "gain": sipmlab.Quantity(75.0, 0.5), "inner": inner}
+    message = Message("outer", "{name}: {gain.value:.1f} is odd. {inner}", **facts)
+    back = restored(json.loads(json.dumps(stored(message))))
+    assert (back, back.code, back.options) == (message, "outer", message.options)
+    assert (worded(back, as_flag), back.facts["gain"]["error"]) == (worded(message, as_flag), 0.5)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".tex", ".html"])
+def test_a_file_names_an_option_as_its_writer_would(sweeps, tmp_path, suffix, monkeypatch):
+    def refuse(*_, **__):
+        raise sipmlab.FileError(Message("unclear", "Give {option}.", option=Option("cells")))
+
+    monkeypatch.setattr("daq.batch.job.analyze", refuse)
+    monkeypatch.setattr("daq.batch.running.workers_for", lambda *_: workers.workers_for(Inline(), 1))
+    command("batch -o", tmp_path / f"command{suffix}", sweeps)
+    result = batch(sweeps, tmp_path / f"script{suffix}")
+    flags, arguments = ((tmp_path / f"{name}{suffix}").read_text("utf-8") for name in ("command", "script"))
+    assert ("-cells" in flags, "cells=" in flags) == (True, False)
+    assert ("-cells" in arguments, "cells=" in arguments) == (False, True)
+    assert {(one.code, one.options) for one in result.warnings} == {("unclear", (Option("cells"),))}
+
+
 def test_a_users_executor_is_left_open(sweeps):
     with ThreadPoolExecutor(2) as executor:
         assert batch(sweeps, executor=executor).rows == batch(sweeps).rows
@@ -217,7 +244,7 @@ def test_a_process_that_dies_costs_only_its_own_file(tmp_path):
     with workers.workers_for(None, 1) as pool:
         errors = {bool(job.options): records[0].get("error") for job, records in workers.finished(jobs, pool)}
     assert errors[False] is None
-    assert "process died" in errors[True]
+    assert errors[True]["code"] == "worker_died"
 
 
 needs_dask = pytest.mark.skipif(

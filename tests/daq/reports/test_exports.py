@@ -120,7 +120,7 @@ def test_a_negative_number_as_text_stays_a_number():
     ("name", "table", "cause"),
     [
         ("a.xlsx", None, "Give one of: .csv"),
-        ("a.json", 1, "Leave out --table"),
+        ("a.json", 1, "Leave out `table=`"),
         ("a.csv", 9, "Choose from: 1"),
     ],
 )

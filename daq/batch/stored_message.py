@@ -1,0 +1,32 @@
+"""A message as JSON, so that a row from the ledger still has its code, its facts and its options."""
+
+import textwrap
+from typing import Any
+
+from analysis.message import Command, Message, Option, message_of, worded
+from analysis.result import details_of, finite
+
+_MOST_LETTERS = 600
+
+
+def stored(said: str | BaseException, without: str = "") -> dict[str, Any]:
+    """On one line, less a start that the row has anyway. Only the options are left to be worded."""
+    message = message_of(said)
+    options = {f"option{place}": option for place, option in enumerate(message.options)}
+    text = worded(message, lambda option: f"\0option{message.options.index(option)}\0").removeprefix(without)
+    template = textwrap.shorten(text, _MOST_LETTERS).replace("{", "{{").replace("}", "}}")
+    for name in options:
+        template = template.replace(f"\0{name}\0", f"{{{name}}}")
+    named = {name: [isinstance(one, Command), one.name, one.value] for name, one in options.items()}
+    return finite(details_of(message) | {"template": template, "options": named})
+
+
+def restored(entry: dict[str, Any] | str) -> Message:
+    """Earlier ledgers hold plain text."""
+    if isinstance(entry, str):
+        return message_of(entry)
+    options = {
+        name: (Command if is_command else Option)(*rest)
+        for name, (is_command, *rest) in entry["options"].items()
+    }
+    return Message(entry["code"], entry["template"], **entry["facts"] | options)
