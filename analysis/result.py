@@ -116,7 +116,8 @@ class Result(ABC):
     warnings: tuple[Message, ...]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", tuple(map(message_of, self.warnings)))
+        if "warnings" in vars(self):  # A subclass may have them as a property.
+            object.__setattr__(self, "warnings", tuple(map(message_of, self.warnings)))
 
     @abstractmethod
     def tables(self) -> tuple[Table, ...]:

@@ -1,12 +1,13 @@
 """A message as JSON, so that a row from the ledger still has its code, its facts and its options."""
 
+import json
 import textwrap
 from typing import Any
 
 from analysis.message import Command, Message, Option, message_of, worded
 from analysis.result import details_of, finite
 
-_MOST_LETTERS = 600
+_MOST_LETTERS = 2000
 
 
 def stored(said: str | BaseException, without: str = "") -> dict[str, Any]:
@@ -18,7 +19,8 @@ def stored(said: str | BaseException, without: str = "") -> dict[str, Any]:
     for name in options:
         template = template.replace(f"\0{name}\0", f"{{{name}}}")
     named = {name: [isinstance(one, Command), one.name, one.value] for name, one in options.items()}
-    return finite(details_of(message) | {"template": template, "options": named})
+    entry = finite(details_of(message) | {"template": template, "options": named})
+    return json.loads(json.dumps(entry, default=str))  # An option's value may be a path.
 
 
 def restored(entry: dict[str, Any] | str) -> Message:
