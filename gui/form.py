@@ -103,11 +103,11 @@ class Form(QWidget):
                 grid.addWidget(editor, line, 1)
                 name.setToolTip(editor.toolTip())
         self._rare = box(grids[1])
-        self.more = button("", lambda: self._unfold(self._rare.isHidden()), look="link")
+        self.more = button("", lambda: self.unfold(self._rare.isHidden()), look="link")
         self.setLayout(layout := column(grids[0], self.more, self._rare, gap=4))
         layout.setAlignment(self.more, Qt.AlignmentFlag.AlignLeft)
         self.more.setHidden(not any(setting.rare for setting in settings))
-        self._unfold(False)
+        self.unfold(False)
         self.fill({})
 
     def values(self) -> dict[str, Any]:
@@ -145,10 +145,10 @@ class Form(QWidget):
                 editor.setText(_text(setting, value))
                 editor.setCursorPosition(0)
             if setting.rare and _text(setting, value) != _text(setting, setting.default):
-                self._unfold(True)
+                self.unfold(True)
         self.blockSignals(False)
 
-    def _unfold(self, unfolded: bool) -> None:
+    def unfold(self, unfolded: bool) -> None:
         self._rare.setVisible(unfolded)
         self.more.setText("Fewer settings" if unfolded else "More settings")
 

@@ -9,6 +9,7 @@ from typing import Any
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
+from analysis.message import message_of
 from daq.errors import PlanError
 from daq.live.jobs import read
 from daq.live.player import Player
@@ -178,6 +179,9 @@ class ReplayPage(QWidget):
         self._reading_box.setVisible(not isinstance(source, Run))
         if reply.problem:
             self.view.hint = in_window(reply.problem)
+            asked = {option.name for option in message_of(reply.problem).options}
+            if any(setting.rare and setting.name in asked for setting in READING):
+                self.reading.unfold(True)
             self._desk.messages.note(reply.problem)
             return
         self._desk.preferences.note_recent("inputs", self._paths)

@@ -9,7 +9,7 @@ import sipmlab
 from analysis.message import has_code
 from daq.errors import FileError
 from sipmlab.cli.analyse import Details, Inputs, opened
-from sipmlab.cli.app import Json, app, examples, print_json, show, tell, warn
+from sipmlab.cli.app import Json, app, examples, print_json, print_tables, show, tell, warn
 from sipmlab.cli.flags import (
     ANALYZE_FLAGS,
     FIT_FLAGS,
@@ -124,7 +124,7 @@ def import_files(
     if as_json:
         print_json(run.to_json())
     else:
-        print(run)
+        print_tables([run.table()])
 
 
 def _channels(typed: str) -> Any:

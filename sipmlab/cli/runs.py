@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sipmlab
-from sipmlab.cli.app import Json, app, examples, print_json, show, tell
+from sipmlab.cli.app import Json, app, examples, print_json, print_tables, show, tell
 from sipmlab.cli.measure import show_run
 
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run's HDF5 file.")]
@@ -49,4 +49,4 @@ def info(
     if as_json:
         print_json(opened.to_json())
     else:
-        print(opened)
+        print_tables([opened.table()])

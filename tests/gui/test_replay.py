@@ -116,6 +116,11 @@ def test_other_programs_spectra_open_and_a_bad_file_says_why(operator, stored_sc
         lambda: "letter.txt" in (hint := page.view.overview.main.panels[0].hint) and "Reading" not in hint
     )
 
+    (tmp_path / "list.csv").write_text("channel,energy\n" + "0,5\n1,7\n0,9\n1,2\n" * 30)
+    operator.drop(tmp_path / "list.csv")
+    operator.wait(lambda: page.view.hint.endswith("Choose one with “Channel”."))
+    assert page.reading.editors["channel"].isVisible()
+
     for one in run.points:
         counts = run.spectrum(one).counts
         np.savetxt(tmp_path / f"{one.name}.dat", np.column_stack([np.arange(len(counts)), counts]), "%d")
