@@ -42,6 +42,7 @@ from daq.results.counting import read_calibration as read_calibration
 from daq.results.importing import import_files as import_files
 from daq.results.inputs import read_spectra as read_spectra
 from daq.results.measurements import *  # noqa: F403  (each measurement's plan and result)
+from daq.results.options import AnalyzeKeywords as AnalyzeKeywords
 from daq.results.replay import replay as replay
 from daq.runs.as_hist import to_hist as to_hist
 from daq.runs.events import Event as Event

@@ -120,7 +120,14 @@ class FitAndReadKeywords(FitKeywords, ReadKeywords):
 
 
 class AnalyzeKeywords(ScanKeywords, StaircaseKeyword, FitAndReadKeywords):
-    """All that `analyze` takes, for a function that hands it on."""
+    """Every option of `analyze`: the type for a dictionary of them, or for a function that hands them on.
+
+    Examples
+    --------
+    >>> options: sipmlab.AnalyzeKeywords = {"light": "coherent", "cells": 100}
+    >>> sipmlab.analyze("scan.h5", **options).options.cells
+    100
+    """
 
 
 class KeywordsOfKind(BiasesKeyword, StaircaseKeyword, FitAndReadKeywords):
