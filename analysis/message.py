@@ -104,7 +104,7 @@ class Message(str):
     def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, Any]]:
         return (self.code, self.template), self.facts
 
-    def within(self, frame: str, /, **facts: Any) -> "Message":
+    def within(self, frame: str, /, **facts: object) -> "Message":
         """The same message with more words and facts. `{}` in the frame stands for what it says now."""
         return Message(self.code, frame.replace("{}", self.template), **self.facts, **facts)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, Literal, NoReturn, ParamSpec, TypeVar
+from typing import Literal, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Refusal:
     reason: str
 
     @classmethod
-    def of(cls, code: str, template: str, /, **facts: Any) -> "Refusal":
+    def of(cls, code: str, template: str, /, **facts: object) -> "Refusal":
         return cls(Message(code, template, **facts))
 
     @property

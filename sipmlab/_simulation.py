@@ -1,5 +1,6 @@
 """Joins the simulated bench to the acquisition, which knows nothing of it."""
 
+import inspect
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
@@ -134,6 +135,11 @@ def simulate(path: str | Path, seconds: float | None = None, **settings: Unpack[
         with suppress(KeyboardInterrupt):
             while time.monotonic() < end:
                 time.sleep(0.1)
+
+
+# `help(simulate)` lists the settings too.
+_SETTINGS = (inspect.getdoc(simulated_bench) or "").partition("----------")[2].partition("\n\n")[0]
+simulate.__doc__ = (inspect.getdoc(simulate) or "").replace("\n\nExamples", f"{_SETTINGS}\n\nExamples")
 
 
 def bench_of(run: Run) -> Bench:

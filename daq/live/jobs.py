@@ -110,7 +110,7 @@ def read(paths: list[Path], options: dict[str, Any]) -> Run | Dataset:
 
 
 def summary(run: Path) -> str:
-    """What `sipmlab analyze` prints."""
+    """The result of a run, as text."""
     from daq.results.analyze import analyze
 
     return str(analyze(run))

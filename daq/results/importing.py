@@ -1,5 +1,7 @@
 """Other programs' files into a run, which then opens, replays and analyses like any other."""
 
+from __future__ import annotations
+
 import itertools
 import os
 import uuid

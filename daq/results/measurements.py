@@ -50,8 +50,8 @@ class Measurement:
     """It gives the kind, the command and the title. Its fields are the command's flags and the form."""
     analyse: Callable[[Dataset, FitOptions, Any], Result]
     """The last argument is an earlier result of the same run to start from, or None."""
-    examples: tuple[str, ...] = ("",)
-    """Flags for the examples in the command's help."""
+    examples: tuple[dict[str, object], ...] = ({},)
+    """Values of the plan's fields, for the examples in the command's help."""
     reads: Literal["spectrum", "staircase", "iv", "scope"] | None = None
     """What other programs' files are read as. With None, only one run at a time can be analysed."""
     fits_spectra: bool = False
@@ -114,14 +114,14 @@ _ROWS = (
     Measurement(
         AttenuationScan,
         _attenuation,
-        ("--light coherent --points 15 --shots 20000", "--shots 5000 --crosstalk-error 0.001"),
+        ({"light": "coherent", "points": 15, "shots": 20000}, {"shots": 5000, "crosstalk_error": 0.001}),
         reads="spectrum",
         fits_spectra=True,
     ),
     Measurement(
         BiasScan,
         _bias,
-        ("--start 69.45 --stop 70.1 --points 6",),
+        ({"start_volts": 69.45, "stop_volts": 70.1, "points": 6},),
         reads="spectrum",
         fits_spectra=True,
         needs_biases=True,
@@ -132,7 +132,7 @@ _ROWS = (
     Measurement(
         StaircaseScan,
         _staircase,
-        ("--bias 70",),
+        ({"bias_volts": 70},),
         reads="staircase",
         figure="staircase",
         paragraph="The dark rate comes from the first plateau ν1 of the rate against threshold, and the crosstalk "
@@ -142,7 +142,7 @@ _ROWS = (
     Measurement(
         IvScan,
         _iv,
-        ("--start 68 --stop 70.5",),
+        ({"start_volts": 68, "stop_volts": 70.5},),
         reads="iv",
         figure="iv",
         paragraph="The breakdown voltage is the bias at which d ln I / dV has its first strong peak.",
@@ -150,7 +150,7 @@ _ROWS = (
     Measurement(
         ScopeCapture,
         _pulses,
-        ("--records 1000",),
+        ({"records": 1000},),
         reads="scope",
         figure="pulse-shape",
         paragraph="The records are laid over one another, by the trigger or by the pulses' own leading edges, and "
@@ -159,7 +159,7 @@ _ROWS = (
     Measurement(
         LightSurvey,
         _survey,
-        ("--points 24",),
+        ({"points": 24},),
         figure="light",
         paragraph="The mean charge is fitted against the attenuator's setting; for a polarizer, with Malus's law.",
         remark="It finds the extinction angle, and the light that fits the QDC.",

@@ -56,7 +56,7 @@ def _is_one_histogram(items: Sequence[Any]) -> bool:
 
 
 def lit_and_dark(inputs: Inputs, dark: Inputs | None) -> tuple[list[Any], list[Any]]:
-    """`*.txt --dark dark.txt` names the dark run twice, and it counts once."""
+    """A wildcard for the inputs may find the dark run too, and it counts once."""
     sources, darks = sources_of(inputs), [] if dark is None else sources_of(dark)
     dark_files = {one.resolve() for one in darks if isinstance(one, Path)}
     lit = [one for one in sources if not (isinstance(one, Path) and one.resolve() in dark_files)]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sipmlab
-from analysis.message import as_flag, worded
+from analysis.message import Option, as_flag, worded
 from daq.errors import PlanError
 from daq.plans.plan import Plan, purpose_of
 from daq.results.measurements import MEASUREMENTS, Measurement
@@ -99,7 +99,8 @@ def add_command(measurement: Measurement) -> None:
         take(plan, chosen_bench(bench, simulate, settings, **implied), output, as_json)
 
     name = plan_type.command
-    lines = (f"{name} --simulate {flags}".strip() for flags in measurement.examples)
+    flags = ((as_flag(Option(*pair)) for pair in example.items()) for example in measurement.examples)
+    lines = (" ".join([name, "--simulate", *words]) for words in flags)
     epilog = examples(*lines, f"{name} --bench bench.toml -o run.h5")
     app.command(name, help=purpose_of(plan_type), epilog=epilog)(command)
 
