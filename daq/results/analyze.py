@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from analysis.errors import AnalysisError
-from analysis.message import Message, Option
+from analysis.message import Message, Option, message_of
 from analysis.options import FitOptions
 from analysis.result import Result
 from daq.readers.names import bias_from_name, listed
@@ -135,7 +135,8 @@ def evaluate(dataset: Dataset, choices: dict[str, Any] | None = None, previous: 
 
 
 def _with_notes(result: Any, dataset: Dataset) -> Any:
-    return replace(result, warnings=(*dataset.notes, *result.warnings)) if dataset.notes else result
+    notes = tuple(map(message_of, dataset.notes))
+    return replace(result, warnings=(*notes, *result.warnings)) if notes else result
 
 
 def _with_staircase(choices: dict[str, Any], staircase: Any, dataset: Dataset) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from analysis import counting
 from analysis.counting import Calibration, Correlation, PhotonStatistics
 from analysis.counting.calibration import FORMAT
 from analysis.counting.matching import changed_settings
-from analysis.message import Message, Option, joined
+from analysis.message import Message, Option, joined, message_of
 from analysis.quantity import Quantity
 from analysis.scan import ScanResult
 from daq.errors import FileError
@@ -289,4 +289,4 @@ def _shots(run: Run, point: str, channel: int) -> NDArray[np.float32]:
 
 
 def _with_notes(result: Counted, notes: Sequence[str]) -> Counted:
-    return replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings])))
+    return replace(result, warnings=tuple(dict.fromkeys([*map(message_of, notes), *result.warnings])))

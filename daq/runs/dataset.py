@@ -13,6 +13,7 @@ from daq.runs.tally import PointTally, Tally
 ELECTRON_PICOCOULOMBS = 1.602176634e-7
 PERIOD_DEG = {"polarizer": 180.0, "half-wave-plate": 90.0}
 HISTOGRAMS_ONLY = "The shots are not a converter's channels, so the run keeps only their histograms."
+"""A stored value: imported runs hold it as a notice without a code, so its words must stay."""
 
 
 @dataclass(frozen=True)
