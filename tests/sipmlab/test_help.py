@@ -1,13 +1,19 @@
 """What `help()` shows of the public names. Its examples run in an empty folder, with three files at hand."""
 
+import ast
 import doctest
 import inspect
+import re
 import shutil
+import textwrap
+from typing import Unpack, get_args, get_origin
 
 import numpy as np
 import pytest
 
 import sipmlab
+from daq.readers.options import ReadOptions
+from daq.results.options import FitKeywords, ReadKeywords
 from daq.settings.bench_file import describe_bench
 from simulators.bench import SimulatedBench, Simulation
 
@@ -61,3 +67,55 @@ def test_the_examples_run(name, files, tmp_path, monkeypatch, request):
         examples, out=said.append
     )
     assert outcome.attempted and not outcome.failed, "".join(said)
+
+
+FUNCTIONS = [name for name in sipmlab.__all__ if inspect.isfunction(getattr(sipmlab, name))]
+
+
+def options_of(function):
+    """Its parameters, with the keys of an `Unpack[...]` in place of `**options`."""
+    for one in inspect.signature(function).parameters.values():
+        if one.kind is not one.VAR_KEYWORD:
+            yield one.name
+            continue
+        hint = (
+            eval(one.annotation, function.__globals__) if isinstance(one.annotation, str) else one.annotation
+        )
+        assert get_origin(hint) is Unpack, f"**{one.name} does not say which options it takes"
+        yield from get_args(hint)[0].__annotations__
+
+
+def described_in(docstring):
+    """The text under each name of a numpy-style docstring."""
+    entries = re.findall(r"^(\w+(?:, \w+)*)( : .*)?\n((?:    .*\n)+)", f"{docstring}\n", re.MULTILINE)
+    return {name: kind + text for names, kind, text in entries for name in names.split(", ")}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_function_describes_each_option_and_has_an_example(name):
+    function = getattr(sipmlab, name)
+    text = inspect.getdoc(function)
+    assert [one for one in options_of(function) if one not in described_in(text)] == []
+    assert ">>>" in text
+
+
+@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if inspect.isfunction(thing)])
+def test_no_signature_takes_or_returns_any(name):
+    """As the source has it, since numpy's aliases hold `Any`. A JSON document has no better type."""
+    (function,) = ast.parse(textwrap.dedent(inspect.getsource(PUBLIC[name]))).body
+    signature = f"{ast.unparse(function.args)} -> {ast.unparse(function.returns)}"
+    assert not re.search(r"\bAny\b", signature.replace("dict[str, Any]", "")), signature
+
+
+def test_help_gives_the_type_and_the_unit_of_an_option_and_a_plans_default():
+    assert re.match(r" : float, optional.* in ns", described_in(sipmlab.analyze.__doc__)["gate_ns"])
+    assert re.match(
+        r" : float, default 400.0.* in ns", described_in(sipmlab.ScopeCapture.__doc__)["length_ns"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "keywords"), [(sipmlab.FitOptions, FitKeywords), (ReadOptions, ReadKeywords)]
+)
+def test_the_options_are_those_that_the_analysis_and_the_readers_have(values, keywords):
+    assert set(values.__annotations__) == set(keywords.__annotations__)
