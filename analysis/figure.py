@@ -46,6 +46,8 @@ class Panel:
     """Labelled vertical lines."""
     hint: str = ""
     """Why the panel is empty, if it is."""
+    residuals: bool = False
+    """Whether it shows how far the panel above lies from its fit, in standard deviations."""
 
 
 @dataclass(frozen=True, eq=False)

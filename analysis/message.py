@@ -23,7 +23,14 @@ class Command(Option):
 Wording = Callable[[Option], str]
 T = TypeVar("T")
 
-_CALLS = {"init": "sipmlab.init_bench", "bias-off": "Bench.bias_off", "check": "Bench.check"}
+_CALLS = {
+    "batch": "sipmlab.analyze_batch",
+    "count": "sipmlab.count_photons",
+    "import": "sipmlab.import_files",
+    "init": "sipmlab.init_bench",
+    "bias-off": "Bench.bias_off",
+    "check": "Bench.check",
+}
 _FLAGS = {
     "fixed": "fix",
     "bounds": "bound",
@@ -73,7 +80,7 @@ class Message(str):
     code
         Says which kind of message it is, and stays when the words change.
     facts
-        Its numbers and names. `name` is the point or the file that it is about.
+        Its numbers and names. `name` is the point that it is about.
     options
         The arguments or commands that mend it.
 

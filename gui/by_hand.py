@@ -8,6 +8,7 @@ from gui import wording
 from gui.desk import Desk
 from gui.form import Entry, field, parsed
 from gui.widgets import Choice, box, button, column, label, row, say
+from gui.wording import in_window
 
 VOLTS = field("The bias", float, "")
 ANGLE = field("The angle", float, "", low=-360, high=360)
@@ -78,7 +79,7 @@ class ByHand(QWidget):
             volts = parsed(VOLTS, self.volts.text())
             problem = "Give the bias in volts." if volts is None else self._bench.bias.objection(volts)
         except PlanError as error:
-            problem = str(error)
+            problem = in_window(error)
         say(self.problem, problem or "")
         if not problem:
             self._station.set_bias(volts)
@@ -92,7 +93,7 @@ class ByHand(QWidget):
             angle = parsed(ANGLE, self.angle.text())
             problem = "Give the angle in degrees." if angle is None else ""
         except PlanError as error:
-            problem = str(error)
+            problem = in_window(error)
         say(self.problem, problem)
         if not problem:
             self._station.move(angle_deg=angle)

@@ -11,6 +11,7 @@ from daq.live.following import SET_ASIDE, LiveAnalysis
 from daq.results.measurements import MEASUREMENTS
 from gui.form import Form, field, option_field
 from gui.widgets import as_tip, box, button, column, label, row, say, scrolled
+from gui.wording import in_window
 
 MODEL = (
     option_field("light"),
@@ -119,7 +120,7 @@ class FitPanel(QWidget):
             choices = self.model.given() | self.staircase.given() | {"fixed": self.fixed.given()}
             self._typo = ""
         except PlanError as error:
-            self._typo = str(error)
+            self._typo = in_window(error)
             return
         if choices["crosstalk_law"] == FitOptions.crosstalk_law:
             del choices["crosstalk_law"]

@@ -6,6 +6,7 @@ from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from analysis.figure import Figure
+from analysis.message import message_of
 from daq.live.jobs import Analysis
 from gui.desk import Desk
 from gui.plot.view import FigureView
@@ -83,7 +84,8 @@ class Overview(QWidget):
             return
         self.table.show_table(analysis.tables[0])
         self._heading.setText(f"Recommended: {analysis.method}" if analysis.method else "Result")
-        repeats = (" ", *(f"{HEADLINES[name][0]}: " for name in names))
-        notes = [note for note in analysis.tables[0].notes if not note.startswith(repeats)]
-        notes.sort(key=lambda note: not note.startswith("Recommended"))
-        say(self.notes, "\n".join(note.removeprefix(f"{self._heading.text()}. ") for note in notes))
+        # The heading and the headlines have said the rest of the recommendation.
+        notes = [message_of(note) for note in analysis.tables[0].notes]
+        why = [note.facts["why"] for note in notes if note.code == "recommended"]
+        others = [note for note in notes if note.code not in ("recommended", "recommended_value")]
+        say(self.notes, "\n".join([*why, *others]))

@@ -42,7 +42,7 @@ UNITS = {
     "s": "s",
 }
 BUTTONS = {
-    "resume": "Resume",
+    "resume": "Resume the run",
     "bias-off": "Bias off",
     "check": "Check again",
     "init": "New…",

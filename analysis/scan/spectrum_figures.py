@@ -91,7 +91,7 @@ def _panel(spectrum: Spectrum, fit: Drawn | Refusal) -> Panel:
 
 def _residuals(spectrum: Spectrum, fit: Drawn | Refusal) -> Panel:
     """Signed roots of each bin's deviance: about standard normal, even for few counts."""
-    panel = Panel(f"charge ({spectrum.unit})", "residual (σ)")
+    panel = Panel(f"charge ({spectrum.unit})", "residual (σ)", residuals=True)
     if not fit:
         return replace(panel, hint=fit.reason)
     shown = _shown(spectrum)

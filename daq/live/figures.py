@@ -39,7 +39,7 @@ def spectrum_figure(live: LiveAnalysis) -> Figure | None:
     aside, drawn = SET_ASIDE.get(live.set_aside.get(spectrum.name, "")), analysis and analysis.spectrum
     if aside or not (analysis and drawn and drawn.title == spectrum.name and panel.curves):
         hint = aside or ("No fit." if live.settled and live.whole else "The residuals come with the fit.")
-        return Figure(spectrum.name, (panel, Panel(panel.x_label, "residual (σ)", hint=hint)))
+        return Figure(spectrum.name, (panel, Panel(panel.x_label, "residual (σ)", hint=hint, residuals=True)))
     fitted, residuals = drawn.panels
     growth = spectrum.shots / max(analysis.spectrum_shots, 1)
     fit = (replace(curve, y=curve.y * growth) for curve in fitted.curves if curve.style != "steps")

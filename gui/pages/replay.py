@@ -160,7 +160,7 @@ class ReplayPage(QWidget):
         try:
             options: dict[str, Any] = self.reading.given() | {"dark": self.dark.value}
         except PlanError as error:
-            say(self.problem, str(error))
+            say(self.problem, message_of(error))
             return
         self.let_go()
         self.player, self.view.hint = None, f"Reading {_name(self._paths)}…"

@@ -17,7 +17,7 @@ from PyQt6.QtGui import QColor, QPen
 
 from analysis.figure import Curve, Image, Panel
 from gui import theme
-from gui.plot.ranges import LOG_FLOOR_COUNTS, is_residuals
+from gui.plot.ranges import LOG_FLOOR_COUNTS
 from gui.plot.steps import Steps
 
 SYMBOLS = ("o", "s", "t1", "d", "t", "p", "h", "t2")
@@ -76,7 +76,7 @@ class Curves:
             if not len(curve.x) or curve.style == "faint":
                 continue
             if curve.style == "steps":
-                self._steps(curve, filled=curve.colour == 0 and not is_residuals(panel))
+                self._steps(curve, filled=curve.colour == 0 and not panel.residuals)
             elif curve.style == "bars":
                 self._bars(curve)
             elif curve.style.endswith("points"):

@@ -12,7 +12,7 @@ from gui import theme
 from gui.plot.axis import Axis
 from gui.plot.curves import Curves
 from gui.plot.legend import Legend
-from gui.plot.ranges import Range, is_residuals, ranges_of, steadied
+from gui.plot.ranges import Range, ranges_of, steadied
 
 CLICK_PIXELS = 12
 
@@ -63,13 +63,13 @@ class PanelItem(pg.GraphicsWidget):
         if (subject := (panel.title, panel.x_label, panel.y_label, log)) != self._subject:
             self._subject, self._ranges, self.zoomed = subject, (None, None), False
         bars = any(curve.style == "bars" for curve in panel.curves)
-        y_label = "resid. (σ)" if is_residuals(panel) else panel.y_label
+        y_label = "resid. (σ)" if panel.residuals else panel.y_label
         self.left.describe("" if small else y_label, log, False, numbered=not small)
         self.bottom.describe(panel.x_label if x_axis and not small else "", False, bars, numbered=x_axis)
         for axis in (self.left, self.bottom):
             axis.setOpacity(float(filled))
         self.legend.describe(panel.title, panel.curves if legend and not small else ())
-        self.left.about_zero = is_residuals(panel)
+        self.left.about_zero = panel.residuals
         # At once, or one frame is drawn in the old layout. The legend's height follows its width.
         for _ in range(2):
             self._grid.activate()

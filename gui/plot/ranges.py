@@ -24,15 +24,11 @@ def ranges_of(panel: Panel, log: bool) -> tuple[Range, Range]:
     if log:
         low, high = _padded(np.log10(y[y > 0]), 0.06)
         return x_range, (math.log10(LOG_FLOOR_COUNTS), max(high, 1.0)) if counts else (low, high)
-    if is_residuals(panel):
+    if panel.residuals:
         reach = max(4.5, 1.05 * np.abs(y[np.isfinite(y)]).max(initial=0))
         return x_range, (-reach, reach)
     low, high = _padded(np.append(y, 0) if counts else y, 0.08)
     return x_range, (0.0 if counts else low, high)
-
-
-def is_residuals(panel: Panel) -> bool:
-    return panel.y_label.startswith("residual")
 
 
 def steadied(wanted: Range, shown: Range | None, growing: bool) -> Range:

@@ -16,7 +16,6 @@ from daq.live.jobs import save_figure
 from gui import theme
 from gui.desk import Desk
 from gui.plot.panel import PanelItem
-from gui.plot.ranges import is_residuals
 
 PICTURES = "PNG picture (*.png);;SVG drawing (*.svg);;PDF (*.pdf)"
 MOST_LABELLED = 6
@@ -183,7 +182,7 @@ def _shape(figure: Figure) -> tuple[int, int, bool]:
     """Panels, columns, and whether it is a spectrum above its residuals."""
     count = len(figure.panels)
     columns = math.ceil(math.sqrt(count)) if count > 16 else max(min(figure.columns, count), 1)
-    return count, columns, count == 2 and is_residuals(figure.panels[1])
+    return count, columns, count == 2 and figure.panels[1].residuals
 
 
 def _labels(panel: Panel) -> list[str]:
