@@ -133,3 +133,16 @@ def test_a_refusal_under_a_table_and_in_a_report_names_the_flag(spectrum):
         page.read_text("utf-8"),
     ):
         assert "--leave-out" in text and "leave_out=" not in text
+
+
+def test_every_field_of_a_template_has_its_fact(source):
+    """Many messages are rare, and one that lacks a fact would fail just when it is needed."""
+    checked = 0
+    for path, node in source:
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("Message", "refused", "Refusal.of"):
+            facts = {keyword.arg for keyword in node.keywords}
+            if None not in facts and len(node.args) == 2:
+                template = "".join(map(text_of, ast.walk(node.args[1])))
+                assert set(re.findall(r"\{(\w+)[}:!]", template)) <= facts, f"{path}:{node.lineno}"
+                checked += 1
+    assert checked > 100
