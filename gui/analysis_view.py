@@ -17,7 +17,7 @@ from gui.overview import Overview
 from gui.plot.view import FigureView
 from gui.table_view import TableView
 from gui.widgets import Choice, box, button, column, label, row, say, scrolled
-from gui.wording import as_control, in_window
+from gui.wording import as_control
 
 OVERVIEW, CHANNELS, TABLES = "overview", "channels", "tables"
 TABS = {
@@ -203,7 +203,7 @@ class AnalysisView(QFrame):
             if live.whole:
                 waiting = "There is too little here to analyse." if live.settled else "Fitting…"
             figure = Figure(
-                "", (Panel("", "", hint=in_window(live.problem) or (waiting if live.source else self.hint)),)
+                "", (Panel("", "", hint=live.problem or (waiting if live.source else self.hint)),)
             )
         self.overview.show_main(figure, has_spectra, live.shown_point, not live.whole)
 
@@ -211,7 +211,7 @@ class AnalysisView(QFrame):
         if figure:
             self.figure.show_figure(self._scaled(figure), self.live.shown_point, not self.live.whole)
         else:
-            self.figure.show_hint(in_window(self.live.problem) or "Waiting for the fit…")
+            self.figure.show_hint(self.live.problem or "Waiting for the fit…")
         say(self._caption, (caption or figure.caption) if figure else "")
 
     def _draw_tables(self) -> None:

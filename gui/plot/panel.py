@@ -13,6 +13,7 @@ from gui.plot.axis import Axis
 from gui.plot.curves import Curves
 from gui.plot.legend import Legend
 from gui.plot.ranges import Range, ranges_of, steadied
+from gui.wording import in_window
 
 CLICK_PIXELS = 12
 
@@ -57,7 +58,7 @@ class PanelItem(pg.GraphicsWidget):
         """A `small` panel is one of many, with no room for labels."""
         filled = panel.image is not None or any(len(curve.x) for curve in panel.curves)
         self.panel, log = panel, panel.log_y and filled
-        if (hint := "" if filled else panel.hint or "Nothing to show yet.") != self.hint:
+        if (hint := "" if filled else in_window(panel.hint) or "Nothing to show yet.") != self.hint:
             self.hint = hint
             self.update()
         if (subject := (panel.title, panel.x_label, panel.y_label, log)) != self._subject:
