@@ -22,6 +22,12 @@ SHAPE_ERROR = 0.2
 SHORT_COUNT_S = 0.2
 UNSEEN_SLOPE = 0.1
 """The relative error of a plateau that is too short to show its slope."""
+DEAD_TIME_ASSUMED = Message(
+    "dead_time_assumed",
+    "The errors allow for {assumed_ns:g} ns of dead time. {dead_time} gives the true one.",
+    assumed_ns=UNKNOWN_DEAD_TIME_NS,
+    dead_time=Option("dead_time_ns"),
+)
 
 
 def analyze_staircases(
@@ -45,7 +51,8 @@ def analyze_staircases(
         except NotApplicable as reason:
             results.append(StaircaseCurve(curve, Refusal(message_of(reason)), Refusal(message_of(reason))))
     warnings = tuple(text.about(result.name) for result in results for text in result.warnings)
-    return StaircaseResult(tuple(results), warnings)
+    assumed = any(result.dark_rate and result.staircase.dead_time_ns is None for result in results)
+    return StaircaseResult(tuple(results), warnings, (DEAD_TIME_ASSUMED,) if assumed else ())
 
 
 def _analyze(curve: Staircase) -> StaircaseCurve:

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from analysis.errors import AnalysisError
 from analysis.figure import Curve, Figure, Panel
 from analysis.measurements import Staircase
-from analysis.message import Message, Option, joined
+from analysis.message import Message, joined
 from analysis.method import Refusal
 from analysis.quantity import Quantity
 from analysis.result import Result, Table, finite
-from analysis.staircase.pileup import UNKNOWN_DEAD_TIME_NS
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +54,8 @@ class StaircaseCurve:
 class StaircaseResult(Result):
     curves: tuple[StaircaseCurve, ...]
     warnings: tuple[Message, ...] = ()
+    notes: tuple[Message, ...] = ()
+    """On what had to be assumed."""
 
     def fixed_values(self, gate_ns: float, bias_volts: float | None = None) -> dict[str, float]:
         """The dark counts in a gate and the crosstalk, for Model II, as the paper advises.
@@ -111,16 +112,7 @@ class StaircaseResult(Result):
             for curve in self.curves
             if isinstance(curve.crosstalk, Refusal)
         )
-        if any(curve.dark_rate and curve.staircase.dead_time_ns is None for curve in self.curves):
-            notes += (
-                Message(
-                    "dead_time_assumed",
-                    "The errors allow for {assumed_ns:g} ns of dead time. {dead_time} gives the true one.",
-                    assumed_ns=UNKNOWN_DEAD_TIME_NS,
-                    dead_time=Option("dead_time_ns"),
-                ),
-            )
-        return (Table("Staircase", header, rows, notes),)
+        return (Table("Staircase", header, rows, (*notes, *self.notes)),)
 
     def figures(self) -> dict[str, Figure]:
         drawn, single = [], len(self.curves) == 1
