@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import sipmlab
-from analysis.message import as_flag, reworded
+from analysis.message import as_flag, joined, reworded
 from sipmlab.cli.app import Json, app, examples, print_json, show, tell
 from sipmlab.cli.flags import ANALYZE_FLAGS, FIT_FLAGS, READ_FLAGS, with_flags
 
@@ -51,7 +51,8 @@ def fit(inputs: Inputs, as_json: Json = False, details: Details = False, **optio
     for result in results:
         if as_json:
             for warning in result.warnings:
-                tell(f"Warning: {result.name}: {warning.removeprefix(f'{result.name}: ')}")
+                named = result.name in (warning.facts.get("name"), warning.facts.get("source"))
+                tell(joined("Warning:", "" if named else f"{result.name}:", warning))
         else:
             show(result, as_json, details)
             print()
