@@ -36,7 +36,8 @@ def nodes():
     """All but docstrings."""
     for folder in ("analysis", "daq", "drivers", "gui"):
         for path in sorted((ROOT / folder).rglob("*.py")):
-            found = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            tree = ast.parse(path.read_text("utf-8"))
+            found = [node for node in ast.walk(tree) if isinstance(node, ast.Expr | ast.Call | ast.Constant)]
             docstrings = {node.value for node in found if isinstance(node, ast.Expr) and text_of(node.value)}
             yield from ((path.relative_to(ROOT).as_posix(), node) for node in found if node not in docstrings)
 
