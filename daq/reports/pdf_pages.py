@@ -95,7 +95,7 @@ def _flowables(block: Block, following: Block) -> Iterator[Flowable]:
             yield _text(block.text, 11.5, _BOLD, spaceBefore=11, spaceAfter=0)
             yield platypus.HRFlowable("100%", 0.5, color="#b3b3b3", spaceAfter=6)
         case Warnings():
-            yield from (_text(one, textColor="#a03f00", bulletText="•", leftIndent=10) for one in block.texts)
+            yield from (_text(one, textColor="#a03f00", bulletText="•", leftIndent=12) for one in block.texts)
         case Summary():
             yield from _table(block.table, 8.5, "black")
         case Table():
