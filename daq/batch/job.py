@@ -8,11 +8,11 @@ from typing import Any
 
 from analysis.message import Command, Message
 from analysis.result import Result
-from daq.batch.stored_message import stored
 from daq.errors import ERRORS
 from daq.reports.subject import spectra_in
 from daq.results.analyze import analyze
 from daq.runs.run import Run, is_run
+from daq.runs.stored_message import stored
 
 Record = dict[str, Any]
 """The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""

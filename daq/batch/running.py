@@ -16,7 +16,6 @@ from analysis.quantity import Quantity
 from daq.batch.job import Job, Record
 from daq.batch.ledger import Ledger, ledger_path
 from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
-from daq.batch.stored_message import restored
 from daq.batch.workers import finished, workers_for
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
@@ -29,6 +28,7 @@ from daq.reports.wording import as_in_files
 from daq.results.options import AnalyzeKeywords, FitAndReadKeywords, documented, split_options
 from daq.results.sources import FilePath
 from daq.runs.output_name import check_output
+from daq.runs.stored_message import restored
 
 _JOBS_PER_WORKER = 8
 """At the least, where the files have channels enough, so that the workers end together."""

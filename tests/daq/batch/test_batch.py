@@ -12,7 +12,7 @@ import sipmlab
 from analysis.message import Command, Message, Option, as_flag, worded
 from daq.batch import workers
 from daq.batch.job import Job
-from daq.batch.stored_message import restored, stored
+from daq.runs.stored_message import restored, stored
 from tests.daq.readers import test_curves_as_text as curves
 from tests.daq.readers.samples import saved
 from tests.sipmlab.command import sipmlab as command
