@@ -2,9 +2,10 @@
 
 import sys
 from contextlib import suppress
+from contextvars import ContextVar
 
 from analysis.errors import AnalysisError
-from analysis.message import Message, Wording, as_argument, joined, message_of, worded
+from analysis.message import Message, T, Wording, as_argument, joined, message_of, reworded
 from drivers.errors import InstrumentError
 
 MAY_BE_LIVE = Message("bias_may_be_live", "THE BIAS MAY STILL BE ON")
@@ -30,14 +31,18 @@ ERRORS = (AnalysisError, BenchError, FileError, InstrumentError, PlanError, Safe
 """All that is meant for the user to read. Anything else is a fault of ours."""
 
 
-terminal_wording: Wording = as_argument
-"""Of what `tell` prints. The command line puts its own here."""
+FRONT_WORDING: ContextVar[Wording] = ContextVar("FRONT_WORDING", default=as_argument)
+"""Of what is printed or written to a file: Python's arguments, unless a command sets its flags here."""
+
+
+def for_the_front(whole: T) -> T:
+    return reworded(whole, FRONT_WORDING.get())
 
 
 def tell(said: str | BaseException) -> None:
     """To standard error, which may have gone with its terminal."""
     with suppress(OSError):
-        print(worded(said, terminal_wording), file=sys.stderr, flush=True)
+        print(for_the_front(message_of(said)), file=sys.stderr, flush=True)
 
 
 def may_be_live(template: str, **facts: object) -> Message:

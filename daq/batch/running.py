@@ -17,14 +17,13 @@ from daq.batch.job import Job, Record
 from daq.batch.ledger import Ledger, ledger_path
 from daq.batch.result import QUANTITIES, BatchResult, BatchRow, Limits
 from daq.batch.workers import finished, workers_for
-from daq.errors import FileError
+from daq.errors import FileError, for_the_front
 from daq.files.output import check_ours, drafting
 from daq.readers.folders import files_in
 from daq.readers.names import expand
 from daq.reports.csv_rows import one_table
 from daq.reports.exporting import EXPORT_SUFFIXES, export
 from daq.reports.reporting import report
-from daq.reports.wording import as_in_files
 from daq.results.options import AnalyzeKeywords, FitAndReadKeywords, documented, split_options
 from daq.results.sources import FilePath
 from daq.runs.output_name import check_output
@@ -121,7 +120,7 @@ def analyze_batch(
 def _write(result: BatchResult, path: Path, options: Mapping[str, object]) -> None:
     if path.suffix.lower() == ".csv":
         with drafting(path) as draft:
-            draft.write_bytes(one_table(as_in_files(result.whole_table())))
+            draft.write_bytes(one_table(for_the_front(result.whole_table())))
     elif path.suffix.lower() in EXPORT_SUFFIXES:
         export(result, path)
     else:

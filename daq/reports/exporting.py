@@ -12,14 +12,13 @@ import numpy as np
 from analysis.message import Message, Option
 from analysis.result import Cell, Result, Table, cell_text
 from analysis.spectrum import Spectrum
-from daq.errors import FileError
+from daq.errors import FileError, for_the_front
 from daq.files.output import SIGNATURE, drafting, printable
 from daq.readers.formats.root import import_uproot
 from daq.readers.names import listed
 from daq.reports.csv_rows import all_tables, one_table, split_errors
 from daq.reports.latex import latex_tables
 from daq.reports.subject import Subject, results_of, spectra_in, warnings_of
-from daq.reports.wording import as_in_files
 from daq.results.sources import FilePath
 from daq.runs.as_hist import edges_of
 
@@ -64,13 +63,13 @@ def export(
     if table is not None and suffix in (".json", ".root"):
         text = "{path} holds the whole result. Leave out {table}, or write .csv or .tex."
         raise FileError(Message("table_of_no_use", text, path=path, table=Option("table")))
-    documents = as_in_files([result.to_json() for result in results])
+    documents = for_the_front([result.to_json() for result in results])
     several = isinstance(subject, list | tuple) and isinstance(subject[0], Result)
     document = json.dumps(documents if several else documents[0], indent=1, allow_nan=False) + "\n"
     warnings = warnings_of(results)
     if suffix == ".tex":
         tables = [result.tables()[0] for result in results] if table is None else [_table(results, table)]
-        content = latex_tables(as_in_files(tables), warnings).encode()
+        content = latex_tables(for_the_front(tables), warnings).encode()
     elif suffix == ".csv":
         content = (
             all_tables(_tables(results), warnings) if table is None else one_table(_table(results, table))
@@ -86,7 +85,7 @@ def export(
 
 
 def _tables(results: Sequence[Result]) -> list[Table]:
-    return as_in_files([table for result in results for table in result.tables()])
+    return for_the_front([table for result in results for table in result.tables()])
 
 
 def _table(results: Sequence[Result], wanted: int | str) -> Table:

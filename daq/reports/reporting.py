@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 
 from analysis.figure import Figure
 from analysis.result import Result
-from daq.errors import FileError
+from daq.errors import FileError, for_the_front
 from daq.files.output import check_ours, drafting
 from daq.readers.names import listed
 from daq.reports.contents import contents_of
 from daq.reports.subject import Subject, figures_of, results_of, spectra_in
-from daq.reports.wording import as_in_files
 from daq.results.analyze import analyze
 from daq.results.sources import FilePath
 from daq.runs.output_name import check_output
@@ -74,7 +73,7 @@ def report(
         every = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
         return _write_figures(every or {path: _named(results, None)}, sources)
     check_ours(path)
-    contents = as_in_files(contents_of(results, sources, title, settings or {}))
+    contents = for_the_front(contents_of(results, sources, title, settings or {}))
     with drafting(path) as draft:
         if suffix == ".pdf":
             from daq.reports.pdf_pages import write_pdf
@@ -148,5 +147,5 @@ def _write_figures(wanted: dict[Path, Figure], inputs: list[Path]) -> list[Path]
             check_ours(target)
     for target, figure in wanted.items():
         with drafting(target) as draft:
-            save_figure(as_in_files(figure), draft, target.suffix.lower()[1:])
+            save_figure(for_the_front(figure), draft, target.suffix.lower()[1:])
     return list(wanted)

@@ -10,9 +10,8 @@ from analysis.figure import Figure
 from analysis.message import message_of
 from analysis.result import Result
 from analysis.spectrum import Spectrum
-from daq.errors import FileError
+from daq.errors import FileError, for_the_front
 from daq.readers.folders import find_files
-from daq.reports.wording import as_in_files
 from daq.results.analyze import analyze
 from daq.results.sources import FilePath
 from daq.runs.output_name import check_output
@@ -31,7 +30,7 @@ def results_of(
         raise FileError(f"{output}: give results, a run or file names to publish, not {subject!r:.60}.")
     sources = paths + find_files([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
     check_output(output, suffixes, sources)
-    return as_in_files(results or [analyze(paths)]), list(dict.fromkeys(sources))
+    return for_the_front(results or [analyze(paths)]), list(dict.fromkeys(sources))
 
 
 def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
@@ -42,7 +41,7 @@ def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
         for text in map(message_of, result.warnings):
             is_named = name in text.partition(": ")[0]
             texts.append(text if is_named else text.within("{result_name}: {}", result_name=name))
-    return as_in_files(tuple(dict.fromkeys(texts)))
+    return for_the_front(tuple(dict.fromkeys(texts)))
 
 
 def figures_of(result: Result) -> dict[str, Figure]:

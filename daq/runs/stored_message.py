@@ -1,4 +1,4 @@
-"""A message as JSON, so that a row from the ledger still has its code, its facts and its options."""
+"""A message as JSON, so that a run's notice or a row of a batch still has its code, its facts and its options."""
 
 import json
 import textwrap
@@ -11,7 +11,7 @@ _MOST_LETTERS = 2000
 
 
 def stored(said: str | BaseException, without: str = "") -> dict[str, Any]:
-    """On one line, less a start that the row has anyway. Only the options are left to be worded."""
+    """On one line, less a start that its reader knows anyway. Only the options are left to be worded."""
     message = message_of(said)
     options = {f"option{place}": option for place, option in enumerate(message.options)}
     text = worded(message, lambda option: f"\0option{message.options.index(option)}\0").removeprefix(without)

@@ -4,7 +4,7 @@ import os
 import sys
 
 from analysis.message import as_flag
-from daq.reports.wording import FILE_WORDING
+from daq.errors import FRONT_WORDING
 from sipmlab.cli import analyse, bench, counting, measure, publish, runs, window  # noqa: F401  (they add their commands)
 from sipmlab.cli.app import app, tell
 from sipmlab.cli.failure import message_for
@@ -19,7 +19,7 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     for stream in (sys.stdout, sys.stderr):
         allow_every_letter(stream)
-    earlier = FILE_WORDING.set(as_flag)
+    earlier = FRONT_WORDING.set(as_flag)
     try:
         app(prog_name="sipmlab", windows_expand_args=False)
     except Exception as error:
@@ -28,4 +28,4 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     finally:
-        FILE_WORDING.reset(earlier)
+        FRONT_WORDING.reset(earlier)

@@ -8,7 +8,6 @@ import typer
 
 import sipmlab
 from analysis.message import as_flag, joined, reworded
-from daq import errors
 from daq.errors import tell as tell
 
 
@@ -47,7 +46,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    errors.terminal_wording = as_flag
+    pass
 
 
 def print_json(document: object) -> None:

@@ -7,7 +7,6 @@ import shlex
 from typing import NamedTuple
 from unittest import mock
 
-from analysis.message import as_argument
 from sipmlab.cli import main
 
 
@@ -36,7 +35,6 @@ def sipmlab(line, *more):
     with (
         mock.patch("sys.argv", ["sipmlab", *shlex.split(line), *map(str, more)]),
         mock.patch("sipmlab.cli.failure._own_fault", reraise),
-        mock.patch("daq.errors.terminal_wording", as_argument),  # So that it is put back.
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):
