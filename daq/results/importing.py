@@ -31,7 +31,7 @@ from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.runs.point import Point
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import refuse_existing, store
-from daq.runs.stored_notes import stored
+from daq.runs.stored_message import stored
 from daq.runs.tally import Tally
 
 _BLOCK_SHOTS = 1 << 16

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
-from daq.runs.stored_notes import restored
+from daq.runs.stored_message import restored
 from daq.runs.tally import PointTally, Tally
 
 ELECTRON_PICOCOULOMBS = 1.602176634e-7
@@ -47,7 +47,7 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
     settings = (one.point.angle_deg if period_deg else one.point.transmission for one in lit)
     notes = run.caveats if notes is None else notes
     if "imported" in run.plan:  # What the readers assumed still holds.
-        notices = (restored(text, run.plan.get("notices", {}).get(text)) for text in run.notices)
+        notices = (restored(run.plan.get("notices", {}).get(text, text)) for text in run.notices)
         notes = tuple(text for text in dict.fromkeys((*notices, *notes)) if text != HISTOGRAMS_ONLY)
     return Dataset(
         run.kind,
