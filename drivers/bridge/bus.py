@@ -1,6 +1,7 @@
 """What all VME bridges have in common."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -36,19 +37,15 @@ def checked_timeout(bridge: str, timeout_s: float) -> float:
 def retried(cycle: Callable[[], Reply]) -> Reply:
     """For a cycle that is safe to repeat, and that connects again after a failure."""
     for _ in range(ATTEMPTS - 1):
-        try:
+        with suppress(LinkError):
             return cycle()
-        except LinkError:
-            continue
     return cycle()
 
 
 def retried_block(read: Callable[[], NDArray[np.uint32]]) -> NDArray[np.uint32]:
     """For a link that cannot send a block again: the board has given up the words of a failed read."""
-    try:
+    with suppress(LinkError):
         return read()
-    except LinkError:
-        pass
     try:
         return np.concatenate([GAP, retried(read)])
     except LinkError as error:

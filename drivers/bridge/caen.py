@@ -6,16 +6,14 @@ import re
 import time
 from collections.abc import Callable
 from importlib import import_module, metadata
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.bridge.bus import BusError, checked_timeout, retried, retried_block
+from drivers.bridge.bus import BusError, Reply, checked_timeout, retried, retried_block
 from drivers.errors import InstrumentError, LinkError
 from drivers.roles import Setting
-
-Reply = TypeVar("Reply")
 
 OLDEST_PACKAGE = (3, 2)
 """Before it, the bus error that ends a block read threw the data away."""

@@ -13,6 +13,7 @@ import socket
 import struct
 import time
 import zlib
+from contextlib import suppress
 from enum import IntEnum
 from urllib.parse import urlsplit
 
@@ -71,12 +72,10 @@ class SocketBridge:
         return self._cycle(Cycle.READ_BLOCK, address, max_words, max_words)[0]
 
     def _host_and_port(self) -> tuple[str, int]:
-        try:
+        with suppress(ValueError):
             url = urlsplit(str(self._address))
             if url.scheme == "socket" and url.hostname and url.port:
                 return url.hostname, url.port
-        except ValueError:
-            pass
         raise InstrumentError(self._name, "that is not a socket address", "Write it as socket://HOST:PORT.")
 
     def _cycle(self, cycle: Cycle, address: int, value: int, most: int) -> tuple[NDArray[np.uint32], bool]:

@@ -86,13 +86,9 @@ class V792:
         self, bridge: Bridge, base_address: int, *, iped: int = 180, sliding_scale: bool = True
     ) -> None:
         if not isinstance(base_address, int) or base_address & ~0xFFFF0000:
-            raise InstrumentError(
-                "V792",
-                f"{base_address:#x} is not a base address"
-                if isinstance(base_address, int)
-                else f"{base_address!r} is not a base address",
-                "Write the four rotary switches and four zeros, as in 0xEE000000.",
-            )
+            given = hex(base_address) if isinstance(base_address, int) else repr(base_address)
+            remedy = "Write the four rotary switches and four zeros, as in 0xEE000000."
+            raise InstrumentError("V792", f"{given} is not a base address", remedy)
         self._name = f"V792 at {base_address:#010x}"
         if not isinstance(iped, int) or not LEAST_IPED <= iped <= 255:
             raise InstrumentError(

@@ -13,6 +13,8 @@ WORD = 1
 EDGES = (0x0100, 0xFF00)
 """Clipped low and high. Code 0, a missing sample, spoils its record too."""
 LONGEST_GATE_S = 10.0
+PLAIN_RECORDS = {":TIM:MODE": "MAIN", ":ACQ:TYPE": "NORM"}
+"""The other modes allow no segments."""
 PLAIN_TRIGGER = {"EDGE:COUP": "DC", "EDGE:REJ": "OFF", "NREJ": "0", "ZONE:STAT": "0"}
 PLAIN_CHANNEL = {"COUP": "DC", "INV": "0", "BWL": "0", "UNIT": "VOLT", "PROB": "1", "PROB:SKEW": "0"}
 
@@ -31,9 +33,7 @@ class Keysight(VisaScope):
 
     def _prepare(self, setup: ScopeSetup) -> None:
         self._stop()
-        self._link.choose_all_known(
-            {":TIM:MODE": "MAIN", ":ACQ:TYPE": "NORM"}
-        )  # The others allow no segments.
+        self._link.choose_all_known(PLAIN_RECORDS)
         self._segmented = bool(self._link.offer(":ACQ:MODE", "SEGM"))
         self._link.choose_if_known(":ACQ:MODE", "RTIM")
         self._link.choose_if_known(":TRIG:MODE", "EDGE")

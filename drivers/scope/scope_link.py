@@ -32,9 +32,8 @@ class ScopeLink(VisaLink):
     def adjust(self, header: str, value: float) -> float:
         """Returns what the scope made of it."""
         for _ in range(2):
-            if math.isclose(
-                taken := self.query_number(f"{header} {value:.9G}\n{header}?"), value, rel_tol=0.005
-            ):
+            taken = self.query_number(f"{header} {value:.9G}\n{header}?")
+            if math.isclose(taken, value, rel_tol=0.005):
                 break
         return taken
 
@@ -47,11 +46,8 @@ class ScopeLink(VisaLink):
 
     def adjust_scale(self, header: str, division_volts: float) -> float:
         """Between the steps where the scope allows that: with 8 bits, none of the range can be spared."""
-        fine = float(f"{division_volts * 1.005:.3g}")
-        if (
-            fine < (step := round_up(division_volts))
-            and abs((taken := self.adjust(header, fine)) / fine - 1) < 0.02
-        ):
+        fine, step = float(f"{division_volts * 1.005:.3g}"), round_up(division_volts)
+        if fine < step and abs((taken := self.adjust(header, fine)) / fine - 1) < 0.02:
             return taken
         return self.adjust_to_at_least(header, step)
 

@@ -79,11 +79,8 @@ class Acquisition:
             spare_s = self._world.now() - self._clock_s if self._world.realtime else math.inf
             if spare_s <= 0:
                 break
-            if (
-                self._draws.restarted(sweep := self._sweep())
-                or not self._pool
-                or self._used == self._pool.count
-            ):
+            sweep = self._sweep()
+            if self._draws.restarted(sweep) or not self._pool or self._used == self._pool.count:
                 self._pool, self.record_s = self._draw(sweep, self._draws.rng)
                 self._used = 0
                 searches += sweep.trigger_channel == SENSOR
@@ -125,9 +122,8 @@ class Acquisition:
             return self._steady_rate_hz(sweep)
         train = signals.draw_train(world, rng, COUNTER_GATE_S * 1e9)
         pulses = len(signals.crossings(train, rng, sweep.trigger_volts, sweep.rising))
-        return (
-            pulses + rng.poisson(signals.noise_rate_hz(sweep.trigger_volts) * COUNTER_GATE_S)
-        ) / COUNTER_GATE_S
+        noise = rng.poisson(signals.noise_rate_hz(sweep.trigger_volts) * COUNTER_GATE_S)
+        return (pulses + noise) / COUNTER_GATE_S
 
     def _catch_up(self) -> None:
         if self._world.realtime:
@@ -166,9 +162,8 @@ class Acquisition:
                 triggers.append(times[next_one])
                 ready_ns = triggers[-1] + max(dead_ns, sweep.hold_off_ns)
             searched_ns = ready_ns - lead_ns if len(triggers) == 4 * count else SEARCH_NS
-            return signals.cut(train, rng, np.array(triggers), *window), searched_ns * 1e-9 / max(
-                len(triggers), 1
-            )
+            record_s = searched_ns * 1e-9 / max(len(triggers), 1)
+            return signals.cut(train, rng, np.array(triggers), *window), record_s
         rate_hz = self._steady_rate_hz(sweep)
         if not rate_hz:
             return signals.cut(signals.draw_train(world, rng, 1.0), rng, np.empty(0), *window), 0.0

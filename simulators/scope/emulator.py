@@ -92,6 +92,11 @@ class ScopeEmulator(ScpiEmulator):
     def from_serial_line(self, data: bytes) -> bytes:
         return data
 
+    def _fix(self, **state: object) -> None:
+        """For what this model has no plain command to set."""
+        self._defaults |= state
+        self.state.update(state)
+
     def of(self, name: str, channel: int) -> Any:
         return self.state.get((name, channel), self.state.get(name))
 
@@ -115,6 +120,9 @@ class ScopeEmulator(ScpiEmulator):
         self._level_set_s = self.world.now()
         scale, centre = self.of("scale", channel), self.centre_volts(channel)
         return centre + min(max(round((volts - centre) / scale * 500), -2500), 2500) * scale / 500
+
+    def _level(self, text: str) -> float:
+        return self.level_within_reach(number(text), channel_number(self.state["source"]))
 
     def codes(
         self, channel: int, samples: int, per_division: float, first: int = 0, count: int = 1, extra: int = 0

@@ -21,16 +21,7 @@ MEMORY_POINTS = 4_000_000
 LONGEST_GATE_S = 10.0
 ALWAYS_SET = 1 << 12 | 1 << 4
 """Bits of the operation status that say nothing about running."""
-PREAMBLE_QUERIES = (
-    "POINts",
-    "COUNt",
-    "XINCrement",
-    "XORigin",
-    "XREFerence",
-    "YINCrement",
-    "YORigin",
-    "YREFerence",
-)
+PREAMBLE_QUERIES = "POINts COUNt XINCrement XORigin XREFerence YINCrement YORigin YREFerence"
 INERT_SETTINGS = {
     ":CHANnel<n>:LABel": '""',
     ":CHANnel<n>:UNITs": ("VOLT", "AMPere"),
@@ -122,7 +113,7 @@ class KeysightEmulator(ScopeEmulator):
         self.setting(":WAVeform:POINts", "points", 1000, _parse_points)
         self.setting(":WAVeform:POINts:MODE", "points_mode", "NORM", choice("NORMal", "MAXimum", "RAW"))
         self.on(":WAVeform:PREamble?", self._preamble)
-        for place, name in enumerate(PREAMBLE_QUERIES, start=2):
+        for place, name in enumerate(PREAMBLE_QUERIES.split(), start=2):
             self.on(f":WAVeform:{name}?", partial(self._preamble_field, place))
         self.on(":WAVeform:DATA?", self._data)
         self.on(":MEASure:CLEar", lambda _: setattr(self, "counter_on_screen", False))
@@ -186,7 +177,7 @@ class KeysightEmulator(ScopeEmulator):
         self.wait_for_acquisition()
 
     def _level(self, text: str) -> float:
-        return self.level_within_reach(number(text.split(",")[0]), channel_number(self.state["source"]))
+        return super()._level(text.split(",")[0])
 
     def _condition(self, _: str) -> str:
         return f"{ALWAYS_SET | 8 * (self.running or self.acquisition.is_armed()):+d}"

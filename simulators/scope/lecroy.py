@@ -107,17 +107,10 @@ class LecroyEmulator(ScopeEmulator):
         self.setting(":WFSU", "window", dict.fromkeys(("SP", "NP", "FP", "SN"), 0), self._window, _show_pairs)
         self.ignores(":ASET")
         self.on(":BWL", self._limit_bandwidth)
-        self.on(
-            ":BWL?",
-            lambda _: _show_pairs(
-                {f"C{n}": "20MHZ" if self.of("limited", n) else "OFF" for n in range(1, 5)}
-            ),
+        self.on(":BWL?", self._bandwidth_limits)
+        self._fix(
+            trigger="EDGE", hold_off_s=0.0, **{name: default for name, _, default in PROPERTIES.values()}
         )
-        fixed = {"trigger": "EDGE", "hold_off_s": 0.0} | {
-            name: default for name, _, default in PROPERTIES.values()
-        }
-        self._defaults |= fixed
-        self.state |= fixed
         self.setting(":C<n>:TRA", "shown", False, boolean, lambda on: "ON" if on else "OFF")
         self.setting(":C<n>:CPL", "coupling", "D1M", choice("A1M", "D1M", "D50", "GND"))
         self.setting(":C<n>:ATTN", "probe", 1.0, held_between(1, 1e4), "{:g}".format)
@@ -184,6 +177,9 @@ class LecroyEmulator(ScopeEmulator):
             name: whole_between(0, MEMORY_POINTS)(value) for name, value in _pairs(text)
         }
 
+    def _bandwidth_limits(self, _: str) -> str:
+        return _show_pairs({f"C{n}": "20MHZ" if self.of("limited", n) else "OFF" for n in range(1, 5)})
+
     def _limit_bandwidth(self, text: str) -> None:
         for name, limit in _pairs(text):
             self.state["limited", channel_number(source_named("C")(name))] = limit != "OFF"
@@ -217,10 +213,8 @@ class LecroyEmulator(ScopeEmulator):
         return f"{'ON' if sequence[0] else 'OFF'},{sequence[1]},{self.state['most_points']:.1E}"
 
     def _set_mode(self, text: str) -> None:
-        mode, (in_sequence, segments) = (
-            choice("AUTO", "NORMal", "SINGLE", "STOP")(text),
-            self.state["sequence"],
-        )
+        mode = choice("AUTO", "NORMal", "SINGLE", "STOP")(text)
+        in_sequence, segments = self.state["sequence"]
         if mode == "SINGLE":
             self.single(segments if in_sequence else 1)
         elif mode == "STOP":

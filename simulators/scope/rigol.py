@@ -146,9 +146,6 @@ class RigolEmulator(ScopeEmulator):
     def _origin(self, channel: int) -> int:
         return round(self.of("offset", channel) / self.of("scale", channel) * CODES_A_DIVISION)
 
-    def _level(self, text: str) -> float:
-        return self.level_within_reach(number(text), channel_number(self.state["source"]))
-
     def _set_scale(self, channel: int, text: str) -> None:
         parse = held_between if self.of("vernier", channel) else nearest_step
         self.state["scale", channel] = parse(1e-3, 100)(text)
@@ -213,12 +210,8 @@ class RigolEmulator(ScopeEmulator):
 
     def _preamble(self) -> list[str]:
         state, sweep, channel = self.state, self.sweep(), channel_number(self.state["data_source"])
-        kind = [
-            ("BYTE", "WORD", "ASC").index(state["format"]),
-            ("NORM", "MAX", "RAW").index(state["mode"]),
-            SCREEN_POINTS,
-            1,
-        ]
+        coding = ("BYTE", "WORD", "ASC").index(state["format"])
+        kind = [coding, ("NORM", "MAX", "RAW").index(state["mode"]), SCREEN_POINTS, 1]
         times = [sweep.length_ns * 1e-9 / self._points(), sweep.start_ns * 1e-9, 0]
         volts = [self.of("scale", channel) / CODES_A_DIVISION, self._origin(channel), MIDDLE]
         return [self.show(field) for field in (*kind, *times, *volts)]
@@ -235,11 +228,8 @@ class RigolEmulator(ScopeEmulator):
         codes = self.codes(channel, self._points(), CODES_A_DIVISION, frame)
         codes = (codes[:, state["first"] - 1 : state["last"]] + MIDDLE).clip(0, 255)
         if state["format"] == "ASC":
-            volts = (
-                (codes.ravel() - MIDDLE - self._origin(channel))
-                * self.of("scale", channel)
-                / CODES_A_DIVISION
-            )
+            from_zero = codes.ravel() - MIDDLE - self._origin(channel)
+            volts = from_zero * self.of("scale", channel) / CODES_A_DIVISION
             return block(",".join(f"{value:e}" for value in volts).encode(), 9)
         return block(codes.astype(f"<u{width}").tobytes(), 9)
 

@@ -86,11 +86,6 @@ class TektronixBase(ScopeEmulator):
     def _add_model(self) -> None:
         raise NotImplementedError
 
-    def _fix(self, **state: object) -> None:
-        """For what this family has no plain command to set."""
-        self._defaults |= state
-        self.state.update(state)
-
     def _add_trigger(self, node: str, hold_off: str, least_hold_off_s: float) -> None:
         self.setting(f"{node}:TYPe", "trigger", "EDGE", choice("EDGE", "LOGic", "VIDeo"))
         self.setting(f"{node}:MODe", "mode", "AUTO", choice("AUTO", "NORMal"))
@@ -147,10 +142,8 @@ class TektronixBase(ScopeEmulator):
         return header.upper().replace("<N>", "<n>").translate(str.maketrans("?", " ", "[]")) if named else ""
 
     def sweep(self) -> Sweep:
-        state, length_s = (
-            self.state,
-            max(10 * self.state["division_s"], self.state["samples"] / self.top_rate_hz),
-        )
+        state = self.state
+        length_s = max(10 * state["division_s"], state["samples"] / self.top_rate_hz)
         centre_s = state["delay_s"] if state["delayed"] else (0.5 - state["percent_before"] / 100) * length_s
         return self.swept(centre_s - length_s / 2, length_s, state["level"], state["slope"] == "RIS")
 
@@ -158,10 +151,8 @@ class TektronixBase(ScopeEmulator):
         return self.of("offset", channel) - self.of("position", channel) * self.of("scale", channel)
 
     def gain(self, channel: int) -> float:
-        sign, units = (
-            -1 if self.of("inverted", channel) else 1,
-            AMPS_PER_VOLT if self.of("in_amps", channel) else 1,
-        )
+        sign = -1 if self.of("inverted", channel) else 1
+        units = AMPS_PER_VOLT if self.of("in_amps", channel) else 1
         return sign * units * (1 if self.of("terminated", channel) else 2) * self.of("probe", channel)
 
     def acquire_mode(self, channel: int) -> str:
@@ -192,9 +183,6 @@ class TektronixBase(ScopeEmulator):
         words[field] = choice("RI", "RP", "LSB", "MSB", "ASCii", "BINary")(text)
         binary = "S" + words["BN_Fmt"] if words["BYT_Or"] == "LSB" else words["BN_Fmt"] + "B"
         self.state["encoding"] = "ASC" if words[field] == "ASC" else binary
-
-    def _level(self, text: str) -> float:
-        return self.level_within_reach(number(text), channel_number(self.state["source"]))
 
     def _frequency(self) -> str:
         rate_hz = self.lagging_count_hz()
@@ -255,9 +243,8 @@ class TektronixBase(ScopeEmulator):
         if state["fast_frame"] and state["summary"] == "AVE" and last >= state["frames"]:
             codes[-1:] = np.rint(codes.mean(axis=0))
         unsigned = "RP" in state["encoding"]
-        codes = (codes[:, points.start : points.stop].clip(-127, 127) + 128 * unsigned) * 256 ** (
-            state["width"] - 1
-        )
+        codes = codes[:, points.start : points.stop].clip(-127, 127) + 128 * unsigned
+        codes = codes * 256 ** (state["width"] - 1)
         if state["encoding"] == "ASC":
             return ",".join(f"{code:.0f}" for code in codes.ravel()).encode()
         order = "<" if state["encoding"].startswith("S") else ">"

@@ -165,11 +165,8 @@ class Library:
         self, fifo: bool, handle: int, address: int, data: int, size: int, modifier: int, width: int, got: Any
     ) -> int:
         def read(bridge: CaenEmulator) -> None:
-            block = (
-                bridge.crate.read_block(address, size // 4, modifier, fifo)
-                .astype("<u4", copy=False)
-                .tobytes()
-            )
+            words = bridge.crate.read_block(address, size // 4, modifier, fifo)
+            block = words.astype("<u4", copy=False).tobytes()
             ct.memmove(data, block, len(block))
             got[0] = len(block)
             if len(block) < size:
