@@ -9,10 +9,10 @@ from analysis.distributions import Floats
 from analysis.errors import AnalysisError, NotApplicable, refused
 from analysis.figure import Curve, Figure, Panel
 from analysis.measurements import IvCurve
-from analysis.message import Message, joined, message_of
+from analysis.message import Message, message_of
 from analysis.method import Refusal
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite, titled
+from analysis.result import Result, Table, titled
 
 SAME_VOLTS = 0.004
 """Readings this close are repeats of one setting."""
@@ -43,13 +43,9 @@ class IvResult(Result):
         return tuple(zip(self.curve.volts.tolist(), self.curve.amps.tolist(), strict=True))
 
     def tables(self) -> tuple[Table, ...]:
-        found = self.breakdown if isinstance(self.breakdown, Quantity) else None
-        notes = (
-            (joined(f"{self.curve.name}:", self.breakdown.reason),)
-            if isinstance(self.breakdown, Refusal)
-            else ()
-        )
-        rows = ("breakdown (V)", found), ("readings", len(self.curve.volts))
+        found = self.breakdown
+        notes = (found.message.about(self.curve.name),) if isinstance(found, Refusal) else ()
+        rows = ("breakdown (V)", found or None), ("readings", len(self.curve.volts))
         readings = tuple((f"{volts:.3f}", amps) for volts, amps in self.points)
         return (
             Table(titled("I-V curve", self.curve.name, "iv", "I-V"), ("quantity", "value"), rows, notes),
@@ -70,14 +66,8 @@ class IvResult(Result):
         return {"iv": Figure("I-V curve", (current, slope), 2, caption)}
 
     def to_json(self) -> dict[str, object]:
-        return finite(
-            {
-                "name": self.curve.name,
-                "breakdown": self.breakdown.to_json(),
-                "points": [{"bias_volts": volts, "current_amps": amps} for volts, amps in self.points],
-                "warnings": self.warnings,
-            }
-        )
+        points = [{"bias_volts": volts, "current_amps": amps} for volts, amps in self.points]
+        return self._document(name=self.curve.name, breakdown=self.breakdown, points=points)
 
 
 def analyze_iv(curve: IvCurve) -> IvResult:
@@ -88,17 +78,10 @@ def analyze_iv(curve: IvCurve) -> IvResult:
             f"{curve.name}: voltages and currents differ in number. Give one current for each."
         )
     valid = np.isfinite(volts) & (np.abs(amps) < OVERFLOW_AMPS)
-    warnings = (
-        []
-        if valid.all()
-        else [
-            Message(
-                "invalid_readings",
-                "{readings} readings have no value and are left out.",
-                readings=np.sum(~valid),
-            )
-        ]
-    )
+    warnings = []
+    if invalid := np.sum(~valid):
+        text = "{readings} readings have no value and are left out."
+        warnings.append(Message("invalid_readings", text, readings=invalid))
     errors = None if curve.errors_amps is None else np.asarray(curve.errors_amps, float)[valid]
     curve = IvCurve(volts[valid], amps[valid], curve.name, errors)
 
@@ -117,15 +100,11 @@ def analyze_iv(curve: IvCurve) -> IvResult:
         return IvResult(curve, Refusal(reason), tuple(slopes), tuple(warnings))
     values, error = [each.value for each in found], min(each.error or 0.0 for each in found)
     if np.ptp(values) > 2 * error:
-        warnings.append(
-            Message(
-                "sweeps_disagree",
-                "The two sweeps give {first_volts:.2f} V and {second_volts:.2f} V. Wait longer at each step, and keep "
-                "the temperature steady.",
-                first_volts=values[0],
-                second_volts=values[1],
-            )
+        text = (
+            "The two sweeps give {first_volts:.2f} V and {second_volts:.2f} V. Wait longer at each step, and "
+            "keep the temperature steady."
         )
+        warnings.append(Message("sweeps_disagree", text, first_volts=values[0], second_volts=values[1]))
     breakdown = Quantity(sum(values) / len(values), math.hypot(error, np.ptp(values) / 2))
     return IvResult(curve, breakdown, tuple(slopes), tuple(dict.fromkeys(warnings)))
 
@@ -235,12 +214,8 @@ def _breakdown(sweep: _Sweep, slope: _Slope, warnings: list[Message]) -> Quantit
         error = max(peak - onset, step) / math.sqrt(3)
         leak_amps = float(np.median(sweep.amps[: foot + 1]))
         if leak_amps < sweep.floor_amps:
-            warnings.append(
-                Message(
-                    "current_unresolved",
-                    "The meter does not resolve the current below breakdown. A little light helps.",
-                )
-            )
+            text = "The meter does not resolve the current below breakdown. A little light helps."
+            warnings.append(Message("current_unresolved", text))
             error = max(error, abs(peak - _root_intercept(sweep, leak_amps)))
         return Quantity(peak, error)
     raise NotApplicable(NO_BREAKDOWN)

@@ -14,7 +14,7 @@ from analysis.message import Message
 from analysis.method import Refusal, attempt
 from analysis.moments import moments_of
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Result, Table
 from analysis.spectrum import Spectrum
 
 FEWEST_SHOTS = 100
@@ -46,13 +46,7 @@ class LightSurveyResult(Result):
         return {"light": self.figure}
 
     def to_json(self) -> dict[str, object]:
-        return finite(
-            {
-                "extinction_deg": self.extinction_deg.to_json(),
-                "brightest": self.brightest.to_json(),
-                "warnings": self.warnings,
-            }
-        )
+        return self._document("extinction_deg", "brightest")
 
 
 def analyze_light_survey(
@@ -105,10 +99,8 @@ def _fit_malus(angles_deg: Floats, means: Floats, errors: Floats, period_deg: fl
         )
     fit = fit_linear(_harmonics(angles_deg, period_deg), means, errors)
     if fit.values[1:] @ np.linalg.solve(fit.covariance[1:, 1:], fit.values[1:]) < LEAST_SIGNIFICANCE**2:
-        raise refused(
-            "light_constant",
-            "The light does not follow the angle. Check the laser, the bias and the rotator's optic.",
-        )
+        text = "The light does not follow the angle. Check the laser, the bias and the rotator's optic."
+        raise refused("light_constant", text)
     return fit._replace(covariance=fit.covariance * widening(fit.chi2, len(means) - 3) ** 2)
 
 

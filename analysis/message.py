@@ -1,6 +1,7 @@
 """A message is data: a code, the facts, and the options that mend it. Each front words an option its own way."""
 
 import copy
+import string
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Self, TypeVar
@@ -74,6 +75,7 @@ class Message(str):
     """A warning, or the text of an error. As a string it words its options as Python's arguments.
 
     The template's fields are the facts. A fact may be an `Option`, another message, or an error that has one.
+    The fields `{cells=}` and `{light=thermal}` need no fact: they stand for that option, and for it with that value.
 
     Attributes
     ----------
@@ -99,6 +101,10 @@ class Message(str):
         facts = {
             name: message_of(one) if isinstance(one, BaseException) else one for name, one in facts.items()
         }
+        for _, key, _, _ in string.Formatter().parse(template):
+            if key and "=" in key:
+                name, _, value = key.partition("=")
+                facts[key] = Option(name, value or None)
         return cls._filled(code, template, facts, as_argument)
 
     @classmethod
@@ -120,6 +126,11 @@ class Message(str):
         if "name" not in self.facts:
             return self.within("{name}: {}", name=name)
         return Message(self.code, self.template, **self.facts | {"name": name})
+
+    def among_several(self, name: str) -> "Message":
+        """With the name of its result in front, unless it opens with that name or with the file that has it."""
+        named = name == self.facts.get("name") or name in self.facts.get("source", "")
+        return self if named else self.within("{result_name}: {}", result_name=name)
 
     def parts(self) -> Iterator["Message"]:
         """Itself, and every message inside it."""
@@ -179,6 +190,11 @@ def worded(said: str | BaseException, wording: Wording) -> str:
 
 def has_code(said: str | BaseException, code: str) -> bool:
     return any(part.code == code for part in message_of(said).parts())
+
+
+def wrong_option(name: str, value: object, remedy: str) -> Message:
+    text = "{option} cannot be {value!r}. {remedy}"
+    return Message("wrong_option", text, option=Option(name), value=value, remedy=remedy)
 
 
 def joined(*said: str | BaseException, between: str = " ") -> Message:

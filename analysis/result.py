@@ -27,8 +27,10 @@ def _wrapped(text: str) -> str:
 def finite(document: Any) -> Any:
     """A JSON document of plain Python values, with null for each NaN or infinity.
 
-    Beside each list of `warnings` it puts their `warning_details`.
+    A part that has `to_json` stands for what that gives. Beside each list of `warnings` go their `warning_details`.
     """
+    if hasattr(document, "to_json"):
+        return finite(document.to_json())
     if isinstance(document, Mapping):
         if isinstance(warnings := document.get("warnings"), list | tuple):
             document = {**document, "warning_details": [details_of(warning) for warning in warnings]}
@@ -130,6 +132,10 @@ class Result(ABC):
     @abstractmethod
     def to_json(self) -> dict[str, object]:
         """Plain Python values, with no NaN."""
+
+    def _document(self, *attributes: str, **more: object) -> dict[str, object]:
+        """For `to_json`: the attributes of these names, further parts, and the warnings."""
+        return finite({name: getattr(self, name) for name in attributes} | more | {"warnings": self.warnings})
 
     def __repr__(self) -> str:
         return "\n".join([str(self.tables()[0]), *(_wrapped(f"Warning: {text}") for text in self.warnings)])

@@ -8,7 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from analysis.message import Message, Option
+from analysis.message import Message
 from daq.errors import BenchError, PlanError
 from daq.plans.plan import Plan
 
@@ -89,9 +89,8 @@ def show_window(
     if speed is not None and not 0 < speed < float("inf"):
         raise PlanError(f"A speed of {speed} is not possible. Give a positive number.")
     if bench and demo:
-        text = "A demo runs on the simulator. Leave out {bench}."
-        raise PlanError(Message("demo_with_bench", text, bench=Option("bench")))
-    paths = find_files([inputs] if isinstance(inputs, str | os.PathLike) else inputs) if inputs else []
+        raise PlanError(Message("demo_with_bench", "A demo runs on the simulator. Leave out {bench=}."))
+    paths = find_files(inputs) if inputs else []
     if bench:
         read_bench(Path(bench))
     if output:

@@ -11,7 +11,7 @@ from analysis.bias_scan.result import BiasPoint, BiasScanResult
 from analysis.bias_scan.trends import SAME_BIAS_VOLTS, fit_gain_line, off_line, suggest_working_point
 from analysis.errors import AnalysisError
 from analysis.inspection.finding import ALARM_SIGMAS, ON_REQUEST
-from analysis.message import Message, Names, Option, message_of
+from analysis.message import Message, Names, message_of
 from analysis.method import Refusal, attempt
 from analysis.options import FitOptions
 from analysis.quantity import Quantity
@@ -41,11 +41,7 @@ def analyze_bias_scan(
     """
     if "gain" in options.fixed:
         raise AnalysisError(
-            Message(
-                "gain_fixed",
-                "A bias scan measures the gain at each bias. Take it out of {fixed}.",
-                fixed=Option("fixed"),
-            )
+            Message("gain_fixed", "A bias scan measures the gain at each bias. Take it out of {fixed=}.")
         )
     if len({spectrum.unit for spectrum in spectra}) > 1:
         raise AnalysisError("The spectra of the bias scan differ in their unit. Give all in the same one.")
@@ -83,14 +79,8 @@ def analyze_bias_scan(
 
 def _bias(spectrum: Spectrum) -> float:
     if spectrum.bias_volts is None or not math.isfinite(spectrum.bias_volts):
-        raise AnalysisError(
-            Message(
-                "bias_unknown",
-                "{name}: its bias is not known. Give the bias of every spectrum, as with {biases}.",
-                name=spectrum.name,
-                biases=Option("biases"),
-            )
-        )
+        text = "{name}: its bias is not known. Give the bias of every spectrum, as with {biases=}."
+        raise AnalysisError(Message("bias_unknown", text, name=spectrum.name))
     return abs(float(spectrum.bias_volts))
 
 
@@ -158,14 +148,9 @@ def _point(scan: ScanResult, options: FitOptions) -> BiasPoint:
         return _left_out(scan, ON_REQUEST)
     if not lit.used:
         return _left_out(scan, lit.reason)
-    if not best or not best.gain or not (scan.model2 or (scan.full_fit and scan.full_fit.resolved)):
-        return _left_out(
-            scan,
-            Message(
-                "no_peaks",
-                "it shows no peaks: the bias is below breakdown or near it, or the light too bright.",
-            ),
-        )
+    if not best or not (scan.model2 or (scan.full_fit and scan.full_fit.resolved)):
+        text = "it shows no peaks: the bias is below breakdown or near it, or the light too bright."
+        return _left_out(scan, Message("no_peaks", text))
     if not best.gain.error or best.gain.error > VAGUEST_GAIN * best.gain.value:
         return _left_out(scan, Message("gain_vague", "its peaks do not fix the gain. Take more shots."))
     return replace(

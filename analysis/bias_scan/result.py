@@ -9,7 +9,7 @@ from analysis.figure import Curve, Figure, Panel
 from analysis.message import Message, joined
 from analysis.method import Refusal, as_labelled, label_of
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Result, Table
 from analysis.scan import ScanResult
 
 QUANTITIES = (
@@ -143,12 +143,4 @@ class BiasScanResult(Result):
         return Panel("bias (V)", label, tuple(curves), marks=tuple(marks))
 
     def to_json(self) -> dict[str, object]:
-        return finite(
-            {
-                "breakdown": self.breakdown.to_json(),
-                "gain_per_volt": self.gain_per_volt.to_json(),
-                "working_point": self.working_point.to_json(),
-                "points": [point.to_json() for point in self.points],
-                "warnings": self.warnings,
-            }
-        )
+        return self._document("breakdown", "gain_per_volt", "working_point", "points")

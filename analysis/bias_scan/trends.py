@@ -71,24 +71,16 @@ def fit_gain_line(points: Sequence[BiasPoint]) -> GainLine:
 
     warnings = []
     if not ndf:
-        warnings.append(
-            Message(
-                "two_biases",
-                "Two biases cannot show whether the gain is linear, so the breakdown's error is a least one.",
-            )
-        )
+        text = "Two biases cannot show whether the gain is linear, so the breakdown's error is a least one."
+        warnings.append(Message("two_biases", text))
     elif chi2_excess(line.chi2, ndf) > 2.5 and len(np.unique(volts)) > 2:
         # A bend that is slight among the points grows on the way down to zero.
         bent = fit_linear(np.vander(x, 3), gains, errors)
         shift = abs(np.polyval(bent.values, zero)) / slope
         error = math.hypot(error, shift / 2)
         if shift > 0.05 * -zero:
-            warnings.append(
-                Message(
-                    "gain_not_linear",
-                    "The gain is not linear in the bias, which widens the breakdown's error.",
-                )
-            )
+            text = "The gain is not linear in the bias, which widens the breakdown's error."
+            warnings.append(Message("gain_not_linear", text))
     slope_error = math.sqrt(covariance[0, 0])
     return GainLine(Quantity(volts.mean() + zero, error), Quantity(slope, slope_error), tuple(warnings))
 

@@ -14,7 +14,7 @@ from analysis.message import Command, Message, Option, joined, message_of
 from analysis.method import Refusal
 from analysis.options import CrosstalkLaw, FitOptions
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Result, Table
 
 if TYPE_CHECKING:
     from analysis.scan import ScanResult
@@ -79,16 +79,11 @@ class Calibration(Result):
                 "A calibration needs lit spectra with a pedestal. Trigger on the light source."
             )
         if fit.dark_counts is None:
-            raise AnalysisError(
-                Message(
-                    "no_dark",
-                    "A calibration must tell dark counts from light. Add a dark run with {dark}, "
-                    "or give the dark counts "
-                    "in {fixed}.",
-                    dark=Option("dark"),
-                    fixed=Option("fixed"),
-                )
+            text = (
+                "A calibration must tell dark counts from light. Add a dark run with {dark=}, or give the "
+                "dark counts in {fixed=}."
             )
+            raise AnalysisError(Message("no_dark", text))
         names = [place.name for place in SENSOR]
         picks = np.equal.outer(names, np.array(fit.parameter_names, str)).astype(float)
         covariance = picks @ fit.covariance @ picks.T
@@ -107,14 +102,8 @@ class Calibration(Result):
     def from_json(cls, document: object, name: str = "The calibration") -> "Calibration":
         """The inverse of `to_json`. `name`, such as a file's, starts the message of an error."""
         if not isinstance(document, Mapping) or document.get("format") != FORMAT:
-            raise AnalysisError(
-                Message(
-                    "not_a_calibration",
-                    "{name} is not a sipmlab calibration. {calibrate} makes one.",
-                    name=name,
-                    calibrate=Command("calibrate"),
-                )
-            )
+            text = "{name} is not a sipmlab calibration. {calibrate} makes one."
+            raise AnalysisError(Message("not_a_calibration", text, name=name, calibrate=Command("calibrate")))
         version = document.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise AnalysisError(
@@ -132,23 +121,10 @@ class Calibration(Result):
             raise AnalysisError(f"{name} is damaged: {cause}. Save it again from its scan.") from None
 
     def to_json(self) -> dict[str, object]:
-        return finite(
-            {
-                "format": FORMAT,
-                "format_version": FORMAT_VERSION,
-                "sensor_id": self.sensor_id,
-                "channel": self.channel,
-                "simulated": self.simulated,
-                "unit": self.unit,
-                "bias_volts": self.bias_volts,
-                "gate_ns": self.gate_ns,
-                "crosstalk_law": self.crosstalk_law,
-                "parameters": dict(self.parameters),
-                "covariance_order": list(self.parameters),
-                "covariance": [list(row) for row in self.covariance],
-                "warnings": self.warnings,
-            }
-        )
+        about = "sensor_id", "channel", "simulated", "unit", "bias_volts", "gate_ns", "crosstalk_law"
+        fit = {"covariance_order": list(self.parameters), "covariance": self.covariance}
+        document = self._document(*about, "parameters", **fit)
+        return {"format": FORMAT, "format_version": FORMAT_VERSION, **document}
 
     def limits(self) -> tuple[Array, Array]:
         """The physical range of each of `parameters`."""

@@ -24,7 +24,7 @@ from analysis.least_squares import propagate
 from analysis.message import Message, message_of
 from analysis.method import Refusal, attempt
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Result, Table
 from analysis.spectrum import Spectrum
 
 DEGREE = 4
@@ -93,8 +93,7 @@ class Correlation(Result):
         return {"correlation": Figure("Two channels", (panel,), caption="The shots, as measured.")}
 
     def to_json(self) -> dict[str, object]:
-        numbers = {name: getattr(self, name).to_json() for name in TITLES}
-        return finite({"name": self.name, "shots": self.shots, **numbers, "warnings": self.warnings})
+        return self._document("name", "shots", *TITLES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,18 +141,10 @@ def _correlate(
     kept = np.flatnonzero((a.shots < a.ceiling) & (b.shots < b.ceiling))
     if lost := len(a.shots) - len(kept):
         if lost > MOST_OVERFLOWS * len(a.shots):
-            raise refused(
-                "clipped",
-                "{percent:.1f} % of the shots overflow. " + REMEDY,
-                percent=100 * lost / len(a.shots),
-            )
-        warnings.append(
-            Message(
-                "clipped",
-                "{shots} shots overflow and are left out, which makes the variances a little small.",
-                shots=lost,
-            )
-        )
+            text = "{percent:.1f} % of the shots overflow. " + REMEDY
+            raise refused("clipped", text, percent=100 * lost / len(a.shots))
+        text = "{shots} shots overflow and are left out, which makes the variances a little small."
+        warnings.append(Message("clipped", text, shots=lost))
 
     # The means of all products of powers, and those of the five terms and their products.
     products, sums, squares = np.zeros((DEGREE + 1,) * 2), np.zeros(5), np.zeros((5, 5))
@@ -184,17 +175,11 @@ def _correlate(
 
     cells = [(each.shots[kept] - each.pedestal) / each.gain for each in (b, a)]
     counts, y_edges, x_edges = np.histogram2d(cells[0], cells[1], 200)
+    text = "The light of one channel does not vary, so it has no correlation."
     return Correlation(
         mean_a,
         mean_b,
-        over(
-            ratios[0],
-            var_a,
-            var_b,
-            reason=Message(
-                "light_constant", "The light of one channel does not vary, so it has no correlation."
-            ),
-        ),
+        over(ratios[0], var_a, var_b, reason=Message("light_constant", text)),
         over(ratios[1], max(mean_a, mean_b, key=float)),
         over(ratios[2], mean_a, mean_b),
         len(kept),
@@ -214,12 +199,8 @@ def _spectrum_of(shots: Array, calibration: Calibration, name: str) -> Spectrum:
     """Shots that are not finite are overflows, and so is a pile at the largest value."""
     finite = shots[np.isfinite(shots)].astype(np.float64)
     if len(finite) < FEWEST_SHOTS:
-        raise refused(
-            "too_few_shots",
-            "it has {shots} shots. Take at least {needed}.",
-            shots=len(finite),
-            needed=FEWEST_SHOTS,
-        )
+        text = "it has {shots} shots. Take at least {needed}."
+        raise refused("too_few_shots", text, shots=len(finite), needed=FEWEST_SHOTS)
     noise = math.sqrt(calibration.parameters["noise_variance"])
     width = 1.0 if np.all(finite == np.rint(finite)) else noise / 5
     if np.ptp(finite) / width > MOST_BINS:

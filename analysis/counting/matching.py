@@ -38,12 +38,8 @@ class Match:
 def match(spectrum: Spectrum, calibration: Calibration) -> Match:
     """Raises `NotApplicable` if the calibration cannot explain the spectrum."""
     if spectrum.unit != calibration.unit:
-        raise refused(
-            "other_unit",
-            "it is in {unit}, and the calibration in {calibration_unit}. " + AGAIN,
-            unit=spectrum.unit,
-            calibration_unit=calibration.unit,
-        )
+        text = "it is in {unit}, and the calibration in {calibration_unit}. " + AGAIN
+        raise refused("other_unit", text, unit=spectrum.unit, calibration_unit=calibration.unit)
     warnings = changed_settings(spectrum, calibration)
     spectrum = _rebinned(_whole(spectrum, calibration), calibration)
     mixture = Mixture(spectrum, calibration, basis_for(spectrum, calibration))
@@ -73,13 +69,8 @@ def match(spectrum: Spectrum, calibration: Calibration) -> Match:
         warnings.append(moved.within("{}. The fit follows that, and the errors allow for it."))
     _check_fit(unfolded, spectrum)
     if unfolded.goodness.excess > 1:
-        warnings.append(
-            Message(
-                "poor_fit",
-                "the calibration fits poorly (χ²/ndf = {chi2_ndf:.2f}), so the errors are widened.",
-                chi2_ndf=unfolded.goodness.chi2_ndf,
-            )
-        )
+        text = "the calibration fits poorly (χ²/ndf = {chi2_ndf:.2f}), so the errors are widened."
+        warnings.append(Message("poor_fit", text, chi2_ndf=unfolded.goodness.chi2_ndf))
     return Match(mixture, unfolded, covariance, tuple(warnings))
 
 
@@ -103,15 +94,9 @@ def changed_settings(spectrum: Spectrum, calibration: Calibration) -> list[Messa
         ("bias", spectrum.bias_volts, calibration.bias_volts, "V", 0.02),
         ("gate", spectrum.gate_ns, calibration.gate_ns, "ns", 1.0),
     )
+    text = "its {setting} is {now:g} {unit}, but the calibration's was {then:g} {unit}. " + AGAIN
     return [
-        Message(
-            "other_settings",
-            "its {setting} is {now:g} {unit}, but the calibration's was {then:g} {unit}. " + AGAIN,
-            setting=name,
-            now=now,
-            unit=unit,
-            then=then,
-        )
+        Message("other_settings", text, setting=name, now=now, unit=unit, then=then)
         for name, now, then, unit, tolerance in settings
         if now is not None and then is not None and abs(abs(now) - abs(then)) > tolerance
     ]
@@ -120,12 +105,8 @@ def changed_settings(spectrum: Spectrum, calibration: Calibration) -> list[Messa
 def _whole(spectrum: Spectrum, calibration: Calibration) -> Spectrum:
     """The spectrum within its true range, if it has lost no shots."""
     if spectrum.shots < FEWEST_SHOTS:
-        raise refused(
-            "too_few_shots",
-            "it has {shots} shots. Take at least {needed}.",
-            shots=spectrum.shots,
-            needed=FEWEST_SHOTS,
-        )
+        text = "it has {shots} shots. Take at least {needed}."
+        raise refused("too_few_shots", text, shots=spectrum.shots, needed=FEWEST_SHOTS)
     spectrum = with_true_range(spectrum)
     if (share := (spectrum.overflows or 0) / spectrum.shots) > MOST_OVERFLOWS:
         raise refused("clipped", "{percent:.1f} % of its shots overflow. " + REMEDY, percent=100 * share)
@@ -147,15 +128,12 @@ def _rebinned(spectrum: Spectrum, calibration: Calibration) -> Spectrum:
     filled = np.flatnonzero(spectrum.counts)
     low, high = spectrum.centres[filled[[0, -1]]]
     if high < pedestal - 3 * noise or (high - pedestal) / gain > MOST_PHOTONS or width > 20 * (gain + noise):
+        text = (
+            "its shots lie from {low:.4g} to {high:.4g}, and the calibration has its pedestal at "
+            "{pedestal:.4g} and a gain of {gain:.4g} {unit}. Check that the two belong together."
+        )
         raise refused(
-            "other_range",
-            "its shots lie from {low:.4g} to {high:.4g}, and the calibration has its pedestal at {pedestal:.4g} "
-            "and a gain of {gain:.4g} {unit}. Check that the two belong together.",
-            low=low,
-            high=high,
-            pedestal=pedestal,
-            gain=gain,
-            unit=spectrum.unit,
+            "other_range", text, low=low, high=high, pedestal=pedestal, gain=gain, unit=spectrum.unit
         )
     merged = max(int(noise / (BINS_PER_NOISE * width)), 1)
     start = math.floor((pedestal - 6 * noise - gain / 2 - spectrum.first) / width)

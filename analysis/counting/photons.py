@@ -13,7 +13,7 @@ from analysis.counting.smoothing import smoothed
 from analysis.counting.unfolding import Unfolded, unfold
 from analysis.errors import AnalysisError, refused
 from analysis.full_fit.parameters import Array
-from analysis.message import Message, Option
+from analysis.message import Message
 from analysis.method import Refusal, attempt
 from analysis.quantity import Quantity
 from analysis.spectrum import Spectrum
@@ -61,11 +61,8 @@ def _count(spectrum: Spectrum, calibration: Calibration, efficiency: Quantity | 
             tail = mixture.basis[-1]
             doubt = (longer.basis[-1, : len(tail)] - tail) * fit.weights[-1] / spectrum.shots
             distribution = replace(distribution, errors=np.hypot(distribution.errors, doubt))
-        warnings.append(
-            Message(
-                "clipped", "some shots overflow. Their tail is taken to fall on as the spectrum's end does."
-            )
-        )
+        template = "some shots overflow. Their tail is taken to fall on as the spectrum's end does."
+        warnings.append(Message("clipped", template))
     mean, square = moments.T
     fano, g2 = square / mean - mean, (square - mean) / mean**2
 
@@ -139,11 +136,8 @@ def _incident_distribution(found: Match, efficiency: Quantity) -> PhotonDistribu
     detected = np.arange(found.mixture.basis.shape[1])
     incident = np.arange(min(math.ceil(len(detected) / efficiency.value), MOST_ROWS + 1))
     if len(incident) > MOST_ROWS:
-        raise refused(
-            "too_lossy",
-            "Too much light is lost to recover a distribution of over {most} photons.",
-            most=MOST_ROWS,
-        )
+        text = "Too much light is lost to recover a distribution of over {most} photons."
+        raise refused("too_lossy", text, most=MOST_ROWS)
 
     def fit_with(chance: float) -> Unfolded:
         loss = binom.pmf(detected, incident[:, None], chance)
@@ -153,9 +147,7 @@ def _incident_distribution(found: Match, efficiency: Quantity) -> PhotonDistribu
     fit, same = fit_with(efficiency.value), np.eye(len(incident))
     if fit.cost - found.unfolded.cost > (30 + 2 * len(detected)) * found.unfolded.goodness.excess:
         raise refused(
-            "wrong_efficiency",
-            "No light gives these photon numbers after such a loss. Check {efficiency}.",
-            efficiency=Option("efficiency"),
+            "wrong_efficiency", "No light gives these photon numbers after such a loss. Check {efficiency=}."
         )
     distribution = _distribution(fit, fit.with_replicas(), same)
     if not efficiency.error:

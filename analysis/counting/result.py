@@ -12,7 +12,7 @@ from analysis.full_fit.parameters import Array
 from analysis.message import Message
 from analysis.method import Refusal
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Result, Table
 from analysis.spectrum import Spectrum
 
 TITLES = {
@@ -43,11 +43,7 @@ class PhotonDistribution:
         return Table(title, ("photons", "probability"), rows, tuple(notes))
 
     def to_json(self) -> dict[str, object]:
-        return {
-            "probabilities": self.probabilities.tolist(),
-            "errors": self.errors.tolist(),
-            "smoothed": self.smoothed,
-        }
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
 
 def summary_table(title: str, numbers: dict[str, Quantity | Refusal], *others: object) -> Table:
@@ -144,15 +140,7 @@ class PhotonStatistics(Result):
 
     def to_json(self) -> dict[str, object]:
         parts = self._given(*TITLES, "distribution", "incident_distribution")
-        return finite(
-            {
-                "name": self.name,
-                "shots": self.spectrum.shots,
-                **{name: part.to_json() for name, part in parts.items()},
-                "chi2_ndf": self.chi2_ndf,
-                "warnings": self.warnings,
-            }
-        )
+        return self._document("name", shots=self.spectrum.shots, **parts, chi2_ndf=self.chi2_ndf)
 
 
 def _panel(title: str, distribution: PhotonDistribution | Refusal) -> Panel:
@@ -163,14 +151,9 @@ def _panel(title: str, distribution: PhotonDistribution | Refusal) -> Panel:
     mean = chances @ numbers
     poisson = np.exp(xlogy(numbers, mean) - mean - gammaln(numbers + 1))
     shown = slice(np.flatnonzero(np.maximum(chances, poisson) > 1e-3 * chances.max())[-1] + 2)
+    label = "unfolded and smoothed" if distribution.smoothed else "unfolded"
     curves = (
-        Curve(
-            numbers[shown],
-            chances[shown],
-            "bars",
-            "unfolded and smoothed" if distribution.smoothed else "unfolded",
-            errors=distribution.errors[shown],
-        ),
+        Curve(numbers[shown], chances[shown], "bars", label, errors=distribution.errors[shown]),
         Curve(numbers[shown], poisson[shown], "open-points", "coherent light", 1),
     )
     return Panel(title.lower(), "probability", curves)

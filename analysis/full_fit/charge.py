@@ -20,8 +20,8 @@ from analysis.full_fit.avalanches import Term, afterpulses, dark_count, mix, pow
 from analysis.full_fit.cells import MOST_HITS, FiredCells
 from analysis.full_fit.compression import SAMPLES_PER_NOISE, compress, true_cells
 from analysis.full_fit.parameters import NARROWEST_BINS, Array, P
-from analysis.message import Option
 
+NARROW_IT = "Leave out the brightest with {leave_out=}, or give {fit_range=}"
 NOISE_WIDTHS = 7.0
 """The noise leaves nothing beyond this many σ in charge, or 1/σ in frequency."""
 DAMPING = 6.0
@@ -59,14 +59,7 @@ def cells_in_range(values: Array, grid: Grid) -> int:
     spread = math.sqrt(values[P.noise_variance] + cells * values[P.gain_variance]) / values[P.gain]
     fired = cells + 5 * spread + 3
     if not fired <= MOST_HITS:
-        raise refused(
-            "too_wide",
-            "the spectra span more than {most} cells. Leave out the brightest with {leave_out}, or give "
-            "{fit_range}",
-            most=MOST_HITS,
-            leave_out=Option("leave_out"),
-            fit_range=Option("fit_range"),
-        )
+        raise refused("too_wide", "the spectra span more than {most} cells. " + NARROW_IT, most=MOST_HITS)
     return int(fired)
 
 
@@ -81,12 +74,7 @@ def bin_chances(values: Array, cells: FiredCells, grid: Grid, wanted: Sequence[i
     top = pedestals.max() + fired * values[P.gain] + 4 * math.sqrt(noise**2 + fired * values[P.gain_variance])
     length = below + max(top / width, grid.bins)
     if not length * max(fired, grid.steps) * max(width / noise, 0.1) < MOST_TERMS:
-        raise refused(
-            "too_wide",
-            "the spectra span too many peaks. Leave out the brightest with {leave_out}, or give {fit_range}",
-            leave_out=Option("leave_out"),
-            fit_range=Option("fit_range"),
-        )
+        raise refused("too_wide", "the spectra span too many peaks. " + NARROW_IT)
     period = fft.next_fast_len(math.ceil(length), real=True)
     frequencies = math.ceil(NOISE_WIDTHS / noise * period * width / (2 * math.pi))
     finer = math.ceil(

@@ -15,7 +15,6 @@ from analysis.full_fit.search import Scan, best_start, refined, right_pedestal
 from analysis.full_fit.start import with_light
 from analysis.full_fit.summary import summarise
 from analysis.full_fit.trigger import as_self_triggered, cut_by_threshold
-from analysis.message import Option
 from analysis.options import FitOptions
 from analysis.spectrum import Spectrum
 
@@ -32,22 +31,11 @@ def _windows(spectra: Sequence[Spectrum], dark: Spectrum | None, options: FitOpt
     where = "the range" if options.fit_range is None else "the fit range"
     for window in windows:
         if (shots := window.shots) < LEAST_SHOTS_EACH:
-            raise refused(
-                "too_few_shots",
-                "{point} has {shots} shots in {where}. Leave it out with {leave_out}",
-                point=window.spectrum.name,
-                shots=shots,
-                where=where,
-                leave_out=Option("leave_out"),
-            )
+            text = "{point} has {shots} shots in {where}. Leave it out with {leave_out=}"
+            raise refused("too_few_shots", text, point=window.spectrum.name, shots=shots, where=where)
     if (shots := sum(window.shots for window in windows)) < LEAST_SHOTS:
-        raise refused(
-            "too_few_shots",
-            "{shots} shots in {where} are too few. Take at least {needed}",
-            shots=shots,
-            where=where,
-            needed=LEAST_SHOTS,
-        )
+        text = "{shots} shots in {where} are too few. Take at least {needed}"
+        raise refused("too_few_shots", text, shots=shots, where=where, needed=LEAST_SHOTS)
     if max(np.count_nonzero(window.counts) for window in windows) < LEAST_FILLED_BINS:
         raise refused("too_few_bins", "the shots fill only a few bins. Check the signal, or use finer bins")
     return tuple(windows)

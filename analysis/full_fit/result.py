@@ -10,6 +10,7 @@ from analysis.full_fit.response import peak_chances, values_of
 from analysis.method import MethodResult
 from analysis.options import CrosstalkLaw, Light
 from analysis.quantity import Quantity
+from analysis.result import finite
 from analysis.spectrum import Spectrum
 
 
@@ -114,8 +115,5 @@ class FullFit(MethodResult):
             "widening": self.widening,
         }
         if self.intervals:
-            document["intervals"] = {
-                name: [float(end) if np.isfinite(end) else None for end in ends]
-                for name, ends in self.intervals.items()
-            }
+            document["intervals"] = finite(self.intervals)
         return document

@@ -34,7 +34,7 @@ from analysis.full_fit.uncertainty import (
     uncertain,
     with_few_dark_counts,
 )
-from analysis.message import Message, Option
+from analysis.message import Message
 from analysis.quantity import Quantity
 
 VAGUEST_GAIN = 0.25
@@ -86,9 +86,8 @@ def _check(explanation: Explanation, gain: Quantity, resolved: bool) -> None:
     if len(scan.windows) < (2 if scan.options.light == "coherent" and scan.has_dark else 3):
         raise refused(
             "no_peaks",
-            "no peaks show, and without them the gain needs a dark run and at least two levels of light. Add "
-            "those, take a dimmer spectrum, or give the gain in {fixed}",
-            fixed=Option("fixed"),
+            "no peaks show, and without them the gain needs a dark run and at least two levels of light. "
+            "Add those, take a dimmer spectrum, or give the gain in {fixed=}",
         )
     if not gain.error or gain.error > VAGUEST_GAIN * gain.value:
         raise refused("no_peaks", "no peaks show, and the statistics do not fix the gain. Take more shots")
@@ -183,80 +182,51 @@ def summarise(explanation: Explanation) -> FullFit:
     warnings = limit_warnings(scan, minimum)
     jitter = None
     if not has_pedestal:
-        warnings.append(
-            Message(
-                "self_triggered",
-                "There is no true pedestal: the spectrum looks self-triggered, so it gives no light level. If the "
-                "first peak is the pedestal, fix the pedestal there with {fixed}.",
-                fixed=Option("fixed"),
-            )
+        text = (
+            "There is no true pedestal: the spectrum looks self-triggered, so it gives no light level. If "
+            "the first peak is the pedestal, fix the pedestal there with {fixed=}."
         )
+        warnings.append(Message("self_triggered", text))
     elif bunching and not thermal:
         error = math.sqrt(covariance[P.inverse_modes, P.inverse_modes] / bunching) / 2
         jitter = Quantity(math.sqrt(bunching), error or None, "" if error else "fixed")
         other = ", or the sensor has more cells than given" if bunching < 1.5 * by_given_cells else ""
-        warnings.append(
-            Message(
-                "jitter",
-                "The light, or the gain, varies by {share:.1%} from shot to shot" + other + ".",
-                share=jitter.value,
-            )
-        )
+        text = "The light, or the gain, varies by {share:.1%} from shot to shot" + other + "."
+        warnings.append(Message("jitter", text, share=jitter.value))
     else:
         warnings += light_warnings(scan, minimum, excess)
     if excess > 1:
-        warnings.append(
-            Message(
-                "poor_fit",
-                "The full fit is poor (χ²/ndf = {chi2_ndf:.2f}), so its errors are widened by at least "
-                "{widening:.2f}.",
-                chi2_ndf=goodness.chi2_ndf,
-                widening=math.sqrt(excess),
-            )
-        )
+        text = "The full fit is poor (χ²/ndf = {chi2_ndf:.2f}), so its errors are widened by at least {widening:.2f}."
+        warnings.append(Message("poor_fit", text, chi2_ndf=goodness.chi2_ndf, widening=math.sqrt(excess)))
     if not resolved and is_open[P.gain]:
-        warnings.append(
-            Message(
-                "unresolved",
-                "The peaks are not resolved, so the gain rests on the statistics of the light alone.",
-            )
-        )
+        text = "The peaks are not resolved, so the gain rests on the statistics of the light alone."
+        warnings.append(Message("unresolved", text))
     if rivals and has_pedestal:
-        warnings.append(
-            Message(
-                "pedestal_ambiguous",
-                "The pedestal does not show, and may lie whole cells from where the fit puts it. The errors allow for "
-                "that. Add a dark run or a dim spectrum.",
-            )
+        text = (
+            "The pedestal does not show, and may lie whole cells from where the fit puts it. The errors "
+            "allow for that. Add a dark run or a dim spectrum."
         )
+        warnings.append(Message("pedestal_ambiguous", text))
     elif has_pedestal and pedestal_is_unseen(scan, minimum):
-        warnings.append(
-            Message(
-                "pedestal_hidden",
-                "The pedestal does not show, so the crosstalk and the light level rest on the spectrum's outline. Add "
-                "a dark run or a dim spectrum.",
-            )
+        text = (
+            "The pedestal does not show, so the crosstalk and the light level rest on the spectrum's "
+            "outline. Add a dark run or a dim spectrum."
         )
+        warnings.append(Message("pedestal_hidden", text))
     if values[P.compression] and is_open[P.compression]:
+        text = (
+            "The electronics compress: the peaks close up by {share:.2%} with each cell. The fit allows for "
+            "that. The gain is their mean spacing; the first is {first_gain}."
+        )
         warnings.append(
-            Message(
-                "compression",
-                "The electronics compress: the peaks close up by {share:.2%} with each cell. The fit allows for that. "
-                "The gain is their mean spacing; the first is {first_gain}.",
-                share=values[P.compression],
-                first_gain=quantity("gain"),
-            )
+            Message("compression", text, share=values[P.compression], first_gain=quantity("gain"))
         )
     if fewest_cells and has_pedestal:
-        warnings.append(
-            Message(
-                "too_few_cells",
-                "The spectra would fit best with {fewest} cells or fewer: large signals are scarcer than they should "
-                "be. Give the number of cells with {cells}.",
-                fewest=FEWEST_CELLS,
-                cells=Option("cells"),
-            )
+        text = (
+            "The spectra would fit best with {fewest} cells or fewer: large signals are scarcer than they "
+            "should be. Give the number of cells with {cells=}."
         )
+        warnings.append(Message("too_few_cells", text, fewest=FEWEST_CELLS))
     elif has_pedestal:
         warnings += cells_warnings(minimum, covariance, excess)
     if not minimum.converged:

@@ -85,26 +85,21 @@ def _low_end_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | 
     start = cut_below(spectrum)
     if start is None or (sigma < 1.5 * spectrum.width and not spectrum.counts[0]):
         return []
-    text = Message(
-        "cut_below",
+    template = (
         "cut off below. A threshold or the end of the range hides what lies under {start:.4g} {unit}. "
-        + ALLOWED_FOR,
-        start=start,
-        unit=spectrum.unit,
+        + ALLOWED_FOR
     )
+    text = Message("cut_below", template, start=start, unit=spectrum.unit)
     return [Finding(text, spectrum.name)]
 
 
 def range_findings(spectrum: Spectrum, moments: Moments, peak_sigma: float | None) -> list[Finding]:
     if is_cut_above(spectrum):
         end = spectrum.centres[np.flatnonzero(spectrum.counts)[-1]]
-        text = Message(
-            "clipped",
-            "clipped. The spectrum ends abruptly at {end:.4g} {unit}, and no overflows are counted. "
-            + REMEDY,
-            end=end,
-            unit=spectrum.unit,
+        template = (
+            "clipped. The spectrum ends abruptly at {end:.4g} {unit}, and no overflows are counted. " + REMEDY
         )
+        text = Message("clipped", template, end=end, unit=spectrum.unit)
         return [Finding(text, spectrum.name, leave_out=True)]
     if not _overflows_distort_moments(spectrum, moments):
         return _low_end_findings(spectrum, moments, peak_sigma)

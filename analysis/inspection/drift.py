@@ -45,13 +45,11 @@ def _smeared_drift(spectrum: Spectrum, moments: Moments, parts: Floats, x: Float
     if not wander:
         return []
     share = wander**2 / moments.cumulants[1]
-    text = Message(
-        "drift",
-        "drift. The mean wanders by {shift:.2g} {unit} r.m.s. during the point. Without peaks, pedestal, gain "
-        "and light cannot be told apart. Let the bench settle.",
-        shift=wander,
-        unit=spectrum.unit,
+    template = (
+        "drift. The mean wanders by {shift:.2g} {unit} r.m.s. during the point. Without peaks, pedestal, "
+        "gain and light cannot be told apart. Let the bench settle."
     )
+    text = Message("drift", template, shift=wander, unit=spectrum.unit)
     return [_excess_variance(text, spectrum, share)]
 
 

@@ -60,12 +60,8 @@ def inspected(given: Spectrum, earlier: Inspection | None = None) -> Inspection 
     spectrum = with_true_range(given)
     inside = int(spectrum.counts.sum())
     if inside < FEWEST_SHOTS:
-        return Refusal.of(
-            "too_few_shots",
-            "too few shots. It has {shots} in range, and the analysis needs {needed}",
-            shots=inside,
-            needed=FEWEST_SHOTS,
-        )
+        text = "too few shots. It has {shots} in range, and the analysis needs {needed}"
+        return Refusal.of("too_few_shots", text, shots=inside, needed=FEWEST_SHOTS)
     if np.count_nonzero(spectrum.counts) < 3:
         return Refusal.of("too_few_bins", "all its shots lie in one or two bins")
     peaks = attempt(fit_peaks, spectrum, (earlier.peaks or None) if earlier and added else None)

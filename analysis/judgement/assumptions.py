@@ -5,7 +5,7 @@ from dataclasses import replace
 from analysis.full_fit import FullFit
 from analysis.inspection.finding import ALARM_SIGMAS, Finding, significance
 from analysis.judgement.light import MOST_MODES
-from analysis.message import Message, Option
+from analysis.message import Message
 from analysis.method import Refusal
 from analysis.options import FitOptions
 
@@ -30,27 +30,20 @@ def contradictions(options: FitOptions, fit: FullFit | Refusal, loose: FullFit |
     doubts = {name: abs(told[name].value - found[name].value) for name in told.keys() & found.keys()}
     findings = []
     if options.light == "coherent" and significance(loose.modes) > ALARM_SIGMAS / 2:
-        text = Message(
-            "not_coherent",
+        template = (
             "The light is given as coherent, but it looks thermal, with {modes} modes. The crosstalk is then "
-            "{crosstalk}. Give {light}, or let the analysis decide.",
-            modes=loose.modes,
-            crosstalk=loose.crosstalk,
-            light=Option("light", "thermal"),
+            "{crosstalk}. Give {light=thermal}, or let the analysis decide."
         )
+        text = Message("not_coherent", template, modes=loose.modes, crosstalk=loose.crosstalk)
         findings.append(Finding(text, doubts=doubts))
     for name in CHECKED:
         value, free = options.fixed.get(name), found.get(name)
         if value is not None and free and free.error and abs(free.value - value) > ALARM_SIGMAS * free.error:
-            text = Message(
-                "wrong_fixed_value",
-                "{parameter} is fixed at {value:g}, but the data give {found}. Check the value in {fixed}, or set it "
-                "free.",
-                parameter=name,
-                value=value,
-                found=free,
-                fixed=Option("fixed"),
+            template = (
+                "{parameter} is fixed at {value:g}, but the data give {found}. Check the value in {fixed=}, "
+                "or set it free."
             )
+            text = Message("wrong_fixed_value", template, parameter=name, value=value, found=free)
             findings.append(Finding(text, doubts=doubts))
     return findings
 
@@ -61,11 +54,5 @@ def not_thermal(options: FitOptions, fit: FullFit | Refusal) -> list[Finding]:
         return []
     if fit.modes and fit.modes.value < MOST_MODES:
         return []
-    return [
-        Finding(
-            Message(
-                "not_thermal",
-                "The light is given as thermal, but it varies no more than coherent light does.",
-            )
-        )
-    ]
+    text = "The light is given as thermal, but it varies no more than coherent light does."
+    return [Finding(Message("not_thermal", text))]

@@ -68,13 +68,11 @@ def odd_pedestals(lit: Sequence[Inspection]) -> list[Finding]:
     for index, name in enumerate(rows):
         if odd[index]:
             shift = float(np.median(gaps[index, apart[index]]))
-            text = Message(
-                "pedestal_drift_between",
+            template = (
                 "pedestal drift between points. Its peaks stand {shift:.2g} {unit} off the others'. Let the "
-                "electronics settle.",
-                shift=shift,
-                unit=lit[0].spectrum.unit,
+                "electronics settle."
             )
+            text = Message("pedestal_drift_between", template, shift=shift, unit=lit[0].spectrum.unit)
             findings.append(Finding(text, name, 2 * odd.sum() < len(rows), {"pedestal": shift}))
     return findings
 
@@ -103,15 +101,11 @@ def no_light(lit: Sequence[Inspection], dark: Inspection | None) -> list[Finding
         error = math.sqrt(abs(dark.moments.covariance[1, 1] + point.moments.covariance[1, 1]))
         if abs(point.moments.cumulants[1] - dark.moments.cumulants[1]) > 3 * error:
             return []
-    return [
-        Finding(
-            Message(
-                "no_light",
-                "The lit points look like the dark run. Check that the bias is on, that the light reaches the sensor, "
-                "and that the gate covers its pulse.",
-            )
-        )
-    ]
+    text = (
+        "The lit points look like the dark run. Check that the bias is on, that the light reaches the "
+        "sensor, and that the gate covers its pulse."
+    )
+    return [Finding(Message("no_light", text))]
 
 
 def _from_median(shifts: Sequence[Quantity | None]) -> list[Quantity | None]:
@@ -182,13 +176,11 @@ def odd_shapes(fit: FullFit) -> list[Finding]:
     *_, second, worst = sorted(fit.spectra, key=lambda part: part.chi2_ndf)
     if worst.chi2_ndf < 3 * max(second.chi2_ndf, 1):
         return []
-    text = Message(
-        "unlike_others",
+    template = (
         "unlike the other points. Its χ²/ndf is {chi2_ndf:.3g}, and theirs {others_chi2_ndf:.2g} at most. "
-        "Check that it has the same settings and noise, and take it again.",
-        chi2_ndf=worst.chi2_ndf,
-        others_chi2_ndf=second.chi2_ndf,
+        "Check that it has the same settings and noise, and take it again."
     )
+    text = Message("unlike_others", template, chi2_ndf=worst.chi2_ndf, others_chi2_ndf=second.chi2_ndf)
     return [Finding(text, worst.name, leave_out=True)]
 
 
@@ -219,10 +211,6 @@ def dark_mismatch(fit: FullFit) -> list[Finding]:
     if fit.dark_shift and significance(fit.dark_shift) > ALARM_SIGMAS:
         what = "Its pedestal is {shift:+.2g} {unit} off."
         without = ", and Models I and II do without it" if dark_has_moved(fit) else ""
-        return finding(
-            f"{what} The full fit allows for that{without}.",
-            False,
-            shift=fit.dark_shift.value,
-            unit=dark.spectrum.unit,
-        )
+        what += f" The full fit allows for that{without}."
+        return finding(what, False, shift=fit.dark_shift.value, unit=dark.spectrum.unit)
     return []

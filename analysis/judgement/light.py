@@ -31,9 +31,7 @@ def light_of(
     return "thermal" if thermal else "coherent"
 
 
-def zero_of(
-    lit: Sequence[Inspection], dark: Inspection | None, fit: FullFit | Refusal, options: FitOptions
-) -> Quantity | None:
+def zero_of(dark: Inspection | None, fit: FullFit | Refusal, options: FitOptions) -> Quantity | None:
     """The dark run's main peak, as in the paper. Else the full fit's pedestal, if it is sure of its peak."""
     if "pedestal" in options.fixed:
         return Quantity(options.fixed["pedestal"], None, "fixed")

@@ -11,7 +11,6 @@ from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model1.result import ModelOne
 from analysis.model2.average import ModelTwo
 from analysis.options import FitOptions
-from analysis.quantity import Quantity
 
 FEWEST_CELLS = 100
 """Of a sensor whose number of cells is not known."""
@@ -31,7 +30,7 @@ def known_bias(
 
     They leave out afterpulses, pulses cut by the gate and branching cascades, and saturation unless told.
     """
-    gain = method.gain.value if method.gain else 0.0
+    gain = method.gain.value
     crosstalk = abs(method.crosstalk.value) if method.crosstalk else 0.0
     saturation = 0.0 if cells_given else max(mean_cells, 1) / FEWEST_CELLS
     dark_counts = method.dark_counts.value if method.dark_counts else 0.0
@@ -91,13 +90,11 @@ def saturation(name: str, mean_cells: float, cells: float | None) -> list[Findin
     """For the brightest point."""
     if not cells or mean_cells < SATURATED * cells:
         return []
-    text = Message(
-        "saturation",
+    template = (
         "saturation. It fires {fired:.0f} of about {cells:.0f} cells on average, so the result rests on the "
-        "light falling evenly on them. Dim the light.",
-        fired=mean_cells,
-        cells=cells,
+        "light falling evenly on them. Dim the light."
     )
+    text = Message("saturation", template, fired=mean_cells, cells=cells)
     return [Finding(text, name)]
 
 
@@ -114,11 +111,10 @@ def choose(
             why = "It uses the whole shape of every spectrum, which matters most where no peaks show."
         return replace(full_fit, why=why)
     widened = " Its errors include what it leaves out of a real sensor."
-    if model2 and model2.crosstalk:
-        return replace(model2, why="The full fit does not apply, and the peaks are resolved." + widened)
     if model2:
-        return replace(model2, why="The full fit does not apply, and the peaks give the gain." + widened)
-    if corrected and corrected.gain and (corrected.gain.error or math.inf) < 0.25 * corrected.gain.value:
+        peaks = "are resolved" if model2.crosstalk else "give the gain"
+        return replace(model2, why=f"The full fit does not apply, and the peaks {peaks}." + widened)
+    if corrected and (corrected.gain.error or math.inf) < 0.25 * corrected.gain.value:
         return replace(corrected, why="The full fit does not apply, and this needs no peaks." + widened)
     return Refusal.of("no_method", "No method applies to these data. {reason}", reason=full_fit.message)
 
@@ -135,8 +131,6 @@ def with_doubts(method: MethodResult, *doubts: Doubts) -> MethodResult:
 
 def in_physical_units(method: MethodResult, options: FitOptions, gate_ns: float | None) -> MethodResult:
     """Adds the gain in electrons and the dark counts as a rate, where the bench says enough."""
-    electrons: Quantity | None = None
-    if method.gain and options.electrons_per_unit:
-        electrons = method.gain.scaled(options.electrons_per_unit)
+    electrons = method.gain.scaled(options.electrons_per_unit) if options.electrons_per_unit else None
     rate = method.dark_counts.scaled(1e9 / gate_ns) if method.dark_counts and gate_ns else None
     return replace(method, gain_electrons=electrons, dark_rate_hz=rate)

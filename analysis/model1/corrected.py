@@ -14,7 +14,6 @@ import numpy as np
 from analysis.distributions import Floats, fired_cells
 from analysis.errors import refused
 from analysis.least_squares import Solution, fit_nonlinear, widening
-from analysis.message import Option
 from analysis.model1.result import ModelOne, modes_from_inverse
 from analysis.model1.roots import FIRST_ORDER_RATIOS, Root, branching_root, choose_root, first_order_roots
 from analysis.moments import Moments, cumulants_from_moments, sampling_covariance
@@ -100,10 +99,7 @@ def _lost_to_saturation(light: Floats, root: Root, inverse_modes: float, dark: f
     size = 2 ** math.ceil(math.log2(30 + brightest * (1 + 20 * u + 8 * u**0.5) + 20 * brightest**0.5))
     if size > MOST_HITS:
         raise refused(
-            "saturation",
-            "The light saturates the {number} cells. Dim it, or check {cells}.",
-            number=cells,
-            cells=Option("cells"),
+            "saturation", "The light saturates the {number} cells. Dim it, or check {cells=}.", number=cells
         )
     crosstalk = root.crosstalk.value
     hits = fired_cells(size, photons, inverse_modes=u, dark_counts=dark, crosstalk=crosstalk, law=root.law)
@@ -175,11 +171,8 @@ def fit_corrected(
         )
     points = [*([dark] if dark else []), *lit]
     if len(points) < 3:
-        raise refused(
-            "too_few_points",
-            "It needs three spectra or more, the dark run counted, and has {points}.",
-            points=len(points),
-        )
+        text = "It needs three spectra or more, the dark run counted, and has {points}."
+        raise refused("too_few_points", text, points=len(points))
     reference = 0 if dark else int(np.argmin([point.mean for point in points]))
     known = (1 / modes if modes else None) if thermal else 0.0
     floor = points[reference].mean - zero.value if zero else 0.0

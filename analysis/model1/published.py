@@ -75,13 +75,8 @@ def fit_published(
     parameters = (2 if modes else 3, 2) if thermal else (1, 1)
     points = [p for p in points if p.mean - zero.value > CLEAR_OF_ZERO * math.sqrt(p.covariance[0, 0])]
     if len(points) <= parameters[0]:
-        raise refused(
-            "too_few_points",
-            "It needs {needed} lit points or more for {light} light, and has {points}.",
-            needed=parameters[0] + 1,
-            light=light,
-            points=len(points),
-        )
+        text = "It needs {needed} lit points or more for {light} light, and has {points}."
+        raise refused("too_few_points", text, needed=parameters[0] + 1, light=light, points=len(points))
     data, covariances = map(np.array, zip(*(p.ratios(zero.value) for p in points), strict=True))
     errors = np.sqrt(np.abs(np.diagonal(covariances, axis1=1, axis2=2)))
 
@@ -91,11 +86,8 @@ def fit_published(
     best, noiseless = fit(np.array([data, data - np.outer(noise**2 / data[:, 0], [0, 1, 0])]))
     if best[B] > 0 and noiseless[B] < (1 - MOST_NOISE) * best[B]:
         share = min(1 - noiseless[B] / best[B], 1)
-        raise refused(
-            "too_noisy",
-            "Noise makes up {percent:.0f} % of F, and the published form leaves it out.",
-            percent=100 * share,
-        )
+        text = "Noise makes up {percent:.0f} % of F, and the published form leaves it out."
+        raise refused("too_noisy", text, percent=100 * share)
     # Each independent error is moved by ±1σ and both steps are redone, which carries every correlation.
     shifts = _error_shifts(data, covariances, errors, zero.error or 0)
     changes = (fit(data + shifts) - fit(data - shifts)) / 2
@@ -109,10 +101,8 @@ def fit_published(
 
     fitted_modes = modes_from_inverse(best[INVERSE_MODES], error[INVERSE_MODES])
     if thermal and not fitted_modes:
-        raise refused(
-            "not_thermal",
-            "F does not rise with the mean, so the thermal form cannot tell light from dark counts.",
-        )
+        text = "F does not rise with the mean, so the thermal form cannot tell light from dark counts."
+        raise refused("not_thermal", text)
     root, other = choose_root(first_order_roots(best[B], best[C], covariance[:2, :2]), spacing)
     names = {"B": B, "C": C} | ({"x_dc": X_DC, "A": A} if thermal else {})
     return ModelOne(

@@ -11,7 +11,7 @@ from analysis.errors import NotApplicable, refused
 from analysis.inspection.one_spectrum import Inspection
 from analysis.inspection.peaks import Peaks
 from analysis.least_squares import widening
-from analysis.message import Message, Option, joined
+from analysis.message import Message, joined
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import modes_from_inverse
 from analysis.model2.areas import AreaFit, Limits, Numbered, fit_along_valley, fit_areas
@@ -95,13 +95,8 @@ def fewest_peaks(light: Light, options: FitOptions) -> int:
 
 def _with_enough_peaks(point: Inspection, needed: int, light: Light) -> Peaks | Refusal:
     if point.peaks and len(point.peaks) < needed:
-        return Refusal.of(
-            "too_few_peaks",
-            "it has {peaks} resolved peaks, and {light} light needs {needed}",
-            peaks=len(point.peaks),
-            light=light,
-            needed=needed,
-        )
+        text = "it has {peaks} resolved peaks, and {light} light needs {needed}"
+        return Refusal.of("too_few_peaks", text, peaks=len(point.peaks), light=light, needed=needed)
     return point.peaks
 
 
@@ -177,13 +172,8 @@ def fit_model2(
             Message("misfit", "The areas do not follow the cascade with {light} light.", light=light)
         )
     if not fit.error(0) < VAGUEST_CROSSTALK:
-        return gain_alone(
-            Message(
-                "undetermined",
-                "The areas do not tell crosstalk, dark counts and light apart. Give one of them in {fixed}.",
-                fixed=Option("fixed"),
-            )
-        )
+        text = "The areas do not tell crosstalk, dark counts and light apart. Give one of them in {fixed=}."
+        return gain_alone(Message("undetermined", text))
     with_dark = limits["dark_counts"] == (0, 0) and "dark_counts" not in options.fixed
 
     def shared(index: int, name: str, spectrum: int | None = None) -> Quantity:

@@ -114,14 +114,8 @@ def _measure(waveforms: Waveforms, triggered: bool) -> PulseResult:
 
     warnings = []
     if clipped.any():
-        warnings.append(
-            Message(
-                "clipped",
-                "{clipped} of {pulses} pulses leave the scope's range and are left out.",
-                clipped=clipped.sum(),
-                pulses=len(volts),
-            )
-        )
+        text = "{clipped} of {pulses} pulses leave the scope's range and are left out."
+        warnings.append(Message("clipped", text, clipped=clipped.sum(), pulses=len(volts)))
     if pulse.shape.min() < -0.2 - 4 * pulse.error:
         warnings.append(
             Message("overshoot", "The pulse swings over the baseline, so a longer gate would lose charge.")

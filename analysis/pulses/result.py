@@ -10,7 +10,7 @@ from analysis.message import Message
 from analysis.method import Refusal
 from analysis.pulses.shape import Gate
 from analysis.quantity import Quantity
-from analysis.result import Cell, Result, Table, finite, titled
+from analysis.result import Cell, Result, Table, titled
 from analysis.spectrum import Spectrum
 
 
@@ -80,14 +80,5 @@ class PulseResult(Result):
         }
 
     def to_json(self) -> dict[str, object]:
-        names = "mean_height_mv", "rise_time_ns", "fall_time_ns", "fall_ns"
-        return finite(
-            {
-                "name": self.name,
-                "pulses": self.pulses,
-                "triggered": self.triggered,
-                **{name: getattr(self, name).to_json() for name in names},
-                "gate": asdict(self.gate) if isinstance(self.gate, Gate) else self.gate.to_json(),
-                "warnings": self.warnings,
-            }
-        )
+        names = "name", "pulses", "triggered", "mean_height_mv", "rise_time_ns", "fall_time_ns", "fall_ns"
+        return self._document(*names, gate=asdict(self.gate) if self.gate else self.gate)

@@ -14,7 +14,7 @@ from analysis.judgement import recommend
 from analysis.judgement.consistency import dark_has_moved
 from analysis.judgement.light import light_of, zero_of
 from analysis.judgement.selection import Selection
-from analysis.message import Message, Names, Option
+from analysis.message import Message, Names
 from analysis.method import MethodResult, Refusal, attempt
 from analysis.model1.corrected import fit_corrected
 from analysis.model1.published import fit_published
@@ -50,12 +50,8 @@ def _select(
     for spectrum in spectra:
         found = inspected(spectrum, known.get(spectrum.name))
         if spectrum.unit != unit:
-            found = Refusal.of(
-                "other_unit",
-                "another unit. It is in {unit}, and the other spectra are in {others_unit}",
-                unit=spectrum.unit,
-                others_unit=unit,
-            )
+            text = "another unit. It is in {unit}, and the other spectra are in {others_unit}"
+            found = Refusal.of("other_unit", text, unit=spectrum.unit, others_unit=unit)
         if found:
             inspections[spectrum.name] = found
         if spectrum.name in options.leave_out:
@@ -64,14 +60,8 @@ def _select(
             unusable.append(Finding(found.message.within("{}."), spectrum.name))
     verdicts.drop(unusable)
     if unknown := [name for name in options.leave_out if all(name != spectrum.name for spectrum in spectra)]:
-        verdicts.warnings.append(
-            Message(
-                "unknown_point",
-                "There is no point {names} to leave out. Check {leave_out}.",
-                names=Names(unknown),
-                leave_out=Option("leave_out"),
-            )
-        )
+        text = "There is no point {names} to leave out. Check {leave_out=}."
+        verdicts.warnings.append(Message("unknown_point", text, names=Names(unknown)))
     selection = Selection(inspections, dark.name if dark else None, verdicts)
     selection.screen()
     return selection
@@ -100,9 +90,7 @@ def _models_one(
     )
 
 
-def _mean_cells(point: Inspection, zero: Quantity | None, gain: Quantity | None) -> float:
-    if not gain:
-        return 0.0
+def _mean_cells(point: Inspection, zero: Quantity | None, gain: Quantity) -> float:
     return (
         (point.moments.mean - zero.value) / gain.value if zero else point.moments.cumulants[1] / gain.value**2
     )
@@ -159,11 +147,11 @@ def analyze_scan(
         lit = selection.lit
         usable_dark = None if full_fit and dark_has_moved(full_fit) else selection.dark
         light = light_of(lit, usable_dark, full_fit, options)
-        zero = zero_of(lit, usable_dark, full_fit, options)
+        zero = zero_of(usable_dark, full_fit, options)
         model2 = attempt(
             fit_model2, lit, usable_dark, zero, light, options, (alike.model2 or None) if alike else None
         )
-        spacing = model2.gain.value if model2 and model2.gain else None
+        spacing = model2.gain.value if model2 else None
         model1, corrected = _models_one(lit, usable_dark, zero, light, spacing, full_fit, options)
         best = _recommended(selection, full_fit, model2, corrected, zero, options)
 

@@ -89,12 +89,10 @@ def point_results(
             by_method = {name: m for name, method in methods.items() if (m := _mean_photons(point, method))}
             if isinstance(model2, ModelTwo):
                 peaks = model2.spectra[point.name]
+            elif isinstance(point.peaks, Refusal):
+                peaks = point.peaks
             else:
-                peaks = (
-                    point.peaks
-                    if isinstance(point.peaks, Refusal)
-                    else Refusal.of("too_few_peaks", "it has too few resolved peaks")
-                )
+                peaks = Refusal.of("too_few_peaks", "it has too few resolved peaks")
         photons = _recommended_photons(by_method, best, methods[best.method] if best else None)
         return PointResult(
             name=spectrum.name,

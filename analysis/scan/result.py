@@ -11,7 +11,7 @@ from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model2.average import ModelTwo
 from analysis.options import FitOptions, Light
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Result, Table
 from analysis.scan import paper_figures, spectrum_figures, tables
 from analysis.scan.values import ScanValues
 
@@ -83,16 +83,8 @@ class ScanResult(ScanValues, Result):
         raise AnalysisError(f"The scan has no point {name!r}. Choose one of: {names}.")
 
     def to_json(self) -> dict[str, object]:
-        document = {name: method.to_json() for name, method in self.methods.items()}
-        return finite(
-            {
-                **document,
-                "recommended": self.recommended.to_json(),
-                "points": [point.to_json() for point in self.points],
-                "warnings": self.warnings,
-                "light": self.light,
-                "options": asdict(self.options),
-            }
+        return self._document(
+            *METHOD_TITLES, "recommended", "points", "warnings", "light", options=asdict(self.options)
         )
 
 
@@ -147,13 +139,5 @@ class SpectrumResult(Result):
         return self.scan.spectrum_figure(self.name, method)
 
     def to_json(self) -> dict[str, object]:
-        parts = ("model2", "full_fit", "recommended", "mean_photons")
-        return finite(
-            {
-                "name": self.name,
-                **{part: getattr(self, part).to_json() for part in parts},
-                "warnings": self.warnings,
-                "light": self.light,
-                "options": asdict(self.options),
-            }
-        )
+        parts = ("name", "model2", "full_fit", "recommended", "mean_photons", "warnings", "light")
+        return self._document(*parts, options=asdict(self.options))

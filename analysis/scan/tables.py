@@ -45,10 +45,8 @@ def _recommendation(best: MethodResult | Refusal, values: Column, plain: Column,
         Message("recommended_value", "  {label}: {value}", label=label_of(key, unit), value=value)
         for key, value in shown.items()
     )
-    return [
-        Message("recommended", "Recommended: {method}. {why}", method=METHOD_TITLES[best.method], why=why),
-        *lines,
-    ]
+    text = "Recommended: {method}. {why}"
+    return [Message("recommended", text, method=METHOD_TITLES[best.method], why=why), *lines]
 
 
 def _value_notes(columns: Mapping[str, Column]) -> list[str]:

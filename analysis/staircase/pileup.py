@@ -40,13 +40,11 @@ def undo_first(rates_hz: Floats, cells: Floats, crosstalk: float, fall_s: float,
     for _ in range(30):
         live = _live_fraction(cells, float(true.mean()), crosstalk, fall_s, dead_s)
         if live.mean() < 1 - MOST_LOST:
-            raise refused(
-                "pile_up",
-                "at {rate_hz:.3g} Hz over {percent:.0f} % of the pulses are lost to pile-up and dead time. Lower the "
-                "bias, cool the sensor or shorten the pulses.",
-                rate_hz=rates_hz.mean(),
-                percent=100 * MOST_LOST,
+            text = (
+                "at {rate_hz:.3g} Hz over {percent:.0f} % of the pulses are lost to pile-up and dead time. "
+                "Lower the bias, cool the sensor or shorten the pulses."
             )
+            raise refused("pile_up", text, rate_hz=rates_hz.mean(), percent=100 * MOST_LOST)
         true = rates_hz / live
     return true
 

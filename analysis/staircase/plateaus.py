@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from analysis.distributions import Floats
 from analysis.errors import AnalysisError, refused
 from analysis.measurements import Staircase
-from analysis.message import Option
 
 BAND = 0.2
 """A plateau stays within this much of its level, in the logarithm of the rate."""
@@ -66,11 +65,8 @@ def descent_of(curve: Staircase) -> Descent:
     good = np.isfinite(thresholds + rates + seconds) & (rates >= 0) & (rates < 1e12) & (seconds > 0)
     x, place = np.unique(thresholds[good], return_inverse=True)
     if len(x) < 4:
-        raise refused(
-            "too_few_points",
-            "{thresholds} thresholds cannot show a step. Scan from the noise to 2.5 cells.",
-            thresholds=len(x),
-        )
+        text = "{thresholds} thresholds cannot show a step. Scan from the noise to 2.5 cells."
+        raise refused("too_few_points", text, thresholds=len(x))
     time = np.bincount(place, seconds[good]).astype(np.float64)
     rate = np.bincount(place, (rates * seconds)[good]) / time
     if not rate.any():
@@ -110,9 +106,8 @@ class _Fall:
         if _has_peaks(descent.rates_hz, rates):
             raise refused(
                 "not_a_staircase",
-                "the rate rises again and again, as in a spectrum. Give rates above each threshold, or leave out "
-                "{kind}.",
-                kind=Option("kind"),
+                "the rate rises again and again, as in a spectrum. Give rates above each threshold, or "
+                "leave out {kind=}.",
             )
         self.floor = np.log(rates[rates > 0].min() / 3)
         self.y = np.log(np.maximum(rates, np.exp(self.floor))) - 1e-9 * np.arange(len(rates))
@@ -168,10 +163,8 @@ def find_steps(descent: Descent) -> Steps:
         if edge is None:
             if place > first:
                 break
-            raise refused(
-                "sweep_too_short",
-                "the rate has not stepped down from its plateau. Scan to higher thresholds.",
-            )
+            text = "the rate has not stepped down from its plateau. Scan to higher thresholds."
+            raise refused("sweep_too_short", text)
         begin, end = fall.passes(level + BAND), fall.passes(level - BAND / 2)
         on_it = descent.rates_hz[(x >= begin) & (x <= end)]
         height = edge - descent.zero
@@ -214,7 +207,7 @@ def _is_noise(descent: Descent, fall: _Fall, levels: list[float], edges: list[fl
             "counter_saturated",
             "the plateau at {rate_mhz:.3g} MHz may be noise that saturates the counter. Scan three steps, or "
             "count the thresholds from the baseline.",
-            rate_mhz=rate_hz / 1000000.0,
+            rate_mhz=rate_hz / 1e6,
         )
     return False
 

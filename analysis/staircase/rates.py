@@ -9,7 +9,7 @@ import numpy as np
 from analysis.distributions import Floats
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.measurements import Staircase
-from analysis.message import Message, Option, message_of
+from analysis.message import Message, message_of
 from analysis.method import Refusal
 from analysis.quantity import Quantity
 from analysis.staircase.pileup import UNKNOWN_DEAD_TIME_NS, undo_first, undo_second
@@ -24,9 +24,8 @@ UNSEEN_SLOPE = 0.1
 """The relative error of a plateau that is too short to show its slope."""
 DEAD_TIME_ASSUMED = Message(
     "dead_time_assumed",
-    "The errors allow for {assumed_ns:g} ns of dead time. {dead_time} gives the true one.",
+    "The errors allow for {assumed_ns:g} ns of dead time. {dead_time_ns=} gives the true one.",
     assumed_ns=UNKNOWN_DEAD_TIME_NS,
-    dead_time=Option("dead_time_ns"),
 )
 
 
@@ -49,7 +48,8 @@ def analyze_staircases(
         try:
             results.append(_analyze(curve))
         except NotApplicable as reason:
-            results.append(StaircaseCurve(curve, Refusal(message_of(reason)), Refusal(message_of(reason))))
+            refusal = Refusal(message_of(reason))
+            results.append(StaircaseCurve(curve, refusal, refusal))
     warnings = tuple(text.about(result.name) for result in results for text in result.warnings)
     assumed = any(result.dark_rate and result.staircase.dead_time_ns is None for result in results)
     return StaircaseResult(tuple(results), warnings, (DEAD_TIME_ASSUMED,) if assumed else ())
@@ -82,10 +82,8 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
     warnings = []
     crosstalk: Quantity | Refusal
     if second is None:
-        crosstalk = Refusal.of(
-            "no_second_plateau",
-            "the scan has no reading in the middle of the second plateau. Go to 2.5 cells.",
-        )
+        text = "the scan has no reading in the middle of the second plateau. Go to 2.5 cells."
+        crosstalk = Refusal.of("no_second_plateau", text)
     elif not raw_ratio:
         crosstalk = Refusal.of("no_counts", "nothing was counted on the second plateau. Count for longer.")
         warnings.append(
@@ -98,27 +96,13 @@ def _analyze(curve: Staircase) -> StaircaseCurve:
         counting = max(error**2 + shared * (raw_ratio * rate_error / values[0]) ** 2, error**2 / 4)
         crosstalk = Quantity(values[1], math.sqrt(counting + variance[1]))
     if steps.narrow:
-        warnings.append(
-            Message(
-                "too_noisy", "the noise reaches the one-cell step, which widens the errors. Raise the bias."
-            )
-        )
+        text = "the noise reaches the one-cell step, which widens the errors. Raise the bias."
+        warnings.append(Message("too_noisy", text))
     if steps.offset:
-        warnings.append(
-            Message(
-                "threshold_offset",
-                "the thresholds are not counted from the baseline. Check that no step lies lower.",
-            )
-        )
+        text = "the thresholds are not counted from the baseline. Check that no step lies lower."
+        warnings.append(Message("threshold_offset", text))
     if fall is USUAL_FALL_NS and variance[0] > (0.03 * values[0]) ** 2:
-        warnings.append(
-            Message(
-                "pile_up",
-                "pile-up limits the result. Give {fall} and {dead_time}.",
-                fall=Option("fall_ns"),
-                dead_time=Option("dead_time_ns"),
-            )
-        )
+        warnings.append(Message("pile_up", "pile-up limits the result. Give {fall_ns=} and {dead_time_ns=}."))
     return StaircaseCurve(
         curve,
         dark_rate,

@@ -11,7 +11,7 @@ from analysis.measurements import Staircase
 from analysis.message import Message, joined
 from analysis.method import Refusal
 from analysis.quantity import Quantity
-from analysis.result import Result, Table, finite
+from analysis.result import Result, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,4 +136,4 @@ class StaircaseResult(Result):
         return {"staircase": Figure("Staircase", (panel,), caption=caption)}
 
     def to_json(self) -> dict[str, object]:
-        return finite({"curves": [curve.to_json() for curve in self.curves], "warnings": self.warnings})
+        return self._document("curves")

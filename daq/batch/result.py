@@ -81,11 +81,8 @@ class BatchRow:
     @property
     def name(self) -> str:
         """The file, with its channel and curve."""
-        return (
-            self.file
-            + ("" if self.channel is None else f", channel {self.channel}")
-            + f", {self.curve}" * bool(self.curve)
-        )
+        channel = "" if self.channel is None else f"channel {self.channel}"
+        return ", ".join(filter(None, (self.file, channel, self.curve)))
 
     def judged(self, limits: Limits) -> "BatchRow":
         """The same row, with the verdict and the reason that these limits give."""
@@ -105,7 +102,7 @@ class BatchRow:
     def to_json(self) -> dict[str, object]:
         """Plain Python values, with each quantity under its name."""
         about = {name: value for name, value in vars(self).items() if name != "values"}
-        return finite(about | {name: value.to_json() for name, value in self.values.items()})
+        return finite({**about, **self.values})
 
 
 @dataclass(frozen=True, repr=False)
@@ -150,12 +147,8 @@ class BatchResult(Result):
 
     def _main_names(self) -> list[str]:
         names = self._names()
-        dark = (
-            "dark_rate"
-            if all("dark_rate" in r.values for r in self.rows if "dark_counts" in r.values)
-            else ""
-        )
-        main = ("gain", "crosstalk", dark or "dark_counts", "breakdown", *self.limits)
+        as_rate = all("dark_rate" in row.values for row in self.rows if "dark_counts" in row.values)
+        main = ("gain", "crosstalk", "dark_rate" if as_rate else "dark_counts", "breakdown", *self.limits)
         return [name for name in names if name in main] or names[:3]
 
     def _counts(self) -> str:
@@ -244,7 +237,4 @@ class BatchResult(Result):
         return Panel("row", self._label(name), tuple(curves))
 
     def to_json(self) -> dict[str, object]:
-        rows = [row.to_json() for row in self.rows]
-        return finite(
-            {"rows": rows, "limits": self.limits, "skipped": self.skipped, "warnings": self.warnings}
-        )
+        return self._document("rows", "limits", "skipped")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, Unpack
 
 from analysis.errors import AnalysisError
-from analysis.message import Message, Names, Option, message_of
+from analysis.message import Message, Names, Option, message_of, wrong_option
 from analysis.quantity import Quantity
 from daq.batch.job import Job, Record
 from daq.batch.ledger import Ledger, ledger_path
@@ -76,13 +76,13 @@ def analyze_batch(
     """
     bounds, settings = _checked(limits or {}), _portable(options)
     if workers is not None and workers < 1:
-        raise _impossible("workers", workers, "Give 1 or more.")
+        raise AnalysisError(wrong_option("workers", workers, "Give 1 or more."))
     channels = [settings.pop("channel")] if "channel" in settings else channels
     chosen = None if isinstance(channels, str) else tuple(dict.fromkeys(channels))
     if (chosen is None and channels != "all") or chosen == ():
-        raise _impossible("channels", channels, "Give numbers, or all.")
+        raise AnalysisError(wrong_option("channels", channels, "Give numbers, or all."))
     target = None if output is None else Path(output)
-    paths = _files([inputs] if isinstance(inputs, str | os.PathLike) else inputs, target)
+    paths = _files(inputs, target)
     if target:
         check_output(target, (*EXPORT_SUFFIXES, ".html", ".pdf"), paths)
         # With a ledger no work is wasted, and the table may turn out to be the very one that is there.
@@ -127,11 +127,6 @@ def _write(result: BatchResult, path: Path, options: Mapping[str, object]) -> No
         report(result, path, settings=options)
 
 
-def _impossible(name: str, value: object, remedy: str) -> AnalysisError:
-    text = "{option} cannot be {value!r}. " + remedy
-    return AnalysisError(Message("impossible_value", text, option=Option(name), value=value))
-
-
 def _checked(limits: Mapping[str, tuple[float | None, float | None]]) -> Limits:
     bounds = {}
     for name, limit in limits.items():
@@ -161,7 +156,7 @@ def _portable(given: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _files(inputs: Iterable[FilePath], output: Path | None) -> list[Path]:
+def _files(inputs: FilePath | Iterable[FilePath], output: Path | None) -> list[Path]:
     paths = [one for path in expand(inputs) for one in (files_in(path) if path.is_dir() else [path])]
     if not paths:
         raise FileError("There is nothing to analyse. Give a folder of runs, or some files.")
@@ -185,11 +180,7 @@ def _short_names(paths: list[Path]) -> dict[Path, str]:
 
 
 def _row(file: str, record: Record) -> BatchRow:
-    fields = {
-        name: value
-        for name, value in record.items()
-        if name not in ("error", "refused", "values", "warnings")
-    }
+    fields = {name: record[name] for name in record.keys() - {"error", "refused", "values", "warnings"}}
     return BatchRow(
         file=file,
         verdict="error" if "error" in record else "done",

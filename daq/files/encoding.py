@@ -37,12 +37,8 @@ def decode(source: str, content: bytes, encoding: str | None) -> str:
     try:
         text = content.decode(encoding) if encoding else _decode_unknown(content)
     except UnicodeError:
-        raise refusal(
-            source,
-            "wrong_encoding",
-            "it is not {encoding} text. Leave out {encoding=}, or give another.",
-            encoding=encoding,
-        ) from None
+        template = "it is not {encoding} text. Leave out {encoding=}, or give another."
+        raise refusal(source, "wrong_encoding", template, encoding=encoding) from None
     # Files joined end to end keep their marks; DOS ends a file with Ctrl-Z, and a crash with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
@@ -51,15 +47,12 @@ def decode(source: str, content: bytes, encoding: str | None) -> str:
 def _decode_unknown(content: bytes) -> str:
     if wide := wide_encoding(content[:4096]):
         return content.decode(wide, errors="replace")
-    try:
+    with contextlib.suppress(UnicodeDecodeError):
         return content.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
     patched = content.decode("utf-8", errors="surrogateescape")
     strays = len(re.findall("[\udc80-\udcff]", patched[:100_000]))
-    if 3 * strays <= len(
-        re.findall(rb"[\x80-\xff]", content[:100_000])
-    ):  # UTF-8, edited by an older program.
+    not_ascii = len(re.findall(rb"[\x80-\xff]", content[:100_000]))
+    if 3 * strays <= not_ascii:  # UTF-8, edited by an older program.
         return re.sub(
             "[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), patched
         )

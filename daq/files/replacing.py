@@ -1,5 +1,6 @@
 """Giving a finished file its name, so that a crash or a power cut leaves the old one or the new one."""
 
+import contextlib
 import itertools
 import os
 import sys
@@ -43,11 +44,9 @@ def _patiently(action: Callable[[], object]) -> None:
 
 def sync_folder(folder: Path) -> None:
     """Make a new name survive a power cut. Windows and some network drives neither need nor allow it."""
-    try:
+    with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(handle)
         finally:
             os.close(handle)
-    except OSError:
-        pass

@@ -75,23 +75,17 @@ def histogram_of(
     if not counts.any():
         raise FileError(f"{source}: every bin is empty. Check that the acquisition ran, and on this channel.")
     if counts.sum() >= 2**53:
-        raise refusal(
-            source,
-            "too_many_shots",
-            "{shots:g} is too many for a number of shots. Choose another {column=}.",
-            shots=counts.sum(),
-        )
+        template = "{shots:g} is too many for a number of shots. Choose another {column=}."
+        raise refusal(source, "too_many_shots", template, shots=counts.sum())
     order = np.argsort(centres, kind="stable")
     centres, counts = centres[order], np.rint(counts[order]).astype(np.int64)
     _refuse_grouped_bins(source, centres)
     if (twice := np.diff(centres) == 0).any():
-        raise refusal(
-            source,
-            "bin_listed_twice",
-            "the bin at {bin:g} is listed twice. Keep one histogram in a file, with enough digits to "
-            "tell its bins apart; for single shots give {contents=shots}.",
-            bin=centres[1:][twice][0],
+        template = (
+            "the bin at {bin:g} is listed twice. Keep one histogram in a file, with enough digits to tell "
+            "its bins apart; for single shots give {contents=shots}."
         )
+        raise refusal(source, "bin_listed_twice", template, bin=centres[1:][twice][0])
     if len(centres) < 2:
         raise FileError(f"{source}: it has one bin only. Give the whole histogram.")
     grid = grid_of(centres)
@@ -105,15 +99,11 @@ def histogram_of(
     first, width, indices = grid
     limits.check_size(source, int(indices[-1]) + 1, limits.BINS, "bins")
     if (holes := (np.diff(indices) > 1) & (np.minimum(counts[1:], counts[:-1]) >= 20)).any():
-        notes.append(
-            about(
-                source,
-                "bin_not_listed",
-                "the bin after {bin:g} is not listed and was taken as empty, though its neighbours are full."
-                " Check that no row was lost.",
-                bin=centres[:-1][holes][0],
-            )
+        template = (
+            "the bin after {bin:g} is not listed and was taken as empty, though its neighbours are full. "
+            "Check that no row was lost."
         )
+        notes.append(about(source, "bin_not_listed", template, bin=centres[:-1][holes][0]))
     full = np.zeros(indices[-1] + 1, dtype=np.int64)
     full[indices] = counts
     unit = unit or ("ch" if width == round(width) else "a.u.")
@@ -128,15 +118,12 @@ def _refuse_grouped_bins(source: str, centres: NDArray[np.float64]) -> None:
         and fractional.any()
         and np.all((centres[fractional] > 1) & (centres[fractional] < 66))
     ):
-        raise refusal(
-            source,
-            "grouped_bins",
-            "its whole bins end at {last:g}, and others such as {example:g} seem to have their "
-            "thousands grouped by what was read as a decimal mark. Save them without the grouping; in "
-            "a text file, {decimal=} with the other mark will do.",
-            last=centres[-1],
-            example=centres[fractional][0],
+        template = (
+            "its whole bins end at {last:g}, and others such as {example:g} seem to have their thousands "
+            "grouped by what was read as a decimal mark. Save them without the grouping; in a text file, "
+            "{decimal=} with the other mark will do."
         )
+        raise refusal(source, "grouped_bins", template, last=centres[-1], example=centres[fractional][0])
 
 
 def _unscaled(source: str, counts: NDArray[np.float64], notes: list[str]) -> NDArray[np.float64]:
@@ -153,14 +140,8 @@ def _unscaled(source: str, counts: NDArray[np.float64], notes: list[str]) -> NDA
         or not np.allclose(shots[:3], (1, 2, 3), atol=0.01)
     ):
         return counts
-    notes.append(
-        about(
-            source,
-            "histogram_scaled",
-            "the histogram is scaled. Every bin is a multiple of {step:g}, which was taken as one shot.",
-            step=levels[0],
-        )
-    )
+    template = "the histogram is scaled. Every bin is a multiple of {step:g}, which was taken as one shot."
+    notes.append(about(source, "histogram_scaled", template, step=levels[0]))
     return np.rint(counts / levels[0])
 
 

@@ -8,7 +8,7 @@ from analysis.message import joined
 from daq.errors import FileError
 from daq.readers.formats.plugins import installed_plugins
 from daq.readers.formats.table import known_formats
-from daq.readers.names import expand, natural_order
+from daq.readers.names import FilePath, expand, natural_order, one_or_several
 
 RUN_SUFFIXES = (".h5", ".hdf5", ".nxs")
 
@@ -34,11 +34,11 @@ def files_in(folder: Path) -> list[Path]:
     )
 
 
-def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
+def find_files(patterns: FilePath | Iterable[FilePath]) -> list[Path]:
     """As `expand`, with the files of each folder that is named. A wildcard does not open the folders it meets."""
     paths = []
-    for pattern in patterns:
-        found = expand([pattern])
+    for pattern in one_or_several(patterns):
+        found = expand(pattern)
         named = found == [Path(os.path.expanduser(pattern))]  # noqa: PTH111
         paths += files_in(found[0]) if named and found[0].is_dir() else found
     return paths

@@ -11,6 +11,8 @@ from analysis.message import Option
 from daq.errors import FileError
 from daq.files.wording import refusal
 
+FilePath = str | os.PathLike[str]
+
 ERROR_WORDS = {"error", "errors", "err", "sigma", "std", "stdev", "uncertainty", "fit"}
 TIME_WORDS = {"time", "t", "second", "seconds", "timestamp", "timetag"}
 
@@ -29,10 +31,14 @@ def natural_order(name: object) -> list[tuple[float, str]]:
     return [(float(digits), "") if digits else (-1.0, text.casefold()) for digits, text in pieces]
 
 
-def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
+def one_or_several(paths: FilePath | Iterable[FilePath]) -> Iterable[FilePath]:
+    return [paths] if isinstance(paths, str | os.PathLike) else paths
+
+
+def expand(patterns: FilePath | Iterable[FilePath]) -> list[Path]:
     """The paths, with wildcards filled in, since Windows shells leave that to the program."""
     paths: list[Path] = []
-    for pattern in patterns:
+    for pattern in one_or_several(patterns):
         text = os.path.expanduser(pattern)  # noqa: PTH111 (Path.expanduser raises on an unknown user)
         if os.path.lexists(text) or not re.search(r"[*?[]", text):
             paths.append(Path(text))
@@ -105,13 +111,8 @@ def choose(source: str, names: Sequence[str], wanted: str | int, option: str) ->
     groups = [places(text)] if places(text) else [places(part.strip()) for part in text.split(",")]
     if not all(groups):
         choices = listed([name or str(i + 1) for i, name in enumerate(names)])
-        raise refusal(
-            source,
-            "no_such_name",
-            "{option} names nothing in it. Choose from: {choices}.",
-            option=Option(option, wanted),
-            choices=choices,
-        )
+        template = "{option} names nothing in it. Choose from: {choices}."
+        raise refusal(source, "no_such_name", template, option=Option(option, wanted), choices=choices)
     return list(dict.fromkeys(place for group in groups for place in group))
 
 
@@ -120,13 +121,8 @@ def choose_objects(path: Path, names: Sequence[str], wanted: str | None, what: s
     if not names:
         raise FileError(f"{path}: it holds no {what} of numbers. Check that this is the right file.")
     if wanted is None and len(names) > 1:
-        raise refusal(
-            path,
-            "object_unclear",
-            "it holds several {what}: {objects}. Name one with {object=}, or give {object=all}.",
-            what=what,
-            objects=listed(names),
-        )
+        template = "it holds several {what}: {objects}. Name one with {object=}, or give {object=all}."
+        raise refusal(path, "object_unclear", template, what=what, objects=listed(names))
     chosen = [names[i] for i in ([0] if wanted is None else choose(str(path), names, wanted, "object"))]
     return [(name, path.stem if len(chosen) == 1 else f"{path.stem}:{name}") for name in chosen]
 
@@ -138,11 +134,6 @@ def pick_channel(source: str, present: list[int], wanted: int | None) -> int:
         whole = len(present) > 2 and present == list(range(present[0], present[-1] + 1))
         choices = f"{present[0]} to {present[-1]}" if whole else listed([str(number) for number in present])
         lacking = "" if wanted is None else f", not {wanted}"
-        raise refusal(
-            source,
-            "channel_unclear",
-            "it holds channels {channels}{lacking}. Choose one with {channel=}.",
-            channels=choices,
-            lacking=lacking,
-        )
+        template = "it holds channels {channels}{lacking}. Choose one with {channel=}."
+        raise refusal(source, "channel_unclear", template, channels=choices, lacking=lacking)
     return wanted

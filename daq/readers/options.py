@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NoReturn, get_args
 
-from analysis.message import Message, Option
+from analysis.message import wrong_option
 from daq.errors import FileError
 
 Contents = Literal["counts", "shots"]
@@ -49,9 +49,7 @@ class ReadOptions:
             self._refuse("encoding", "a name such as utf-8, utf-16 or cp1252")
 
     def _refuse(self, name: str, allowed: str) -> NoReturn:
-        template, value = "{option} cannot be {value!r}. Give {allowed}.", getattr(self, name)
-        message = Message("wrong_option", template, option=Option(name), value=value, allowed=allowed)
-        raise FileError(message) from None
+        raise FileError(wrong_option(name, getattr(self, name), f"Give {allowed}.")) from None
 
     @property
     def decimal_mark(self) -> str | None:

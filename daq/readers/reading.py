@@ -32,14 +32,14 @@ from daq.readers.meaning.polarity import is_negative, turned
 from daq.readers.meaning.spectra import charges_of
 from daq.readers.meaning.staircase import is_staircase, staircases_of
 from daq.readers.meaning.trace import is_trace, waveforms_of
-from daq.readers.names import listed
+from daq.readers.names import FilePath, listed
 from daq.readers.options import ReadOptions
 from daq.readers.sheet import Sheet
 
 Kind = Literal["spectrum", "staircase", "iv", "scope"]
-FilePath = str | os.PathLike[str]
 
-_KINDS: dict[type, Kind] = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
+KINDS: dict[type, Kind] = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
+"""Of the data that are no spectra."""
 _DESCRIPTIONS = {
     "spectrum": "a spectrum",
     "staircase": "a staircase of rates against thresholds",
@@ -71,7 +71,7 @@ def _noting(notes: list[str] | None) -> Iterator[list[str]]:
 def _kind(item: Item) -> Kind | None:
     """None for a table, unless its names or its numbers plainly rule out a spectrum."""
     if not isinstance(item, Sheet):
-        return _KINDS.get(type(item), "spectrum")
+        return KINDS.get(type(item), "spectrum")
     if item.contents or len(item.headers) < 2 or len(item.values) < 4 or len(item.filled()) < 2:
         return None
     return "scope" if is_trace(item) else "staircase" if is_staircase(item) else "iv" if is_iv(item) else None
@@ -87,9 +87,8 @@ def kind_of(path: FilePath, options: ReadOptions | None = None) -> Kind | None:
     """What a file plainly holds. None where it does not say, or cannot be read."""
     try:
         with _noting([]) as found:
-            return _kind(
-                open_file(DataFile(Path(path), options or ReadOptions(), found, most_bytes=1 << 18))[0]
-            )
+            start = DataFile(Path(path), options or ReadOptions(), found, most_bytes=1 << 18)
+            return _kind(open_file(start)[0])
     except FileError:
         return None
 
@@ -122,14 +121,8 @@ def _read_charges(sources: Sequence[object], options: ReadOptions, notes: list[s
         groups = [[turned(item) for item in group] for group in groups]
     for item in (item for group in groups for item in group):
         if isinstance(item, Histogram) and item.underflows:
-            notes.append(
-                about(
-                    item.source,
-                    "underflows_left_out",
-                    "{shots} shots lie below the first bin, and were left out.",
-                    shots=item.underflows,
-                )
-            )
+            template = "{shots} shots lie below the first bin, and were left out."
+            notes.append(about(item.source, "underflows_left_out", template, shots=item.underflows))
     return groups
 
 
@@ -146,7 +139,7 @@ def _charges(source: object, place: int, options: ReadOptions, notes: list[str])
     charges: list[Charges] = []
     for item in items:
         if isinstance(item, Staircase | IvCurve | Waveforms):
-            raise _wrong_kind(source, _KINDS[type(item)], "spectrum")
+            raise _wrong_kind(source, KINDS[type(item)], "spectrum")
         if not isinstance(item, Sheet):
             charges.append(Histogram(str(source), item) if isinstance(item, Spectrum) else item)
             continue
@@ -198,10 +191,9 @@ def read_scan(
     options = options or ReadOptions()
     several = options.column is not None or options.object is not None
     inner = [one for one in darks if several and isinstance(one, Path) and not one.exists()]
+    outer = [one for one in darks if all(one is not name for name in inner)]
     with _noting(notes) as found:
-        groups = _read_charges(
-            [*sources, *(d for d in darks if all(d is not i for i in inner))], options, found
-        )
+        groups = _read_charges([*sources, *outer], options, found)
         spectra = _spectra_of(groups, options, found)
     lit, dark = ([*chain(*part)] for part in (spectra[: len(sources)], spectra[len(sources) :]))
     for name in inner:

@@ -73,12 +73,8 @@ class Sheet:
                 f"{self.source}: {self.faults[column]} in {where}. Correct it, or put # before the line."
             )
         if np.isnan(values).all():
-            raise refusal(
-                self.source,
-                "empty_column",
-                "{where} holds no numbers. Choose another with {column=}.",
-                where=where,
-            )
+            template = "{where} holds no numbers. Choose another with {column=}."
+            raise refusal(self.source, "empty_column", template, where=where)
         if (huge := np.abs(values) > 1e100).any():
             raise FileError(
                 f"{self.source}: {where} has {values[huge][0]:g} in row {np.argmax(huge) + 1} of the "

@@ -91,7 +91,7 @@ def _draw_panels(canvas: matplotlib.figure.Figure, figure: Figure) -> None:
     same_x, same_y = (len({getattr(p, key) for p in panels}) == 1 for key in ("x_label", "y_label"))
     # A label that all panels share stands only at the outer ones, and its room goes to the data.
     saved_x, saved_y = _LABEL * same_x, _LABEL * same_y
-    has_residuals = (rows, columns) == (2, 1) and same_x and not panels[1].title
+    has_residuals = (rows, columns) == (2, 1) and panels[1].residuals
     gap = 0.25 if has_residuals else 0.0
     across = (WIDTH_INCHES - saved_y) / columns
     shares = np.array([0, 0.68, 1]) if has_residuals else np.linspace(0, 1, rows + 1)
@@ -223,18 +223,8 @@ def _draw_curve(axes: Axes, curve: Curve, floor: float | None) -> Any:
         y = y if floor is None else np.where(y > 0, y, np.nan)
         face = colour if curve.style == "points" else "none"
         size = 3.2 if len(x) < 80 else 1.8
-        return axes.errorbar(
-            x,
-            y,
-            errors,
-            fmt=_MARKERS[place],
-            color=colour,
-            mfc=face,
-            ms=size,
-            mew=0.7,
-            elinewidth=0.7,
-            zorder=3,
-        )
+        marker: dict[str, Any] = {"fmt": _MARKERS[place], "mfc": face, "ms": size, "mew": 0.7}
+        return axes.errorbar(x, y, errors, color=colour, elinewidth=0.7, zorder=3, **marker)
     if floor is not None:
         y = np.maximum(y, floor / 10)  # An empty bin runs out of the frame, and does not break the line.
     if curve.style == "bars":

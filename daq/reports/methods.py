@@ -29,6 +29,7 @@ _BY_KEY = {
         "finite number of cells, and keeps the terms that the data support. A poor fit widens its errors."
     ),
 }
+_FROM_THE_PAPER = {"model1", "model2"}
 _BY_FIGURE = {
     "batch": (
         "Each file, and each channel of a run, is analysed on its own. A row gives the values of the method "
@@ -54,7 +55,10 @@ def method_paragraphs(documents: list[dict[str, Any]], figures: set[str]) -> lis
         if not (isinstance(part, dict) and "refused" in part)
     }
     paragraphs = [text for key, text in _BY_KEY.items() if key in used]
-    paragraphs += [row.paragraph for row in MEASUREMENTS.values() if row.figure in figures]
+    rows = [row for row in MEASUREMENTS.values() if row.figure in figures]
+    paragraphs += [row.paragraph for row in rows]
     paragraphs += [text for key, text in _BY_FIGURE.items() if key in figures]
-    cited = [f"Reference: {_PAPER}"] if any("Ramilli" in text for text in paragraphs) else []
+    cited = (
+        [f"Reference: {_PAPER}"] if used & _FROM_THE_PAPER or any(row.from_the_paper for row in rows) else []
+    )
     return [*paragraphs, "Errors are one standard deviation.", *cited]

@@ -137,7 +137,7 @@ class _Picture(Flowable):
         self.page, self.corner = self.canv.getPageNumber() - 1, self.canv.absolutePosition(0, self._below)
 
 
-def _table(table: Table, note_size: float, note_colour: str) -> Iterator[Flowable]:
+def _table(table: Table, note_size: float, note_colour: str, continued: bool = False) -> Iterator[Flowable]:
     rows = [[printable(name)[:_MOST_LETTERS] for name in table.header]]
     rows += [[printable(cell_text(cell)) for cell in row] for row in table.rows]
     fonts = [_BOLD, *[_REGULAR] * len(table.rows)]
@@ -145,8 +145,9 @@ def _table(table: Table, note_size: float, note_colour: str) -> Iterator[Flowabl
     size = next((size for size in (8, 7) if size * sum(ems) + _GUTTER * len(ems) <= _WIDTH), 6.5)
     widths = [size * em + _GUTTER for em in ems]
     if sum(widths) > _WIDTH and len(widths) > _WRAPPED_COLUMNS:
-        for half in _halves(table):
-            yield from _table(half, note_size, note_colour)
+        first, second = _halves(table)
+        yield from _table(first, note_size, note_colour, continued)
+        yield from _table(second, note_size, note_colour, continued=True)
         return
     while sum(widths) > _WIDTH:  # The widest columns give way.
         widths = [min(width, 0.98 * max(widths)) for width in widths]
@@ -171,7 +172,7 @@ def _table(table: Table, note_size: float, note_colour: str) -> Iterator[Flowabl
         ("LINEBELOW", *last, 0.9, "black"),
     ]
     yield CondPageBreak(_unbroken_height(table))
-    yield _text(table.title, font=_BOLD)
+    yield _text(table.title + ", continued" * continued, font=_BOLD)
     yield platypus.LongTable(
         cells, widths, style=style, repeatRows=1, splitInRow=1, hAlign="LEFT", spaceAfter=5
     )
@@ -185,8 +186,7 @@ def _halves(table: Table) -> tuple[Table, Table]:
     """Each with the first column."""
     cut = len(table.header) // 2 + 1
     header, *rows = ((row[0], *row[cut:]) for row in (table.header, *table.rows))
-    title = table.title.removesuffix(", continued") + ", continued"
     return (
         Table(table.title, table.header[:cut], tuple(row[:cut] for row in table.rows)),
-        Table(title, tuple(map(str, header)), tuple(rows), table.notes),
+        Table(table.title, tuple(map(str, header)), tuple(rows), table.notes),
     )

@@ -28,7 +28,7 @@ def results_of(
     paths = find_files(item for item in items if isinstance(item, str | os.PathLike))
     if not items or (len(results) != len(items) and (results or not paths)):
         raise FileError(f"{output}: give results, a run or file names to publish, not {subject!r:.60}.")
-    sources = paths + find_files([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    sources = paths + find_files(inputs)
     check_output(output, suffixes, sources)
     return for_the_front(results or [analyze(paths)]), list(dict.fromkeys(sources))
 
@@ -38,9 +38,7 @@ def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
     texts = []
     for result in results:
         name = getattr(result, "name", "") if len(results) > 1 else ""
-        for text in map(message_of, result.warnings):
-            is_named = name in text.partition(": ")[0]
-            texts.append(text if is_named else text.within("{result_name}: {}", result_name=name))
+        texts += [message_of(warning).among_several(name) for warning in result.warnings]
     return for_the_front(tuple(dict.fromkeys(texts)))
 
 

@@ -10,18 +10,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from analysis.errors import AnalysisError
-from analysis.message import Message, Option, message_of
+from analysis.message import Message
 from analysis.options import FitOptions
 from analysis.result import Result
 from daq.readers.names import bias_from_name, listed
 from daq.results.inputs import load
 from daq.results.measurements import measurement_of
-from daq.results.options import (
-    FitAndReadKeywords,
-    KeywordsOfKind,
-    documented,
-    split_options,
-)
+from daq.results.options import FitAndReadKeywords, KeywordsOfKind, documented, split_options
 from daq.results.sources import Inputs, sources_of
 from daq.runs.dataset import Dataset
 
@@ -124,34 +119,34 @@ def fit(
         if spectrum.name not in left_out:
             alone = replace(dataset, spectra=(spectrum,))
             chosen = FitOptions(**dataset.known | _with_staircase(choices, staircase, alone))
-            results.append(_with_notes(fit_spectrum(spectrum, chosen), dataset))
+            results.append(with_notes(fit_spectrum(spectrum, chosen), dataset.notes))
     return results
 
 
 def evaluate(dataset: Dataset, choices: dict[str, Any] | None = None, previous: Any = None) -> Result:
     """`choices` are fields of `FitOptions`. `previous` is an earlier result of the same run, to start from."""
     options = FitOptions(**dataset.known | (choices or {}))
-    return _with_notes(measurement_of(dataset.kind).analyse(dataset, options, previous), dataset)
+    return with_notes(measurement_of(dataset.kind).analyse(dataset, options, previous), dataset.notes)
 
 
-def _with_notes(result: Any, dataset: Dataset) -> Any:
-    notes = tuple(map(message_of, dataset.notes))
-    return replace(result, warnings=(*notes, *result.warnings)) if notes else result
+def with_notes(result: Any, notes: Sequence[str]) -> Any:
+    """What the readers have remarked comes before the result's own warnings. Nothing is said twice."""
+    return replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings]))) if notes else result
 
 
 def _with_staircase(choices: dict[str, Any], staircase: Any, dataset: Dataset) -> dict[str, Any]:
     if staircase is None:
         return choices
     if not (row := measurement_of(dataset.kind)).fits_spectra or row.needs_biases:
-        text = "A staircase gives Model II its values for one bias. Leave out {staircase} here."
-        raise AnalysisError(Message("staircase_of_no_use", text, staircase=Option("staircase")))
+        text = "A staircase gives Model II its values for one bias. Leave out {staircase=} here."
+        raise AnalysisError(Message("staircase_of_no_use", text))
     if not isinstance(staircase, Result):
         fall_ns, dead_time_ns = choices.get("fall_ns"), choices.get("dead_time_ns")
         staircase = analyze(staircase, kind="staircase", fall_ns=fall_ns, dead_time_ns=dead_time_ns)
     first = next(iter(dataset.spectra), None)
     gate_ns = (dataset.known | choices).get("gate_ns") or (first and first.gate_ns)
     if not gate_ns:
-        text = "A staircase gives dark counts only for a known gate. Give {gate}."
-        raise AnalysisError(Message("staircase_needs_gate", text, gate=Option("gate_ns")))
+        text = "A staircase gives dark counts only for a known gate. Give {gate_ns=}."
+        raise AnalysisError(Message("staircase_needs_gate", text))
     bias_volts = (first.bias_volts or bias_from_name(first.name)) if first else None
     return choices | {"model2_fixed": staircase.fixed_values(gate_ns, bias_volts)}

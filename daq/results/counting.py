@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,21 +16,19 @@ from analysis import counting
 from analysis.counting import Calibration, Correlation, PhotonStatistics
 from analysis.counting.calibration import FORMAT
 from analysis.counting.matching import changed_settings
-from analysis.message import Message, Option, joined, message_of
+from analysis.message import Message, Option, joined
 from analysis.quantity import Quantity
 from analysis.scan import ScanResult
 from daq.errors import FileError
 from daq.files.output import check_ours, drafting
 from daq.readers.names import listed
-from daq.results.analyze import analyze
+from daq.results.analyze import analyze, with_notes
 from daq.results.inputs import load
 from daq.results.measurements import measurement_of
 from daq.results.options import CalibrateKeywords, ReadKeywords, documented, read_options
 from daq.results.sources import FilePath, Inputs, sources_of
 from daq.runs.output_name import check_output
 from daq.runs.run import Run, is_run
-
-Counted = TypeVar("Counted", PhotonStatistics, Correlation)
 
 MOST_CALIBRATION_BYTES = 1_000_000
 
@@ -155,7 +153,7 @@ def count_photons(
         found += [(replace(one, name=prefix + one.name), notes) for one in spectra]
     wanted = _chosen([spectrum.name for spectrum, _ in found], points)
     return [
-        _with_notes(counting.count_photons(spectrum, known, efficiency), notes)
+        with_notes(counting.count_photons(spectrum, known, efficiency), notes)
         for spectrum, notes in found
         if spectrum.name in wanted
     ]
@@ -214,7 +212,7 @@ def correlate(
         for channel, known in zip(pair, (a, b), strict=True):
             changes = changed_settings(run.spectrum(name, channel), known)
             notes += [*_differences(run, channel, known), *(joined(f"{run.path}:", one) for one in changes)]
-        results.append(_with_notes(result, notes))
+        results.append(with_notes(result, notes))
     return results
 
 
@@ -247,9 +245,8 @@ def _differences(run: Run, channel: int, known: Calibration) -> Iterator[Message
             "calibration_of_other_sensor", text, path=path, sensor=run.sensor_id, calibrated=known.sensor_id
         )
     if known.simulated and not run.simulated:
-        yield Message(
-            "calibration_simulated", "{path} is measured, but the calibration is simulated.", path=path
-        )
+        text = "{path} is measured, but the calibration is simulated."
+        yield Message("calibration_simulated", text, path=path)
     if known.channel not in (None, channel):
         text = "Channel {channel} uses the calibration of channel {calibrated}, as if the two were alike."
         yield Message("calibration_of_other_channel", text, channel=channel, calibrated=known.channel)
@@ -265,18 +262,15 @@ def _chosen(names: list[str], points: str | Sequence[str]) -> list[str]:
 
 
 def _two_channels(run: Run, given: list[Any], channels: Sequence[int] | None) -> tuple[int, int]:
+    path = str(run.path)
     if len(run.channels) < 2:
         text = "{path} has only one channel. Record two, as with {channels} in the scan."
-        raise FileError(
-            Message("one_channel_only", text, path=str(run.path), channels=Option("channels", (0, 1)))
-        )
+        raise FileError(Message("one_channel_only", text, path=path, channels=Option("channels", (0, 1))))
     own = [one.channel for one in given if isinstance(one, Calibration) and one.channel in run.channels]
     pair = channels or (own if len(set(own)) == 2 else run.channels)
     if len(pair) != 2 or pair[0] == pair[1]:
-        text, found = "{path} has the channels {found}. Name two of them with {channels}.", list(run.channels)
-        raise FileError(
-            Message("which_channels", text, path=str(run.path), found=found, channels=Option("channels"))
-        )
+        text = "{path} has the channels {found}. Name two of them with {channels=}."
+        raise FileError(Message("which_channels", text, path=path, found=list(run.channels)))
     for channel in pair:
         run.column(channel)
     return pair[0], pair[1]
@@ -286,7 +280,3 @@ def _shots(run: Run, point: str, channel: int) -> NDArray[np.float32]:
     """An overflow is infinite."""
     values = run.shots(point, channel)
     return np.where(values > run.start.top_channel, np.float32(np.inf), values)
-
-
-def _with_notes(result: Counted, notes: Sequence[str]) -> Counted:
-    return replace(result, warnings=tuple(dict.fromkeys([*map(message_of, notes), *result.warnings])))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
-from analysis.message import Message, Option
+from analysis.message import Message
 from analysis.options import Light
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
@@ -25,7 +24,7 @@ from daq.readers.names import scale_of
 from daq.readers.shapes import is_whole
 from daq.results.inputs import load
 from daq.results.options import ReadKeywords, documented, read_options
-from daq.results.sources import Inputs, lit_and_dark
+from daq.results.sources import FilePath, Inputs, lit_and_dark
 from daq.runs import events
 from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.runs.point import Point
@@ -48,7 +47,7 @@ class _ImportedPoint(NamedTuple):
 @documented
 def import_files(
     inputs: Inputs,
-    path: str | os.PathLike[str],
+    path: FilePath,
     dark: Inputs | None = None,
     *,
     kind: str | None = None,
@@ -91,9 +90,8 @@ def import_files(
     if light not in (None, *get_args(Light)) or not all(
         0 < n < np.inf for n in (cells, gate_ns) if n is not None
     ):
-        template = "{light} is coherent or thermal, and {cells} and {gate_ns} are positive. Correct them."
-        named = {name: Option(name) for name in ("light", "cells", "gate_ns")}
-        raise FileError(Message("wrong_option", template, **named))
+        text = "{light=} is coherent or thermal, and {cells=} and {gate_ns=} are positive. Correct them."
+        raise FileError(Message("wrong_option", text))
     sources, darks = lit_and_dark(inputs, dark)
     if any(isinstance(source, Tally) for source in (*sources, *darks)):
         raise FileError("One of the inputs is a run already. Give only other programs' files.")

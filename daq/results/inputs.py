@@ -7,14 +7,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Unpack
 
-from analysis.measurements import IvCurve, Staircase, Waveforms
-from analysis.message import Command, Message, Option
+from analysis.message import Command, Message, Option, wrong_option
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.readers.charges import Shots
 from daq.readers.names import bias_from_name
 from daq.readers.options import ReadOptions
-from daq.readers.reading import kind_of, read_curves, read_scan
+from daq.readers.reading import KINDS, kind_of, read_curves, read_scan
 from daq.results.measurements import MEASUREMENTS, measurement_of
 from daq.results.options import ReadKeywords, documented, read_options
 from daq.results.sources import Inputs, lit_and_dark, sources_of
@@ -22,10 +21,8 @@ from daq.runs.dataset import Dataset, dataset_of
 from daq.runs.run import Run
 from daq.runs.tally import Tally
 
-_IN_MEMORY = {Staircase: "staircase", IvCurve: "iv", Waveforms: "scope"}
 _LEAST_BIAS_VOLTS = 20
 """A lower voltage in a file's name may be the drive of a light source."""
-_DARK, _BIASES = Option("dark"), Option("biases")
 
 
 @documented
@@ -60,8 +57,7 @@ def load(
     """`shots` is filled with the single shots of other programs' files, by the name of their spectrum."""
     options = options or ReadOptions()
     if kind not in (None, *MEASUREMENTS):
-        text = "{option} cannot be {kind!r}. Give one of: {kinds}."
-        raise _refusal("unknown_kind", text, option=Option("kind"), kind=kind, kinds=", ".join(MEASUREMENTS))
+        raise FileError(wrong_option("kind", kind, f"Give one of: {', '.join(MEASUREMENTS)}."))
     sources, darks = lit_and_dark(inputs, dark)
     notes: list[str] = []
     biases = None if biases is None else [float(volts) for volts in biases]
@@ -71,8 +67,8 @@ def load(
     dark_runs = [dataset_of(one, options.channel) for one in darks if isinstance(one, Tally)]
     darks = [one for one in darks if not isinstance(one, Tally)]
     if dark_runs and not any(run.darks for run in dark_runs):
-        raise _refusal(
-            "no_dark_point", "The run given as {dark} has no dark point. Give one that has.", dark=_DARK
+        raise FileError(
+            Message("no_dark_point", "The run given as {dark=} has no dark point. Give one that has.")
         )
     if darks or dark_runs:
         parts = [replace(part, darks=()) for part in parts]
@@ -88,15 +84,11 @@ def load(
     return _with_biases(dataset, biases) if measurement_of(kind).needs_biases else dataset
 
 
-def _refusal(code: str, text: str, /, **facts: object) -> FileError:
-    return FileError(Message(code, text, **facts))
-
-
 def _kind_of(sources: list[Any], options: ReadOptions, notes: list[str]) -> str:
     first = sources[0]
     if isinstance(first, Tally):
         return first.kind
-    held = (kind_of(first, options) if isinstance(first, Path) else _IN_MEMORY.get(type(first))) or "spectrum"
+    held = (kind_of(first, options) if isinstance(first, Path) else KINDS.get(type(first))) or "spectrum"
     volts = {(bias_from_name(one.stem) if isinstance(one, Path) else None) or 0.0 for one in sources}
     usual = next(kind for kind, row in MEASUREMENTS.items() if row.reads == held)
     if held == "spectrum" and len(volts) == len(sources) >= 3 and min(volts) >= _LEAST_BIAS_VOLTS:
@@ -115,8 +107,8 @@ def _from_run(run: Tally, kind: str, options: ReadOptions, named: bool) -> Datas
     name = run.path.stem if isinstance(run, Run) else "the run"
     reads = measurement_of(run.kind).reads
     if run.kind != kind and not (reads and reads == measurement_of(kind).reads):
-        text = "{name} is a run of the kind {found}, not {wanted}. Leave out {kind}, or that run."
-        raise _refusal("run_of_other_kind", text, name=name, found=run.kind, wanted=kind, kind=Option("kind"))
+        text = "{name} is a run of the kind {found}, not {wanted}. Leave out {kind=}, or that run."
+        raise FileError(Message("run_of_other_kind", text, name=name, found=run.kind, wanted=kind))
     dataset = replace(dataset_of(run, options.channel), kind=kind)
     if not named:
         return dataset
@@ -138,27 +130,28 @@ def _from_files(
     row, option = measurement_of(kind), Option("kind", kind)
     if row.reads is None:
         text = "{kind} needs the settings of each point, which only a run of its own holds. Give that run."
-        raise _refusal("kind_needs_run", text, kind=option)
+        raise FileError(Message("kind_needs_run", text, kind=option))
     if row.reads == "spectrum":
         scan = read_scan(files, darks, options, notes)
         shots.update(scan.shots)
         doubts = _doubts(scan.lit, scan.dark, row.needs_biases, dark_given=bool(darks))
         return Dataset(kind, scan.lit, scan.dark, notes=(*notes, *doubts))
     if darks:
-        raise _refusal(
-            "kind_without_dark", "{kind} takes no dark run. Leave out {dark}.", kind=option, dark=_DARK
-        )
+        text = "{kind} takes no dark run. Leave out {dark=}."
+        raise FileError(Message("kind_without_dark", text, kind=option))
     found: list[Any] = []
     for file in files:
-        if _IN_MEMORY.get(type(file)) != row.reads and not isinstance(file, Path):
+        if KINDS.get(type(file)) != row.reads and not isinstance(file, Path):
             text = "An input is of the type {type}. For {kind}, give files."
-            raise _refusal("input_of_other_type", text, type=type(file).__name__, kind=option)
+            raise FileError(Message("input_of_other_type", text, type=type(file).__name__, kind=option))
         found += read_curves(file, row.reads, options, notes) if isinstance(file, Path) else [file]
     if row.reads == "staircase":
         return Dataset(kind, staircases=tuple(found), notes=tuple(notes))
     if len(found) > 1:
         text = "{kind} takes one file at a time, and got {count}. Use {batch}."
-        raise _refusal("one_file_at_a_time", text, kind=option, count=len(found), batch=Command("batch"))
+        raise FileError(
+            Message("one_file_at_a_time", text, kind=option, count=len(found), batch=Command("batch"))
+        )
     iv, waveforms = (found[0], None) if row.reads == "iv" else (None, found[0])
     return Dataset(kind, iv=iv, waveforms=waveforms, notes=tuple(notes))
 
@@ -170,9 +163,9 @@ def _doubts(
     if not biases_vary and len(volts := {one.bias_volts for one in lit if one.bias_volts}) > 1:
         text = (
             "The files give biases from {low:g} to {high:g} V, but are analysed as one scan of the light. "
-            "For a bias scan, give {kind}."
+            "For a bias scan, give {kind=bias}."
         )
-        yield Message("biases_differ", text, low=min(volts), high=max(volts), kind=Option("kind", "bias"))
+        yield Message("biases_differ", text, low=min(volts), high=max(volts))
     first_with: dict[bytes, Spectrum] = {}
     for one in (*dark, *lit):
         if one.counts.any() and (first := first_with.setdefault(one.counts.tobytes(), one)) is not one:
@@ -180,8 +173,8 @@ def _doubts(
             yield Message("spectrum_given_twice", text, name=one.name, first=first.name)
             break
     if not dark_given and len(lit) > 1 and (named := [one.name for one in lit if "dark" in one.name.lower()]):
-        text = "{name} is taken as a lit point. If it is the dark run, give it with {dark}."
-        yield Message("dark_taken_as_lit", text, name=named[0], dark=_DARK)
+        text = "{name} is taken as a lit point. If it is the dark run, give it with {dark=}."
+        yield Message("dark_taken_as_lit", text, name=named[0])
 
 
 def _joined(parts: list[Dataset]) -> Dataset:
@@ -195,22 +188,18 @@ def _joined(parts: list[Dataset]) -> Dataset:
 
 def _with_biases(dataset: Dataset, biases: Sequence[float] | None) -> Dataset:
     if biases and len(biases) != len(dataset.spectra):
-        text = "{biases} has {count} values. Give one for each of these, in order: {names}."
+        text = "{biases=} has {count} values. Give one for each of these, in order: {names}."
         names = ", ".join(one.name for one in dataset.spectra)
-        raise _refusal("biases_miscounted", text, biases=_BIASES, count=len(biases), names=names)
-
-    def biased(
-        spectra: tuple[Spectrum, ...], given: Sequence[float] | None, remedy: str, option: Option
-    ) -> tuple[Spectrum, ...]:
-        volts: Sequence[float | None] = given or [
-            one.bias_volts or bias_from_name(one.name) for one in spectra
-        ]
-        if None in volts:
-            text, name = "The bias of {name} is unknown. " + remedy, spectra[volts.index(None)].name
-            raise _refusal("bias_unknown", text, name=name, option=option)
-        return tuple(replace(one, bias_volts=bias) for one, bias in zip(spectra, volts, strict=True))
-
-    spectra = biased(dataset.spectra, biases, "Give {option}, or names such as 54.5V.csv.", _BIASES)
-    remedy = "A dark run serves one bias: give it a name such as dark-54.5V.csv, or leave out {option}."
-    darks = biased(dataset.darks, biases if len(dataset.darks) == len(spectra) else None, remedy, _DARK)
+        raise FileError(Message("biases_miscounted", text, count=len(biases), names=names))
+    spectra = _biased(dataset.spectra, biases, "Give {biases=}, or names such as 54.5V.csv.")
+    remedy = "A dark run serves one bias: give it a name such as dark-54.5V.csv, or leave out {dark=}."
+    darks = _biased(dataset.darks, biases if len(dataset.darks) == len(spectra) else None, remedy)
     return replace(dataset, spectra=spectra, darks=darks)
+
+
+def _biased(spectra: Sequence[Spectrum], given: Sequence[float] | None, remedy: str) -> tuple[Spectrum, ...]:
+    volts: Sequence[float | None] = given or [one.bias_volts or bias_from_name(one.name) for one in spectra]
+    if None in volts:
+        text, name = "The bias of {name} is unknown. " + remedy, spectra[volts.index(None)].name
+        raise FileError(Message("bias_unknown", text, name=name))
+    return tuple(replace(one, bias_volts=bias) for one, bias in zip(spectra, volts, strict=True))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 from analysis.errors import AnalysisError, NotApplicable
-from analysis.message import Command, Message, Option
+from analysis.message import Command, Message
 from daq.errors import FileError, PlanError
 from daq.plans.plan import Plan
 from daq.plans.spectra import AttenuationScan, BiasScan, LightSurvey
@@ -61,6 +61,8 @@ class Measurement:
     figure: str = ""
     paragraph: str = ""
     """How the results are found. A report prints it if they have the `figure` of that name."""
+    from_the_paper: bool = False
+    """The paragraph cites Ramilli et al., so the report gives that reference."""
     remark: str = ""
     """Said in the terminal when the run starts."""
 
@@ -69,8 +71,8 @@ def _attenuation(data: Dataset, options: FitOptions, previous: ScanResult | None
     from analysis.scan import analyze_scan
 
     if len(data.darks) > 1:
-        text = "A scan has one dark run, and these have {count}. Pick one with {dark}."
-        raise AnalysisError(Message("several_dark_runs", text, count=len(data.darks), dark=Option("dark")))
+        text = "A scan has one dark run, and these have {count}. Pick one with {dark=}."
+        raise AnalysisError(Message("several_dark_runs", text, count=len(data.darks)))
     return analyze_scan(data.spectra, next(iter(data.darks), None), options, previous)
 
 
@@ -138,6 +140,7 @@ _ROWS = (
         paragraph="The dark rate comes from the first plateau ν1 of the rate against threshold, and the crosstalk "
         "from the ratio ν2/ν1 of the second plateau to the first, as in Ramilli et al. Both are corrected for "
         "pile-up and dead time.",
+        from_the_paper=True,
     ),
     Measurement(
         IvScan,

@@ -16,7 +16,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, SupportsFloat, TypedDict, TypeVar, get_args
 
 from analysis.errors import AnalysisError
-from analysis.message import Message, Option
+from analysis.message import wrong_option
 from analysis.options import CrosstalkLaw, Light
 from daq.readers.options import Contents, CurrentUnit, DecimalMark, Polarity, RateUnit, ReadOptions
 from daq.results.measurements import kinds_of_files
@@ -222,6 +222,5 @@ def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], ReadOptio
         ("electrons_per_unit", math.ulp(0), "Give a positive number."),
     ):
         if not least <= (value := choices.get(name, 1)) < math.inf:
-            text = "{option} cannot be {value:g}. " + remedy
-            raise AnalysisError(Message("bad_option", text, option=Option(name), value=value))
+            raise AnalysisError(wrong_option(name, float(value), remedy))
     return choices, ReadOptions(**given)

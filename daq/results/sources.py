@@ -38,7 +38,7 @@ def sources_of(inputs: Inputs) -> list[Any]:
     sources: list[Any] = []
     for item in items:
         if isinstance(item, str | os.PathLike) and not isinstance(item, Tally):
-            sources += [Run(path) if is_run(path) else path for path in find_files([item])]
+            sources += [Run(path) if is_run(path) else path for path in find_files(item)]
         else:
             sources.append(item)
     if not sources:

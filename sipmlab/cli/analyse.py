@@ -51,8 +51,7 @@ def fit(inputs: Inputs, as_json: Json = False, details: Details = False, **optio
     for result in results:
         if as_json:
             for warning in result.warnings:
-                named = result.name in (warning.facts.get("name"), warning.facts.get("source"))
-                tell(joined("Warning:", "" if named else f"{result.name}:", warning))
+                tell(joined("Warning:", warning.among_several(result.name)))
         else:
             show(result, as_json, details)
             print()

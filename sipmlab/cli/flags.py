@@ -23,9 +23,12 @@ class Flag:
     spellings: tuple[str, ...] = ()
     metavar: str | None = None
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.spellings or (as_flag(Option(self.name)),)
+
     def parameter(self) -> inspect.Parameter:
-        spellings = self.spellings or ("--" + self.name.replace("_", "-"),)
-        option = typer.Option(*spellings, help=self.text, metavar=self.metavar)
+        option = typer.Option(*self.names, help=self.text, metavar=self.metavar)
         kind: Any = self.type if self.default is not None else self.type | None
         hint: Any = Annotated[kind, option]
         return inspect.Parameter(
@@ -36,10 +39,9 @@ class Flag:
         try:
             return self.convert(typed) if self.convert else typed
         except ValueError:
-            flag = self.spellings[0] if self.spellings else "--" + self.name.replace("_", "-")
             shown = " ".join(typed) if isinstance(typed, list) else typed
             raise typer.BadParameter(
-                f"{shown!r} is not of the form {self.metavar}", param_hint=flag
+                f"{shown!r} is not of the form {self.metavar}", param_hint=self.names[0]
             ) from None
 
 
@@ -128,7 +130,7 @@ def flags_of(group: type, *without: str) -> tuple[Flag, ...]:
                 "type": Literal[keyword.choices] if keyword.choices else keyword.plain_type
             }
             text = keyword.text + " May be repeated." * (how["type"] == list[str])
-            flags.append(Flag(name, text=text, spellings=(as_flag(Option(name)),), **how))
+            flags.append(Flag(name, text=text, **how))
     return tuple(flags)
 
 

@@ -22,6 +22,23 @@ def test_each_front_words_the_option():
     )
 
 
+def test_a_template_names_options_itself_but_not_in_doubled_braces():
+    message = Message("kind", "Give {cells=} or {kind=iv}, not {{light=}} {text}.", text="{dark=}")
+    assert message.options == (Option("cells"), Option("kind", "iv"))
+    for one in (message, pickle.loads(pickle.dumps(message))):
+        assert worded(one.about("a"), as_flag) == "a: Give --cells or --kind iv, not {light=} {dark=}."
+
+
+def test_among_several_results_a_warning_says_once_whose_it_is():
+    unsure = Message("light_unsure", "The light is taken as coherent.")
+    of_file = Message("sign_turned", "{source}: turned.", source="data/light.txt")
+    assert [one.among_several("light") for one in (unsure, unsure.about("light"), of_file)] == [
+        "light: The light is taken as coherent.",
+        "light: The light is taken as coherent.",
+        "data/light.txt: turned.",
+    ]
+
+
 def test_a_message_inside_an_error_inside_a_message_keeps_its_options():
     outer = joined("The fit {failed}.", "", AnalysisError(SATURATED))
     assert worded(outer, as_flag) == "The fit {failed}. a{b}: 50% fire. Give --cells."

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from collections import defaultdict
 from functools import reduce
 from pathlib import Path
 
@@ -28,6 +29,8 @@ TRUE_COMMAND_LINES = {
     "daq/settings/bench_template.py": "a comment in the bench file",
     **dict.fromkeys(("gui/plan_panel.py", "gui/pages/bench.py", "gui/window.py"), "the command to copy"),
 }
+MAKERS = {"Message": 2, "refused": 2, "Refusal.of": 2, "about": 3, "refusal": 3}
+"""What makes a message, and how many arguments it takes up to the template."""
 COMMANDS = typer.main.get_command(app).commands
 PLANS = [row.plan for row in MEASUREMENTS.values() if row.plan]
 
@@ -37,7 +40,7 @@ def nodes():
     for folder in ("analysis", "daq", "drivers", "gui"):
         for path in sorted((ROOT / folder).rglob("*.py")):
             tree = ast.parse(path.read_text("utf-8"))
-            found = [node for node in ast.walk(tree) if isinstance(node, ast.Expr | ast.Call | ast.Constant)]
+            found = [node for node in ast.walk(tree) if isinstance(node, ast.stmt | ast.Call | ast.Constant)]
             docstrings = {node.value for node in found if isinstance(node, ast.Expr) and text_of(node.value)}
             yield from ((path.relative_to(ROOT).as_posix(), node) for node in found if node not in docstrings)
 
@@ -58,9 +61,9 @@ def named(source, kind):
 
 @pytest.fixture(scope="module")
 def options(source):
-    """With those that a reader's template holds as `{axis=}`."""
+    """With those that a template holds as `{axis=}`."""
     in_templates = {name for _, node in source for name in re.findall(r"\{(\w+)=\w*\}", text_of(node))}
-    assert "axis" in in_templates and "cells" in named(source, "Option")
+    assert {"axis", "cells"} <= in_templates and "channels" in named(source, "Option")
     return named(source, "Option") | in_templates
 
 
@@ -135,14 +138,26 @@ def test_a_refusal_under_a_table_and_in_a_report_names_the_flag(spectrum):
         assert "--leave-out" in text and "leave_out=" not in text
 
 
+def template_of(call, assignments):
+    """Its words, also where the statement before gives them a name."""
+    names = {node.id for node in ast.walk(call.args[-1]) if isinstance(node, ast.Name)}
+    before = [one for one in assignments if one.end_lineno < call.lineno]
+    last = max(before, key=lambda one: one.lineno, default=None)
+    parts = [call.args[-1], *([last.value] if last and ast.unparse(last.targets[0]) in names else [])]
+    return "".join(text_of(node) for part in parts for node in ast.walk(part))
+
+
 def test_every_field_of_a_template_has_its_fact(source):
     """Many messages are rare, and one that lacks a fact would fail just when it is needed."""
-    checked = 0
+    checked, assignments = 0, defaultdict(list)
     for path, node in source:
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("Message", "refused", "Refusal.of"):
+        if isinstance(node, ast.Assign):
+            assignments[path].append(node)
+    for path, node in source:
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in MAKERS:
             facts = {keyword.arg for keyword in node.keywords}
-            if None not in facts and len(node.args) == 2:
-                template = "".join(map(text_of, ast.walk(node.args[1])))
+            if None not in facts and len(node.args) == MAKERS[ast.unparse(node.func)]:
+                template = template_of(node, assignments[path])
                 assert set(re.findall(r"\{(\w+)[}:!]", template)) <= facts, f"{path}:{node.lineno}"
-                checked += 1
-    assert checked > 100
+                checked += bool(template)
+    assert checked > 200

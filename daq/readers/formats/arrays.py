@@ -102,14 +102,8 @@ def _read_npz(file: DataFile) -> list[Sheet | Histogram]:
             try:
                 arrays[key] = np.asarray(archive[key])
             except ValueError:
-                notes.append(
-                    about(
-                        path,
-                        "pickle_left_out",
-                        "{array} holds pickled objects, which could run code, and was left out.",
-                        array=key,
-                    )
-                )
+                template = "{array} holds pickled objects, which could run code, and was left out."
+                notes.append(about(path, "pickle_left_out", template, array=key))
     return _from_arrays(file, arrays, "arrays")
 
 

@@ -64,34 +64,18 @@ def _v792_shots(file: DataFile, words: NDArray[np.uint32]) -> Shots:
     if not new.all():
         new[1:] |= (events.values[1:] != events.values[:-1]).any(axis=1)
     if not new.all():
-        notes.append(
-            about(
-                source,
-                "repeated_events",
-                "{events} events repeat the one before, counter and all, and were left out.",
-                events=np.sum(~new),
-            )
-        )
+        template = "{events} events repeat the one before, counter and all, and were left out."
+        notes.append(about(source, "repeated_events", template, events=np.sum(~new)))
     if lost := events.corrupt_words + len(events.rest):
-        notes.append(
-            about(
-                source,
-                "stray_words",
-                "{words} words belong to no whole event, and were left out.",
-                words=lost,
-            )
-        )
+        template = "{words} words belong to no whole event, and were left out."
+        notes.append(about(source, "stray_words", template, words=lost))
     values = values[new]
     if absent := int(np.sum(values == v792_words.ABSENT)):
-        notes.append(
-            about(
-                source,
-                "channel_suppressed",
-                "the QDC suppressed this channel in {events} events, so the pedestal or the top of the "
-                "spectrum is incomplete.",
-                events=absent,
-            )
+        template = (
+            "the QDC suppressed this channel in {events} events, so the pedestal or the top of the spectrum "
+            "is incomplete."
         )
+        notes.append(about(source, "channel_suppressed", template, events=absent))
     return Shots(source, name, values[values != v792_words.ABSENT].astype(np.float64), "ch", _V792_FULL_SCALE)
 
 

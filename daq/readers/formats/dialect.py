@@ -146,13 +146,11 @@ def _comma_is_inside_numbers(source: str, text: str, rows: list[str]) -> bool:
         return False
     if len(pairs) < 0.98 * len(rows) or (above and len(above[-1].split()) <= 2 and "," not in above[-1]):
         return True
-    raise refusal(
-        source,
-        "comma_unclear",
+    template = (
         "a row such as {example!r} may be one number or two. Give {decimal=comma} for one, or "
-        "{decimal=point} for two.",
-        example=",".join(pairs[0]),
+        "{decimal=point} for two."
     )
+    raise refusal(source, "comma_unclear", template, example=",".join(pairs[0]))
 
 
 def _decimal(source: str, text: str, rows: list[str], separator: str, notes: list[str]) -> str:
@@ -189,13 +187,11 @@ def _decimal(source: str, text: str, rows: list[str], separator: str, notes: lis
             )
             return other
         if mark == "," and separator != ";":
-            raise refusal(
-                source,
-                "comma_unclear",
-                "the comma in {example} may be a decimal mark or may group thousands. Give "
-                "{decimal=comma} for the first, or {decimal=point} for the second.",
-                example=example,
+            template = (
+                "the comma in {example} may be a decimal mark or may group thousands. Give {decimal=comma} "
+                "for the first, or {decimal=point} for the second."
             )
+            raise refusal(source, "comma_unclear", template, example=example)
         return mark
     return "."
 

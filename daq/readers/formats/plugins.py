@@ -73,15 +73,12 @@ class Plugin:
         return items
 
     def _failure(self, path: Path, what: str, reason: str) -> Message:
+        template = (
+            "the format plugin {plugin!r} {what} ({reason}), and was passed over. Update or uninstall the "
+            "package {package}."
+        )
         return about(
-            path,
-            PLUGIN_FAILED,
-            "the format plugin {plugin!r} {what} ({reason}), and was passed over. "
-            "Update or uninstall the package {package}.",
-            plugin=self.name,
-            package=self.package,
-            what=what,
-            reason=reason,
+            path, PLUGIN_FAILED, template, plugin=self.name, package=self.package, what=what, reason=reason
         )
 
 

@@ -56,12 +56,8 @@ def _tree(source: str, name: str, tree: Any, options: ReadOptions) -> Sheet:
     else:
         wanted = [key for key in branches if key.casefold() in ("energy", "charge", "adc", "qdc")] or branches
         if len(wanted) != 1:
-            raise refusal(
-                source,
-                "column_unclear",
-                "it has the branches {columns}. Name one with {column=}.",
-                columns=listed(branches),
-            )
+            template = "it has the branches {columns}. Name one with {column=}."
+            raise refusal(source, "column_unclear", template, columns=listed(branches))
     chosen = tuple(range(len(wanted)))
     wanted += [key for key in branches if key.casefold() in ("board", "channel") and key not in wanted]
     limits.check_size(source, tree.num_entries * len(wanted), limits.NUMBERS, "numbers")
@@ -75,12 +71,8 @@ def _branch(source: str, key: str, branch: Any, channel: int | None) -> NDArray[
     except ValueError:
         values = np.array([], dtype=object)
     if values.dtype.kind not in "iuf" or values.ndim > 2:
-        raise refusal(
-            source,
-            "branch_not_numbers",
-            "the branch {branch} is not one number for each shot. Name another with {column=}.",
-            branch=key,
-        )
+        template = "the branch {branch} is not one number for each shot. Name another with {column=}."
+        raise refusal(source, "branch_not_numbers", template, branch=key)
     return (
         values if values.ndim == 1 else values[:, pick_channel(source, list(range(values.shape[1])), channel)]
     )

@@ -208,14 +208,9 @@ class _Table:
 
     def _note_skipped(self, lines: list[tuple[int, str]]) -> None:
         for number, line in lines:
+            template = "line {line}, {text!r}, was not taken as data."
             self.notes.append(
-                about(
-                    self.source,
-                    "line_skipped",
-                    "line {line}, {text!r}, was not taken as data.",
-                    line=number + 1,
-                    text=line.strip()[:40],
-                )
+                about(self.source, "line_skipped", template, line=number + 1, text=line.strip()[:40])
             )
 
     def find_headers(self, above: list[str]) -> tuple[str, ...]:

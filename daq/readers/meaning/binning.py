@@ -9,7 +9,7 @@ from analysis.spectrum import Spectrum
 from daq.files.wording import about, refusal
 from daq.readers import limits
 from daq.readers.charges import Shots
-from daq.readers.shapes import grid_of, is_whole
+from daq.readers.shapes import grid_of, is_monotonic, is_whole
 
 _BINS = 4096
 """About as many as a QDC has. Shots that come in steps keep each step up to twice that."""
@@ -26,12 +26,8 @@ def bin_shots(lists: list[Shots], width: float | None, notes: list[str]) -> list
     sample = np.concatenate(samples)
     levels = np.unique(sample[(sample >= low) & (sample <= high)])
     if len(levels) < 2:
-        raise refusal(
-            source,
-            "shots_all_equal",
-            "every shot is {value:g}. Check the channel, or choose another {column=}.",
-            value=levels[0],
-        )
+        template = "every shot is {value:g}. Check the channel, or choose another {column=}."
+        raise refusal(source, "shots_all_equal", template, value=levels[0])
     whole = is_whole(levels) and max(-low, high) < 2**53
     origin, step = _steps(levels, whole)
     if step:
@@ -39,15 +35,8 @@ def bin_shots(lists: list[Shots], width: float | None, notes: list[str]) -> list
         natural = 1 if steps <= 2 * _BINS else math.ceil(steps / _BINS)
         per_bin = max(round(min(width / step, 1e15)), 1) if width else natural
         if width and not math.isclose(per_bin * step, width, rel_tol=1e-3):
-            notes.append(
-                about(
-                    source,
-                    "bin_width_rounded",
-                    "the shots come in steps of {step:g}, so the bins are {width:g} wide.",
-                    step=step,
-                    width=per_bin * step,
-                )
-            )
+            template = "the shots come in steps of {step:g}, so the bins are {width:g} wide."
+            notes.append(about(source, "bin_width_rounded", template, step=step, width=per_bin * step))
         width, edge = per_bin * step, origin - step / 2
     else:
         width, edge = width or _round_width((high - low) / _BINS), 0.0
@@ -103,14 +92,8 @@ def _fill(shots: Shots, edge: float, width: float, bins: int, unit: str, notes: 
     parts = parts[:, 1:-1]
     counts = parts.sum(axis=0)
     if below or (above and shots.full_scale is None):
-        notes.append(
-            about(
-                shots.source,
-                "stray_shots",
-                "{shots} stray shots lie far outside the rest, and are in no bin.",
-                shots=below + above,
-            )
-        )
+        template = "{shots} stray shots lie far outside the rest, and are in no bin."
+        notes.append(about(shots.source, "stray_shots", template, shots=below + above))
     top = int(np.flatnonzero(counts)[-1]) if counts.any() else 0
     if top > 16 and counts[top] >= 10 + 3 * counts[top - 16 : top].max() and counts[:top].sum() > 0:
         notes.append(
@@ -123,9 +106,6 @@ def _fill(shots: Shots, edge: float, width: float, bins: int, unit: str, notes: 
             )
         )
         above, counts, parts = above + int(counts[top]), counts[:top], parts[:, :top]
-    in_order = not (
-        np.all(shots.values[1:] >= shots.values[:-1]) or np.all(shots.values[1:] <= shots.values[:-1])
-    )
     return Spectrum(
         counts,
         edge + width / 2,
@@ -133,7 +113,7 @@ def _fill(shots: Shots, edge: float, width: float, bins: int, unit: str, notes: 
         shots.name,
         shots.unit or unit,
         overflows=above if above or shots.full_scale is not None else None,
-        parts=parts if in_order else None,
+        parts=None if is_monotonic(shots.values) else parts,
         bias_volts=shots.bias_volts,
         gate_ns=shots.gate_ns,
     )

@@ -77,14 +77,8 @@ def _columns(sheet: Sheet, options: ReadOptions, notes: list[str]) -> tuple[int,
         # The voltage that was read back, not the one that was set. Instruments list it just before the current.
         best = [c for c in volts if c in sheet.named(_MEASURED)] or [c for c in volts if c == amps[0] - 1]
         if len(best) == 1 and sheet.headers[amps[0]]:
-            notes.append(
-                about(
-                    sheet.source,
-                    "axis_assumed",
-                    "column {column} was read as the voltage. {axis=} names another.",
-                    column=sheet.label(best[0]),
-                )
-            )
+            template = "column {column} was read as the voltage. {axis=} names another."
+            notes.append(about(sheet.source, "axis_assumed", template, column=sheet.label(best[0])))
         volts = best or volts
     for columns, what, option in ((volts, "voltage", "axis"), (amps, "current", "column")):
         if len(columns) != 1:
@@ -104,19 +98,11 @@ def iv_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> IvCurve:
     volts, amps = sheet.pairs(axis, column)
     scale = scale_of(options.current_unit, "A") or _amperes(sheet.headers[column])
     if scale is None and (unit := unit_of(sheet.headers[column])):
-        raise refusal(
-            sheet.source,
-            "current_unit_unknown",
-            "the current's unit {unit!r} is unknown. Give {current_unit=}.",
-            unit=unit,
-        )
+        template = "the current's unit {unit!r} is unknown. Give {current_unit=}."
+        raise refusal(sheet.source, "current_unit_unknown", template, unit=unit)
     if scale is None and np.abs(amps).max() > 0.1:
-        raise refusal(
-            sheet.source,
-            "current_unit_unknown",
-            "currents up to {largest:g} are not in amperes. Give {current_unit=}.",
-            largest=np.abs(amps).max(),
-        )
+        template = "currents up to {largest:g} are not in amperes. Give {current_unit=}."
+        raise refusal(sheet.source, "current_unit_unknown", template, largest=np.abs(amps).max())
     if not sheet.headers[column] and (options.axis is None or options.column is None):
         also = "" if error is None else f", column {sheet.label(error)} as its error"
         notes.append(

@@ -20,13 +20,8 @@ def is_negative(charges: list[Charges], notes: list[str]) -> bool:
     below_zero = means[wide] < -0.2 * spreads[wide]
     source = charges[0].source + (" and the other spectra" if len(charges) > 1 else "")
     if (trend < 0 and tail <= 0) or (below_zero and tail <= 0 and trend <= 0):
-        notes.append(
-            about(
-                source,
-                "sign_turned",
-                "the signal is negative, so its sign was turned. {polarity=positive} keeps it.",
-            )
-        )
+        template = "the signal is negative, so its sign was turned. {polarity=positive} keeps it."
+        notes.append(about(source, "sign_turned", template))
         return True
     if (tail < -0.2 and not trend and not _is_cut(charges[wide])) or (trend < 0 and below_zero):
         raise refusal(
@@ -36,13 +31,8 @@ def is_negative(charges: list[Charges], notes: list[str]) -> bool:
             "or {polarity=positive}.",
         )
     if tail < 0 and not trend:
-        notes.append(
-            about(
-                source,
-                "polarity_assumed",
-                "the signal was taken as positive, though it leans left. {polarity=negative} turns it.",
-            )
-        )
+        template = "the signal was taken as positive, though it leans left. {polarity=negative} turns it."
+        notes.append(about(source, "polarity_assumed", template))
     return False
 
 

@@ -77,14 +77,8 @@ def _find_axis(
         telling = even
     edges = len(telling) == 2 and telling[0] in sheet.named(_LOW_EDGE)
     if len(telling) > 1 and not edges:
-        notes.append(
-            about(
-                sheet.source,
-                "axis_assumed",
-                "column {column} was taken as the axis. {axis=} names another.",
-                column=sheet.label(telling[0]),
-            )
-        )
+        template = "column {column} was taken as the axis. {axis=} names another."
+        notes.append(about(sheet.source, "axis_assumed", template, column=sheet.label(telling[0])))
     return telling[0] if telling else None
 
 
@@ -95,13 +89,11 @@ def _find_column(
     if len(counted) == 1 and options.contents != "shots":
         return counted[0]
     if filled and set(filled) <= set(sheet.named(_SERIAL)) - set(sheet.named(_CHARGE)):
-        raise refusal(
-            sheet.source,
-            "no_charge_column",
-            "it has times or serial numbers ({columns}), but no charges or counts. If a column holds "
-            "those, name it with {column=}.",
-            columns=sheet.labels(filled),
+        template = (
+            "it has times or serial numbers ({columns}), but no charges or counts. If a column holds those, "
+            "name it with {column=}."
         )
+        raise refusal(sheet.source, "no_charge_column", template, columns=sheet.labels(filled))
     if len(sheet.headers) == 1 or not filled:
         if faulty := [column for column in sheet.faults if column != axis]:
             return faulty[0]
@@ -123,21 +115,11 @@ def _find_column(
     if [sheet.headers[c].casefold() for c in plain] == ["energy"] and best is charged:
         return plain[0]  # CoMPASS: the long gate, beside the short one and the calibrated value.
     if len(best) != 1:
-        raise refusal(
-            sheet.source,
-            "column_unclear",
-            "several columns could hold the spectrum: {columns}. Name one with {column=}, or give {column=all}.",
-            columns=sheet.labels(best or filled),
-        )
+        template = "several columns could hold the spectrum: {columns}. Name one with {column=}, or give {column=all}."
+        raise refusal(sheet.source, "column_unclear", template, columns=sheet.labels(best or filled))
     if len(varied) > 1:
-        notes.append(
-            about(
-                sheet.source,
-                "column_assumed",
-                "column {column} was read. {column=} names another.",
-                column=sheet.label(best[0]),
-            )
-        )
+        template = "column {column} was read. {column=} names another."
+        notes.append(about(sheet.source, "column_assumed", template, column=sheet.label(best[0])))
     return best[0]
 
 
@@ -175,15 +157,13 @@ def _contents(sheet: Sheet, axis: int | None, column: int, counted: bool) -> Con
     elif looks is None and (serial or (axis is None and column in sheet.named(_CHARGE))):
         looks = "shots"
     if looks is None:
-        raise refusal(
-            sheet.source,
-            "contents_unclear",
+        template = (
             "the numbers in column {column} may be a histogram's counts or single shots. "
             "Give {contents=counts} or {contents=shots}."
-            + " For a staircase or an I-V curve, give {kind=staircase} or {kind=iv}."
-            * (len(sheet.filled()) > 1),
-            column=sheet.label(column),
         )
+        if len(sheet.filled()) > 1:
+            template += " For a staircase or an I-V curve, give {kind=staircase} or {kind=iv}."
+        raise refusal(sheet.source, "contents_unclear", template, column=sheet.label(column))
     return looks
 
 
@@ -196,14 +176,8 @@ def _without_total(sheet: Sheet, column: int, notes: list[str]) -> Sheet:
     counts = sheet.numbers(column)
     if np.count_nonzero(counts) < 8 or counts[-1] != counts[:-1].sum():
         return sheet
-    notes.append(
-        about(
-            sheet.source,
-            "total_left_out",
-            "its last count, {total:.0f}, is the sum of the others, and was left out.",
-            total=counts[-1],
-        )
-    )
+    template = "its last count, {total:.0f}, is the sum of the others, and was left out."
+    notes.append(about(sheet.source, "total_left_out", template, total=counts[-1]))
     return replace(sheet, values=sheet.values[: np.flatnonzero(~np.isnan(sheet.values[:, column]))[-1]])
 
 
@@ -226,13 +200,8 @@ def _histogram(sheet: Sheet, axis: int | None, column: int, name: str, notes: li
             axis = mistyped[0]
         else:
             if sheet.has_empty_lines:
-                notes.append(
-                    about(
-                        sheet.source,
-                        "empty_lines_skipped",
-                        "the empty lines between its counts were skipped, not taken as bins.",
-                    )
-                )
+                template = "the empty lines between its counts were skipped, not taken as bins."
+                notes.append(about(sheet.source, "empty_lines_skipped", template))
             return histogram_of(sheet.source, name, present.astype(np.float64), counts[present], None, notes)
     centres, counts = sheet.pairs(axis, column)
     unit, edges = unit_of(sheet.headers[axis]), sheet.numbers(axis)
@@ -270,22 +239,13 @@ def _shots(sheet: Sheet, column: int, name: str, channel: int | None, notes: lis
         values = values[rows]
     missing = np.isnan(values)
     if missing.all():
-        raise refusal(
-            sheet.source,
-            "no_shots",
-            "column {column} has no shots. Choose another {channel=}.",
-            column=sheet.label(column),
-        )
+        template = "column {column} has no shots. Choose another {channel=}."
+        raise refusal(sheet.source, "no_shots", template, column=sheet.label(column))
     if missing.any():
         if within := int(missing[: np.flatnonzero(~missing)[-1]].sum()):
+            template = "rows with no number in column {column} were left out: {rows}."
             notes.append(
-                about(
-                    sheet.source,
-                    "empty_rows_left_out",
-                    "rows with no number in column {column} were left out: {rows}.",
-                    column=sheet.label(column),
-                    rows=within,
-                )
+                about(sheet.source, "empty_rows_left_out", template, column=sheet.label(column), rows=within)
             )
         values = values[~missing]
     return Shots(sheet.source, name, values, unit_of(sheet.headers[column]))

@@ -47,33 +47,20 @@ def staircases_of(sheet: Sheet, options: ReadOptions, notes: list[str]) -> list[
             or [c for c in others if c in sheet.filled()]
         )
         if len(columns) > 1 and not biased and not set(columns) <= set(sheet.named(_RATE)):
-            notes.append(
-                about(
-                    sheet.source,
-                    "columns_assumed",
-                    "columns {columns} were each read as rates. {column=} picks some.",
-                    columns=sheet.labels(columns),
-                )
-            )
+            template = "columns {columns} were each read as rates. {column=} picks some."
+            notes.append(about(sheet.source, "columns_assumed", template, columns=sheet.labels(columns)))
     if len(columns) > 1 and (
         empty := [c for c in columns if c not in sheet.filled() and c not in sheet.faults]
     ):
-        notes.append(
-            about(
-                sheet.source, "empty_columns", "no rates stand under {columns}.", columns=sheet.labels(empty)
-            )
-        )
+        template = "no rates stand under {columns}."
+        notes.append(about(sheet.source, "empty_columns", template, columns=sheet.labels(empty)))
         columns = [column for column in columns if column not in empty]
     if not columns:
         raise FileError(f"{sheet.source}: a staircase needs thresholds and rates. Give it a column of each.")
     pairs = [sheet.pairs(axis, column) for column in columns]
     if lowest := min(0.0, *(rates.min() for _, rates in pairs)):
-        raise refusal(
-            sheet.source,
-            "negative_rate",
-            "{rate:g} cannot be a rate. Name the right columns with {axis=} and {column=}.",
-            rate=lowest,
-        )
+        template = "{rate:g} cannot be a rate. Name the right columns with {axis=} and {column=}."
+        raise refusal(sheet.source, "negative_rate", template, rate=lowest)
     scales = [scale_of(options.rate_unit or _hertz(sheet.headers[column]), "Hz") for column in columns]
     seconds = None
     if not any(scales) and set(columns) <= set(sheet.named(_COUNTS)):
@@ -102,15 +89,11 @@ def _counting_time(sheet: Sheet, timed: list[int], columns: list[int], notes: li
         # Times that only grow are a clock's.
         if scale and len(times) == len(sheet.values) and times.min() > 0 and not np.all(np.diff(times) > 0):
             return times * scale
-    notes.append(
-        about(
-            sheet.source,
-            "counting_time_assumed",
-            "it gives no counting time, so {columns} were taken as counts in one second. For another time, "
-            "add a column 'time (s)'.",
-            columns=sheet.labels(columns),
-        )
+    template = (
+        "it gives no counting time, so {columns} were taken as counts in one second. For another time, add a "
+        "column 'time (s)'."
     )
+    notes.append(about(sheet.source, "counting_time_assumed", template, columns=sheet.labels(columns)))
     return None
 
 
@@ -126,29 +109,16 @@ def _rate_scale(sheet: Sheet, rates: np.ndarray, notes: list[str]) -> float:
     stated = re.search(r"(?i)\b(?:rates?|dcr|unit)\b[^\n\d]{0,20}?\b([km]?hz)\b", sheet.preamble)
     if stated:
         return scale_of(_hertz(stated[1]), "Hz") or 1.0
-    unit = (
-        "Hz"
-        if np.quantile(rates, 0.9) > 5000
-        else "kHz"
-        if rates.max() >= 10 and not is_whole(rates)
-        else None
+    in_hertz = np.quantile(rates, 0.9) > 5000
+    if not in_hertz and (rates.max() < 10 or is_whole(rates)):
+        template = "it does not give the unit of its rates. Give {rate_unit=Hz}, kHz or MHz."
+        raise refusal(sheet.source, "rate_unit_unknown", template)
+    unit = "Hz" if in_hertz else "kHz"
+    template = (
+        "it does not give the unit of its rates. They reach {largest:.4g}, and were taken as {unit}, which "
+        "suits a sensor at room temperature. If that is wrong, give {rate_unit=}."
     )
-    if unit is None:
-        raise refusal(
-            sheet.source,
-            "rate_unit_unknown",
-            "it does not give the unit of its rates. Give {rate_unit=Hz}, kHz or MHz.",
-        )
-    notes.append(
-        about(
-            sheet.source,
-            "rate_unit_assumed",
-            "it does not give the unit of its rates. They reach {largest:.4g}, and were taken as {unit}, "
-            "which suits a sensor at room temperature. If that is wrong, give {rate_unit=}.",
-            largest=rates.max(),
-            unit=unit,
-        )
-    )
+    notes.append(about(sheet.source, "rate_unit_assumed", template, largest=rates.max(), unit=unit))
     return scale_of(unit, "Hz") or 1.0
 
 
@@ -166,10 +136,6 @@ def _threshold_column(sheet: Sheet, options: ReadOptions) -> int:
         ]
         candidates = [c for c in candidates if len(steps[c]) > len(sheet.values) / 2] or sheet.filled()[:2]
     if len(candidates) != 1:
-        raise refusal(
-            sheet.source,
-            "axis_unclear",
-            "the thresholds may be in column {columns}. Name it with {axis=}.",
-            columns=sheet.labels(candidates),
-        )
+        template = "the thresholds may be in column {columns}. Name it with {axis=}."
+        raise refusal(sheet.source, "axis_unclear", template, columns=sheet.labels(candidates))
     return candidates[0]

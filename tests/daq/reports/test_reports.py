@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -21,6 +22,7 @@ from analysis.figure import Curve, Figure, Panel
 from analysis.result import Table
 from daq.reports.contents import Contents, Heading, contents_of
 from daq.reports.pdf_pages import write_pdf
+from daq.reports.subject import warnings_of
 from tests.daq.readers import test_curves_as_text as curves
 from tests.daq.readers.samples import saved
 from tests.daq.reports.texts import HOSTILE, Worded
@@ -114,7 +116,14 @@ def test_other_kinds_of_file_get_their_own_method_and_figure(tmp_path, text, met
     page = Page(path)
     assert method in "".join(page.texts)
     assert "Model II" not in "".join(page.texts)
+    assert ("Reference: M. Ramilli" in "".join(page.texts)) == (method == "plateau")
     assert len(page.links) == 1
+
+
+def test_a_warning_among_several_names_its_result_also_where_its_words_hold_that_name():
+    results = [SimpleNamespace(name=name, warnings=("The light drifts.",)) for name in ("light", "dark")]
+    assert warnings_of(results) == ("light: The light drifts.", "dark: The light drifts.")
+    assert warnings_of(results[:1]) == ("The light drifts.",)
 
 
 def test_a_figure_of_many_panels_goes_on_over_pages():
