@@ -27,6 +27,7 @@ from analysis.quantity import Quantity
 from analysis.result import Result, Table
 from analysis.spectrum import Spectrum
 
+CONSTANT = Message("light_constant", "The light of one channel does not vary, so it has no correlation.")
 DEGREE = 4
 MOST_OVERFLOWS = 1e-3
 MOST_BINS = 1_000_000
@@ -175,11 +176,10 @@ def _correlate(
 
     cells = [(each.shots[kept] - each.pedestal) / each.gain for each in (b, a)]
     counts, y_edges, x_edges = np.histogram2d(cells[0], cells[1], 200)
-    text = "The light of one channel does not vary, so it has no correlation."
     return Correlation(
         mean_a,
         mean_b,
-        over(ratios[0], var_a, var_b, reason=Message("light_constant", text)),
+        over(ratios[0], var_a, var_b, reason=CONSTANT),
         over(ratios[1], max(mean_a, mean_b, key=float)),
         over(ratios[2], mean_a, mean_b),
         len(kept),
