@@ -176,6 +176,15 @@ class Wheel(Instrument, Protocol):
         """Move, and wait for the end. Returns the slot read back."""
 
 
+class Shutter(Instrument, Protocol):
+    """Blocks the light, while the laser and the gates go on. Built as `Driver(address, **options)`."""
+
+    def is_open(self) -> bool: ...
+
+    def set_open(self, opened: bool) -> None:
+        """Move, wait for the end, and read back. It raises if that did not happen."""
+
+
 @dataclass(frozen=True)
 class ScopeSetup:
     """What a scope is to record. Voltages are as at its input, with their sign.

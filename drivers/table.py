@@ -44,6 +44,7 @@ class ChosenModels(TypedDict, total=False):
     bias: str | None
     rotator: str | None
     wheel: str | None
+    shutter: str | None
     scope: str | None
 
 
@@ -111,6 +112,14 @@ ROLES: dict[str, Role] = {
         address="COM4",
         may_be_manual=True,
         simulated="fw102c",
+    ),
+    "shutter": Role(
+        "Shutter",
+        {
+            "sc10": Model("attenuator.sc10:Sc10", "attenuator.sc10:Sc10Emulator"),
+        },
+        example="sc10",
+        address="COM5",
     ),
     "scope": Role(
         "Oscilloscope",

@@ -8,6 +8,7 @@ from daq.errors import BenchError
 from daq.hardware.instruments import Instruments
 from daq.runs.events import Event, Notice, Prompt
 from daq.runs.point import Point
+from drivers.roles import Shutter
 
 PromptHandler = Mapping[str, Callable[..., object]] | Callable[[Prompt], object]
 """Does what prompts ask without a person. `open_bench` describes it."""
@@ -40,6 +41,11 @@ class Setter:
     def set_light(self, point: Point) -> tuple[float | None, int | None]:
         """Returns the angle and the slot as read back, where a driver set them."""
         angle = slot = None
+        shutter: Shutter | None = (
+            self._instruments.connect("shutter") if self._bench.driven("shutter") else None
+        )
+        if shutter and point.dark:
+            shutter.set_open(False)
         if point.angle_deg is not None:
             if self._bench.driven("rotator"):
                 angle = self._instruments.rotator.move_to(point.angle_deg)
@@ -57,7 +63,9 @@ class Setter:
                 what = "the blank" if density == "blank" else f"density {density:g}"
                 self._ask_once(Prompt(f"Put filter {point.slot} ({what}) in the beam.", "slot", point.slot))
         block = point.dark and point.slot is None
-        if block and not self.blocked:
+        if shutter:
+            shutter.set_open(not point.dark)  # Only now, so that no brighter filter passes through the beam.
+        elif block and not self.blocked:
             self._ask(
                 Prompt(
                     "Block the light, and leave the gates running. A crossed polarizer is not dark.", "block"

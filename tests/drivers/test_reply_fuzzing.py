@@ -1,4 +1,4 @@
-"""Whatever a supply, a stage or a scope answers, only InstrumentError comes out, and the driver recovers."""
+"""Whatever an instrument answers, only InstrumentError comes out, and the driver recovers."""
 
 import contextlib
 import itertools
@@ -39,6 +39,7 @@ STEPS = {
     ),
     "rotator": lambda rotator: (rotator.move_to(30.0), rotator.settings()),
     "wheel": lambda wheel: (wheel.move_to(2), wheel.settings()),
+    "shutter": lambda shutter: (shutter.set_open(True), shutter.settings()),
     "scope": lambda scope: (
         scope.set_up(ScopeSetup(trigger_channel=2, trigger_volts=0.5)),
         scope.capture(5, 30 * scope._link.timeout_s),
@@ -48,6 +49,7 @@ ARRIVED = {
     "bias": lambda world, _: world.bias_volts == 0,
     "rotator": lambda world, _: abs(world.angle_deg - 30) < 0.1,
     "wheel": lambda world, _: world.slot == 2,
+    "shutter": lambda world, _: not world.blocked,
     "scope": lambda _, results: len(results[1].volts) == 5,
 }
 
