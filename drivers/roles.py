@@ -156,6 +156,14 @@ class Bias(Instrument, Protocol):
         """Voltage and current. With the output off both are zero, and it stays off."""
 
 
+@runtime_checkable
+class Thermometer(Protocol):
+    """What a supply with a temperature probe offers as well."""
+
+    def temperature_c(self) -> float:
+        """It raises if the supply can tell that the probe is absent or broken. The supply stays usable."""
+
+
 class Rotator(Instrument, Protocol):
     """Built as `Driver(address, **options)`."""
 
@@ -183,6 +191,15 @@ class Shutter(Instrument, Protocol):
 
     def set_open(self, opened: bool) -> None:
         """Move, wait for the end, and read back. It raises if that did not happen."""
+
+
+class Monitor(Instrument, Protocol):
+    """Gives one slow reading beside the shots. Built as `Driver(address, **options)`."""
+
+    unit: str
+
+    def read(self) -> float:
+        """A finite value. An overload is an error."""
 
 
 @dataclass(frozen=True)

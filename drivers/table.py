@@ -4,7 +4,7 @@ The bench file, `init`, `check`, the window's form and the simulated bench follo
 names is imported until a bench asks for it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
@@ -14,6 +14,8 @@ from drivers.errors import InstrumentError
 
 MANUAL = "manual"
 """The driver of an instrument that the operator sets when asked."""
+SUPPLY_PROBE = "bias"
+"""The driver of a monitor that reads the bias supply's own temperature probe. It has no address."""
 
 
 class Model(NamedTuple):
@@ -34,6 +36,8 @@ class Role:
     may_be_manual: bool = False
     simulated: str | None = None
     """The model that a simulated bench has by default."""
+    many: bool = False
+    """A bench may have any number of them, each under a name of its own."""
 
 
 class ChosenModels(TypedDict, total=False):
@@ -46,6 +50,7 @@ class ChosenModels(TypedDict, total=False):
     wheel: str | None
     shutter: str | None
     scope: str | None
+    monitors: str | Sequence[str] | None
 
 
 ROLES: dict[str, Role] = {
@@ -132,6 +137,16 @@ ROLES: dict[str, Role] = {
         example="keysight",
         address="TCPIP::my-scope::INSTR",
         simulated="keysight",
+    ),
+    "monitor": Role(
+        "Monitor",
+        {
+            "pm100": Model("monitor.pm100:Pm100", "monitor.pm100:Pm100Emulator"),
+            "scpi": Model("monitor.scpi:ScpiMeter", "monitor.thermometer:ThermometerEmulator"),
+        },
+        example="pm100",
+        address="USB0::0x1313::0x8078::P0000001::INSTR",
+        many=True,
     ),
 }
 

@@ -32,6 +32,9 @@ PORT_NAME = re.compile(r"COM(\d+)|(/.+)", re.IGNORECASE)
 class VisaLink(Link):
     """Each call is retried by itself. Calls that must be repeated together go inside one `retry`."""
 
+    terminator: str | None = None
+    """What ends a command. By default CR on a serial line, and LF on any other."""
+
     def __init__(
         self,
         instrument: str,
@@ -54,13 +57,19 @@ class VisaLink(Link):
         self._wait_s = self._set_wait_s = timeout_s
         self._known: dict[str, bool] = {}
 
-    def identify(self, model: str) -> str:
-        """Connect, and return the reply to *IDN?, in which the regular expression `model` must be found."""
+    def identify(self, model: str, look_alike: str | None = None) -> str:
+        """Connect, and return the reply to *IDN?, in which the regular expression `model` must be found.
+
+        `look_alike` is found in the replies to another query that have the form of an identity.
+        """
 
         def greet() -> str:
             self.write("*IDN?")
             deadline = time.monotonic() + self.timeout_s
-            while not (found := IDENTITY.fullmatch(line := self._read_line().decode("latin-1").strip())):
+            while True:
+                line = self._read_line().decode("latin-1").strip()
+                if (found := IDENTITY.fullmatch(line)) and not (look_alike and re.search(look_alike, line)):
+                    break
                 if time.monotonic() > deadline:
                     raise self.garbled(line)
             identity = self.text(found[1].encode("latin-1"))
@@ -75,7 +84,8 @@ class VisaLink(Link):
 
         def send() -> None:
             self._record("<-", command)
-            lines = [line + (b"\r" if self._is_serial else b"\n") for line in command.encode().split(b"\n")]
+            end = self.terminator or ("\r" if self._is_serial else "\n")
+            lines = [(line + end).encode() for line in command.split("\n")]
             with self._guarded():
                 for message in [b"".join(lines)] if self._is_socket or self._is_serial else lines:
                     self._resource.write_raw(message)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.light import draw_photons
-from simulators.mppc import ELECTRON_COULOMBS, WORKING_VOLTS, Mppc
+from simulators.mppc import ELECTRON_COULOMBS, REFERENCE_C, WORKING_VOLTS, Mppc
 from simulators.sensor import Avalanches, Sensor
 
 Optic = Literal["polarizer", "half-wave-plate", "nd-disc"]
@@ -22,11 +22,28 @@ POLARIZER_LEAK = 1e-3
 DISC_DENSITY_PER_DEG = 2.0 / 270
 ROOM_PHOTONS_PER_S = 1e11
 """What reaches the sensor when the dark box is open."""
+THERMOMETER_NOISE_KELVIN = 0.01
+
+
+class _DriftingTemperature:
+    """A field of the world that drifts, by the world's clock, from the value that it was last given."""
+
+    def __get__(self, world: "World | None", owner: type) -> float:
+        if world is None:
+            return REFERENCE_C
+        celsius, since_s = world._last_set_temperature
+        return celsius + world.drift_kelvin_per_hour * (world.now() - since_s) / 3600
+
+    def __set__(self, world: "World", celsius: float) -> None:
+        world._last_set_temperature = (celsius, world.now())
 
 
 @dataclass
 class World:
     """Emulators hold `lock` while they handle a command, and change the world through its methods."""
+
+    _born: float = field(default_factory=time.monotonic, init=False)
+    _last_set_temperature: tuple[float, float] = field(init=False)
 
     seed: int | None = None
     realtime: bool = False
@@ -57,16 +74,18 @@ class World:
     angle_deg: float | None = None
     slot: int | None = None
     blocked: bool = False
-    """The operator has covered the sensor."""
+    """The shutter is closed, or the operator has covered the sensor."""
     laser_on: bool = True
     """With the laser go the gates."""
     box_open: bool = False
+    temperature_c: _DriftingTemperature = _DriftingTemperature()
+    """Of the sensor and of every thermometer's probe, at this moment."""
+    drift_kelvin_per_hour: float = 0.0
 
     def __post_init__(self) -> None:
         self.lock = threading.RLock()
         self._entropy = np.random.SeedSequence(self.seed).entropy
         self._watchers: list[Callable[[], None]] = []
-        self._born = time.monotonic()
 
     def now(self) -> float:
         """Seconds since the world began."""
@@ -85,13 +104,14 @@ class World:
         with self.lock:
             for watcher in self._watchers:
                 watcher()
+            self.temperature_c = self.temperature_c  # A new drift starts from here.
             for name, value in state.items():
                 getattr(self, name)  # A misspelt name must not pass unnoticed.
                 setattr(self, name, value)
 
     @property
     def sensor(self) -> Sensor:
-        return self.mppc.at(self.bias_volts)
+        return self.mppc.at(self.bias_volts, self.temperature_c)
 
     @property
     def incident_photons(self) -> float:
@@ -107,7 +127,12 @@ class World:
 
     def current_amps(self) -> float:
         room = ROOM_PHOTONS_PER_S if self.box_open else 0.0
-        return self.mppc.current_amps(self.bias_volts, self.incident_photons * self.rate_hz + room)
+        return self.mppc.current_amps(
+            self.bias_volts, self.incident_photons * self.rate_hz + room, self.temperature_c
+        )
+
+    def measured_celsius(self, rng: np.random.Generator) -> float:
+        return self.temperature_c + rng.normal(0, THERMOMETER_NOISE_KELVIN)
 
     def charges_pc(self, rng: np.random.Generator, shots: int) -> NDArray[np.float64]:
         """The charge in each gate after the amplifier: one row for each shot, one column for each sensor."""

@@ -42,6 +42,9 @@ class SimulationSettings(ChosenModels, total=False):
     channels: int | Sequence[int]
     optic: Optic
     extinction_deg: float
+    temperature_c: float
+    drift_kelvin_per_hour: float
+    breakdown_per_kelvin: float
 
 
 def _simulation(settings: Mapping[str, Any]) -> Simulation:
@@ -87,14 +90,22 @@ def simulated_bench(**settings: Unpack[SimulationSettings]) -> Bench:
     cells
         The sensor's number of cells (100).
     crosstalk, afterpulse, dark_rate_hz
-        The sensor's two probabilities, and its dark rate in Hz, at 69.45 V.
+        The sensor's two probabilities, and its dark rate in Hz, at 69.45 V and 25 °C.
+    temperature_c, drift_kelvin_per_hour
+        The sensor's temperature at the start in °C (25), and its drift in K for each hour on the clock (0).
+    breakdown_per_kelvin
+        The rise of its breakdown voltage, in V/K (0.056).
     channels
         The QDC inputs that have a sensor (0).
     optic, extinction_deg
         What the rotator turns: "polarizer" (the default), "half-wave-plate" or "nd-disc"; and the angle in
         degrees of least light (90), or at which a disc is clear.
-    bridge, qdc, bias, rotator, wheel, scope
+    bridge, qdc, bias, rotator, wheel, shutter, scope
         The model in each role, by its driver's name, or None. A supply or a stage may be "manual".
+        By default there is no shutter.
+    monitors
+        Any of "pm100", "scpi" and "bias", which give the readings "power", "temperature" and
+        "supply_temperature". The last needs a supply with a probe, and makes "a7585" the default one.
 
     Examples
     --------

@@ -23,6 +23,9 @@ UNDER_WAY_VOLTS = 1.0
 STALE_ZERO_AMPS = 1e-6
 """More current than this with the output off is a zero that somebody took under load."""
 AUTO_RANGE = 2
+PROBE_RANGE_C = (-55.0, 125.0)
+PROBE_AGREEMENT_KELVIN = 0.5
+"""Between two readings in a row. With no checksum, a lost digit leaves a valid number."""
 
 
 class Register(IntEnum):
@@ -39,6 +42,7 @@ class Register(IntEnum):
     CURRENT_RANGE = 81
     VOUT = 231
     IOUT = 232
+    TEMPERATURE = 234
     COMPLIANCE_V = 249
     COMPLIANCE_I = 250
     FW_VERSION = 252
@@ -148,6 +152,23 @@ class A7585:
         if tripped or not self._get(Register.HV_ENABLE):
             return BiasReading(0.0, 0.0, tripped)
         return BiasReading(volts, amps, amps - self.current_step_amps > self._limit_amps)
+
+    def temperature_c(self) -> float:
+        """It has no flag for an absent probe. A reading of exactly zero is taken for an input with no signal."""
+
+        def exchange() -> float:
+            first, second = self._get(Register.TEMPERATURE), self._get(Register.TEMPERATURE)
+            if abs(first - second) > PROBE_AGREEMENT_KELVIN:
+                raise self._link.garbled((first, second))
+            return second
+
+        celsius = self._link.retry(exchange)
+        if celsius == 0 or not PROBE_RANGE_C[0] < celsius < PROBE_RANGE_C[1]:
+            raise self._link.refusal(
+                f"its temperature probe is absent or broken (it reads {celsius:g} °C)",
+                "Check the probe's leads, and its calibration in the module.",
+            )
+        return celsius
 
     def _set_up_monitors(self) -> None:
         if self._monitors_set_up:

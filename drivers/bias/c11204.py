@@ -22,6 +22,8 @@ FLOORS_VOLTS = (20.0, 50.0)
 """The lowest level is somewhere between these. No command tells, and a lower one gets no error."""
 MONITOR_TOLERANCE_VOLTS = 0.5
 POLL_S = 0.005
+PROBE_RANGE_C = (-38.0, 125.0)
+"""An open or shorted probe drives the converter to an end of its scale, -39 or 188 °C."""
 REPLY = re.compile(rb"(\x02([a-z]{3})((?:[0-9A-Fa-f]{4})*)\x03)([0-9A-Fa-f]{2})\Z")
 WORDS_RETURNED = {"HPO": 5, "HRT": 6}
 ERRORS = {
@@ -39,6 +41,7 @@ class Status(IntFlag):
     OUTPUT_ON = 1 << 0
     TRIPPED = 1 << 1
     CURRENT_OUT_OF_SPEC = 1 << 2
+    PROBE_CONNECTED = 1 << 3
     TEMPERATURE_CORRECTION = 1 << 6
 
 
@@ -153,6 +156,13 @@ class C11204:
         if Status.OUTPUT_ON not in status:
             return BiasReading(0.0, 0.0, tripped)
         return BiasReading(volts, amps, tripped or amps - self.current_step_amps > self._limit_amps)
+
+    def temperature_c(self) -> float:
+        status, *_, counts = self._command("HPO")
+        celsius = (1.035 - counts * 1.907e-5) / 5.5e-3
+        if Status.PROBE_CONNECTED not in Status(status) or not PROBE_RANGE_C[0] < celsius < PROBE_RANGE_C[1]:
+            raise self._link.refusal("its temperature probe is absent or broken", "Check the probe's leads.")
+        return celsius
 
     def send_level(self, volts: float) -> None:
         self._link.one_way(lambda: self._link.write(_frame("HBV", self._counts(volts))))

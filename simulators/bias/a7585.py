@@ -26,8 +26,6 @@ WRITABLE |= dict.fromkeys(range(10, 14), (0.8, 0, 1))
 WRITABLE |= dict.fromkeys((6, 7, 8, 9, 29, 36, 37, 38, 39), (0, -1000, 1000))  # Of the temperature feedback.
 CALIBRATION = dict.fromkeys((*range(14, 28), 34), 1.0)
 BOOLEAN = (ENABLE, PI_LOOP, 249, 250)
-CELSIUS = 22.0
-TICK_S = 0.02
 ANALOGUE_VOLTS = 45.0
 """What its analogue input asks for."""
 LOW_RANGE_AMPS = 2e-6
@@ -37,10 +35,10 @@ HABITS = ((MODE, 1), (MODE, 2), (TCOEF, -50), (RAMP, 10_000), (CAP, 50), (PI_LOO
 class A7585Emulator(SupplyEmulator):
     noise_amps = 5e-8
     baud_rate = 115200
+    has_probe = True
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self._ticking = False
         self.power_up()
 
     def power_up(self) -> None:
@@ -98,7 +96,9 @@ class A7585Emulator(SupplyEmulator):
             230: 12.0,
             231: self._volts * (self.registers[VOLTS_FILTER] < 1),
             232: amps * 1e3 * (self.registers[AMPS_FILTER] < 1),
-            234: CELSIUS,
+            234: self.world.measured_celsius(self._probe_rng)
+            if number == 234 and self.probe_connected
+            else 0.0,
             235: self._wanted_volts(),
             249: self._wanted_volts() > self.registers[CAP],
             250: self.tripped,
@@ -125,7 +125,8 @@ class A7585Emulator(SupplyEmulator):
         return "OK"
 
     def _wanted_volts(self) -> float:
-        feedback = self.registers[TCOEF] * 1e-3 * (CELSIUS - 25) if self.registers[MODE] == 2 else 0.0
+        celsius = self.world.temperature_c if self.probe_connected else 0.0
+        feedback = self.registers[TCOEF] * 1e-3 * (celsius - 25) if self.registers[MODE] == 2 else 0.0
         return ANALOGUE_VOLTS if self.registers[MODE] == 1 else self.registers[TARGET] - feedback
 
     def _settle(self) -> None:
@@ -139,11 +140,6 @@ class A7585Emulator(SupplyEmulator):
             registers[ENABLE], self.tripped = 0, True
         if not registers[ENABLE]:
             self._volts = 0.0
-        elif not arrived and not self._ticking:
-            self._ticking = True
-            self.later(TICK_S, self._tick)
+        elif not arrived or registers[MODE] == 2:
+            self.tick(self._settle)
         self.drive(bool(registers[ENABLE]), self._volts, at_s=now)
-
-    def _tick(self) -> None:
-        self._ticking = False
-        self._settle()

@@ -1,6 +1,7 @@
 """A supply's output stage, and the sensor as its load."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,17 +10,22 @@ from simulators.server import LoopbackEmulator
 from simulators.world import World
 
 RELATIVE_NOISE = 1e-3
+TICK_S = 0.02
 USED_VOLTS = (25.0, 70.0)
 
 
 class SupplyEmulator(LoopbackEmulator):
     noise_amps = 1e-13
+    has_probe = False
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.history: list[tuple[float, bool, float]] = []
         """Seconds, whether on, and volts, at each change. A sag under the current limit is not in it."""
         self._rng = world.generator("supply")
+        self.probe_connected = self.has_probe
+        self._probe_rng = world.generator("supply's probe")
+        self._ticking = False
 
     @staticmethod
     def role_description(world: World) -> dict[str, object]:
@@ -57,6 +63,17 @@ class SupplyEmulator(LoopbackEmulator):
         if volts != self.world.bias_volts:
             self.world.change(bias_volts=volts)
         return held_down
+
+    def tick(self, settle: Callable[[], None]) -> None:
+        """For an output that moves with no command. Only one tick waits at a time."""
+
+        def act() -> None:
+            self._ticking = False
+            settle()
+
+        if not self._ticking:
+            self._ticking = True
+            self.later(TICK_S, act)
 
     def load_amps(self, volts: float) -> float:
         """What the sensor would draw."""

@@ -40,6 +40,7 @@ STEPS = {
     "rotator": lambda rotator: (rotator.move_to(30.0), rotator.settings()),
     "wheel": lambda wheel: (wheel.move_to(2), wheel.settings()),
     "shutter": lambda shutter: (shutter.set_open(True), shutter.settings()),
+    "monitor": lambda monitor: (monitor.read(), monitor.settings()),
     "scope": lambda scope: (
         scope.set_up(ScopeSetup(trigger_channel=2, trigger_volts=0.5)),
         scope.capture(5, 30 * scope._link.timeout_s),
@@ -50,6 +51,7 @@ ARRIVED = {
     "rotator": lambda world, _: abs(world.angle_deg - 30) < 0.1,
     "wheel": lambda world, _: world.slot == 2,
     "shutter": lambda world, _: not world.blocked,
+    "monitor": lambda _, results: 1e-6 < results[0] < 25.1,
     "scope": lambda _, results: len(results[1].volts) == 5,
 }
 

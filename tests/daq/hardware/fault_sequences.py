@@ -19,7 +19,7 @@ from daq.hardware.ramp import LARGEST_STEP_VOLTS
 from daq.plans.spectra import AttenuationScan, BiasScan
 from daq.runs.events import RunResumed, Shots
 from daq.runs.run import open_run
-from simulators.bias.a7585 import CELSIUS, MODE, TCOEF
+from simulators.bias.a7585 import MODE, TCOEF
 from simulators.server import Fault
 from tests.benches import QUICK, assert_within_limits, connect, emulate, is_off, wait_for
 
@@ -261,7 +261,7 @@ def correction_volts(supply):
     if hasattr(supply, "correcting"):
         return abs(supply.correction_volts) * (supply.correcting and not supply.level_ends_correction)
     if hasattr(supply, "registers") and supply.registers[MODE] == 2 and not supply.world.realtime:
-        return abs(supply.registers[TCOEF]) * 1e-3 * abs(CELSIUS - 25)
+        return abs(supply.registers[TCOEF]) * 1e-3 * abs(supply.world.temperature_c - 25)
     return 0.0
 
 

@@ -23,7 +23,7 @@ def highest_volts(rig):
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("name", distinct("bias"))
 def test_nothing_that_was_left_changes_the_voltage_or_the_reading(name, seed):
-    with Rig("bias", name) as rig:
+    with Rig("bias", name, temperature_c=22.0) as rig:  # At 25 °C an A7585 corrects by nothing.
         rig.emulator.leave_used(np.random.default_rng(seed))
         supply = rig.connect()
         supply.switch(False)

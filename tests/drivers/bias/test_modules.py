@@ -113,7 +113,7 @@ def test_the_a7585_lowers_its_cap_once_a_live_output_is_under_the_limit():
     ("left", "volts"), [(b"AT+SET,28,-50\nAT+SET,1,2\n", 59.85), (b"AT+SET,4,40\n", 40.0)]
 )
 def test_the_a7585_is_taken_over_from_its_output_not_its_set_point(left, volts):
-    with Rig("bias", "a7585") as rig:
+    with Rig("bias", "a7585", temperature_c=22.0) as rig:
         rig.emulator.leave_on(60.0)
         rig.exchange(b"AT+MACHINE\n" + left)
         supply = rig.connect()

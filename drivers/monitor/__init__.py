@@ -1,0 +1,1 @@
+"""Meters for slow readings beside the shots."""

@@ -1,0 +1,1 @@
+"""Emulators of the meters that give slow readings."""
