@@ -17,6 +17,9 @@ LABELS = {
     "use_scope": "Use the scope as the QDC",
     "dark": "Take it in the dark",
     "driver": "Model",
+    "hold_overvoltage": "Hold the overvoltage",
+    "reference_c": "Reference temperature",
+    "breakdown_per_kelvin": "Breakdown slope",
     "fall_ns": "Fall time",
     "crosstalk_error": "Crosstalk goal",
     "gain_error": "Gain goal",
@@ -40,6 +43,8 @@ UNITS = {
     "ns": "ns",
     "hz": "Hz",
     "s": "s",
+    "c": "°C",
+    "breakdown_per_kelvin": "V/K",
 }
 BUTTONS = {
     "resume": "Resume the run",

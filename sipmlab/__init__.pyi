@@ -26,6 +26,8 @@ from daq.errors import BenchError as BenchError
 from daq.errors import FileError as FileError
 from daq.errors import PlanError as PlanError
 from daq.errors import SafetyError as SafetyError
+from daq.plans.listed import CustomScan as CustomScan
+from daq.plans.listed import Step as Step
 from daq.plans.plan import Plan as Plan
 from daq.plans.spectra import Preview as Preview
 from daq.readers.formats.format import DataFile as DataFile
@@ -47,6 +49,7 @@ from daq.results.replay import replay as replay
 from daq.runs.as_hist import to_hist as to_hist
 from daq.runs.events import Event as Event
 from daq.runs.events import Histogram as Histogram
+from daq.runs.events import MonitorReading as MonitorReading
 from daq.runs.events import Notice as Notice
 from daq.runs.events import Paused as Paused
 from daq.runs.events import PointFinished as PointFinished
@@ -58,6 +61,7 @@ from daq.runs.events import RunFinished as RunFinished
 from daq.runs.events import RunResumed as RunResumed
 from daq.runs.events import RunStarted as RunStarted
 from daq.runs.events import Shots as Shots
+from daq.runs.monitors import MonitorReadings as MonitorReadings
 from daq.runs.run import Run as Run
 from daq.runs.run import open_run as open_run
 from daq.settings.bench_template import init_bench as init_bench

@@ -72,8 +72,9 @@ class Acquisition:
         self.control.paused = True
 
     def resume(self) -> None:
-        """Go on after `pause`."""
+        """Go on after `pause`, or although a monitor is beyond its limit."""
         self.control.paused = False
+        self.control.held_by.clear()
 
     def skip(self) -> None:
         """Leave the present point. Its shots are stored, but not analysed."""

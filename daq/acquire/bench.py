@@ -138,9 +138,19 @@ class Bench:
             plan = with_survey(plan, surveyed)
         return self._follow(lambda: self.start(plan, path), on_event)
 
-    def resume(self, run: Run | str | Path, on_event: OnEvent | None = None, force: bool = False) -> Run:
-        """Finish a `run`, with `on_event` as in `run`. Unless `force`d, it first checks that the bench is the same."""
-        return self._follow(lambda: self.start_resume(run, force), on_event)
+    def resume(
+        self,
+        run: Run | str | Path,
+        on_event: OnEvent | None = None,
+        force: bool = False,
+        *,
+        plan: Plan | None = None,
+    ) -> Run:
+        """Finish a `run`, with `on_event` as in `run`. Unless `force`d, it first checks that the bench is the same.
+
+        A `CustomScan` with actions needs its `plan` again, since no file holds a function.
+        """
+        return self._follow(lambda: self.start_resume(run, force, plan=plan), on_event)
 
     def start(self, plan: Plan, path: str | Path | None = None) -> Acquisition:
         """Begin a `plan` as `run` does, into `path`, and return at once. The caller answers the prompts."""
@@ -156,12 +166,14 @@ class Bench:
         self._keep_bias = plan.keep_bias and target is not None
         return self._acquisition
 
-    def start_resume(self, run: Run | str | Path, force: bool = False) -> Acquisition:
-        """Go on with a `run` as `resume` does, with `force` as there, and return at once."""
+    def start_resume(
+        self, run: Run | str | Path, force: bool = False, *, plan: Plan | None = None
+    ) -> Acquisition:
+        """Go on with a `run` as `resume` does, with `force` and `plan` as there, and return at once."""
         self._require_idle()
         with self._minding_bias():
             run = run if isinstance(run, Run) else Run(run)
-            self._acquisition = relaunch(run, self._instruments, self.hands, force)
+            self._acquisition = relaunch(run, self._instruments, self.hands, force, plan)
         self._keep_bias = bool(run.plan.get("keep_bias"))
         return self._acquisition
 

@@ -20,6 +20,8 @@ class Control:
     bias_off: bool = False
     """Even if the plan would keep it."""
     paused: bool = False
+    held_by: set[str] = field(default_factory=set)
+    """The monitors whose limits pause the run."""
     skipping: bool = False
     answered: bool = False
     retakes: deque[str] = field(default_factory=deque)
@@ -29,6 +31,10 @@ class Control:
     @property
     def ending(self) -> bool:
         return self.stopping or self.failure is not None
+
+    @property
+    def waiting(self) -> bool:
+        return self.paused or bool(self.held_by)
 
     def check(self) -> None:
         if self.failure:

@@ -10,11 +10,13 @@ from typing import Literal
 import numpy as np
 
 from daq.acquire.control import Control, Stopped
+from daq.acquire.monitoring import monitoring
 from daq.acquire.precision import shots_for_precision
 from daq.acquire.resuming import check_point_for, require_agreement
 from daq.acquire.sampler import Sampler
 from daq.acquire.setter import PromptHandler, Setter
 from daq.errors import SafetyError, in_words
+from daq.hardware.compensation import Compensation
 from daq.hardware.instruments import Instruments
 from daq.hardware.supply_log import warnings_to
 from daq.plans.plan import Plan
@@ -47,11 +49,13 @@ class Engine:
         control: Control,
         publish: Callable[[Event], None],
         on_prompt: PromptHandler | None = None,
+        compensation: Compensation | None = None,
     ) -> None:
         self._plan, self._tally, self._instruments = plan, tally, instruments
         self._control, self._publish = control, publish
-        self._setter = Setter(instruments, control, self._emit, on_prompt)
+        self._setter = Setter(instruments, control, self._emit, on_prompt, compensation)
         self._sampler = Sampler(instruments, qdc, tally.channels, self._emit, self._setter.set_bias)
+        self._compensation, self._actions = compensation, plan._actions()
         self._indexes = count(max(tally.all_points) + 1)
         self._todo: deque[tuple[int, Point]] = deque()
         self._last_data: dict[int, float] = {}
@@ -64,7 +68,9 @@ class Engine:
             with warnings_to(lambda text: self._emit(Notice(text))):
                 if guard := self._instruments.guard:
                     guard.adopt_live_output()
-                self._take_all(compare)
+                ports, may_pause = self._instruments.monitors, not isinstance(self._plan, Preview)
+                with monitoring(ports, self._control, self._emit, self._compensation, may_pause):
+                    self._take_all(compare)
                 if guard and guard.fault:
                     raise guard.fault
         except Stopped:
@@ -144,18 +150,22 @@ class Engine:
     def _visit(self, index: int, point: Point) -> None:
         self._control.skipping = False
         self._pause_if_asked()
+        self._setter.act(point, self._actions)
         angle, slot = self._setter.set_light(point)
         guard = self._instruments.guard
         if guard and guard.fault:
             raise guard.fault
         if not (isinstance(self._plan, Preview) and guard and guard.settled):
-            self._setter.set_bias(point.bias_volts)
+            self._setter.hold_bias(point.bias_volts)
+        self._setter.wait(point.wait_s)
         self._emit(PointStarted(index, point, angle, slot))
         entry = self._tally.all_points[index]
         if point.record == "shots":  # Makes room for its histograms before the gates count.
             entry.count(np.empty((0, len(self._tally.channels)), np.uint16), self._tally.start.top_channel)
         while entry.taken < point.count and not self._leaving(entry):
             self._pause_if_asked()
+            if self._setter.bias_is_stale:
+                self._setter.hold_bias(point.bias_volts)
             with contextlib.closing(self._sampler.take(index, point, entry.taken)) as reads:
                 self._read_until_asked(reads, entry)
         self._emit(PointFinished(index, "done" if entry.taken >= point.count else "skipped"))
@@ -163,7 +173,7 @@ class Engine:
     def _read_until_asked(self, reads: Iterable[None], entry: PointTally) -> None:
         for _ in reads:
             self._control.check()
-            if self._control.paused or self._leaving(entry):
+            if self._control.waiting or self._leaving(entry) or self._setter.bias_is_stale:
                 return
 
     def _leaving(self, entry: PointTally) -> bool:
@@ -171,8 +181,8 @@ class Engine:
 
     def _pause_if_asked(self) -> None:
         self._control.check()
-        if self._control.paused:
+        if self._control.waiting:
             guard = self._instruments.guard
             self._emit(Paused(True))
-            self._control.wait_until(lambda: not self._control.paused or bool(guard and guard.fault))
+            self._control.wait_until(lambda: not self._control.waiting or bool(guard and guard.fault))
             self._emit(Paused(False))

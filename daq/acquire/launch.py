@@ -2,18 +2,21 @@
 
 import time
 import uuid
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 from analysis.message import has_code
 from daq.acquire.acquisition import Acquisition
 from daq.acquire.engine import Engine
+from daq.acquire.holding import with_compensation
 from daq.acquire.resuming import require_same_bench
 from daq.acquire.setter import PromptHandler
 from daq.errors import FileError, PlanError, SafetyError
 from daq.files.locks import Claim
 from daq.hardware.instruments import Instruments
-from daq.plans.plan import Plan, biases_of
+from daq.plans.listed import CustomScan
+from daq.plans.plan import Plan, biases_of, cannot_hold
 from daq.plans.spectra import Preview, SpectrumPlan
 from daq.results.measurements import plan_from_dict
 from daq.runs.events import Notice, RunResumed, RunStarted
@@ -44,12 +47,15 @@ def launch(
     """Only a preview has no path."""
     description = instruments.description
     plan.points_for(description)
+    if isinstance(plan, Preview) and plan.hold_overvoltage:
+        raise cannot_hold("a run. In a preview the bias is set by hand")
     if path:
         refuse_existing(path)
     if any(point.record in ("waveforms", "rate") for point in plan.points_for(description)):
         plan = plan.for_scope(instruments.scope)
     points = plan.points_for(description)
     qdc = connect_for(plan, points, instruments)
+    plan, compensation = with_compensation(plan, instruments)
     start = RunStarted(
         run_id=uuid.uuid4().hex,
         plan=plan.to_dict(),
@@ -63,12 +69,16 @@ def launch(
     )
     tally = Tally(start)
     acquisition = _recording(path, tally, start)
-    engine = Engine(plan, tally, instruments, qdc, acquisition.control, acquisition.publish, on_prompt)
+    engine = Engine(
+        plan, tally, instruments, qdc, acquisition.control, acquisition.publish, on_prompt, compensation
+    )
     acquisition.begin(engine, [start], compare=False)
     return acquisition
 
 
-def relaunch(run: Run, instruments: Instruments, on_prompt: PromptHandler | None, force: bool) -> Acquisition:
+def relaunch(
+    run: Run, instruments: Instruments, on_prompt: PromptHandler | None, force: bool, plan: Plan | None = None
+) -> Acquisition:
     """Its events are the new ones only. They go on from the tally that `open_run` gives."""
     run = Run(run.path)
     require_resumable(run)
@@ -76,19 +86,35 @@ def relaunch(run: Run, instruments: Instruments, on_prompt: PromptHandler | None
         raise PlanError(f"{run.path} would mix simulated and measured shots. Resume it on its own bench.")
     if not force:  # Before anything is set up for it.
         require_same_bench(run, instruments.description, {})
-    plan = plan_from_dict(run.plan)
+    plan = _plan_of(run, plan)
     qdc = connect_for(plan, tuple(one.point for one in run.points), instruments)
     if qdc and (qdc.top_channel != run.start.top_channel or max(run.channels) >= qdc.inputs):
         raise PlanError(f"{run.path} was taken with another digitiser. Resume it on its own bench.")
     resumed = RunResumed(instruments.identities())
     remark = require_same_bench(run, instruments.description, resumed.instruments, force)
+    plan, compensation = with_compensation(plan, instruments)
     acquisition = _recording(run.path, run, None)
     for event in (resumed, Notice(remark)) if remark else (resumed,):
         run.add(event)
         acquisition.publish(event)
-    engine = Engine(plan, run, instruments, qdc, acquisition.control, acquisition.publish, on_prompt)
+    engine = Engine(
+        plan, run, instruments, qdc, acquisition.control, acquisition.publish, on_prompt, compensation
+    )
     acquisition.begin(engine, [], compare=not force)
     return acquisition
+
+
+def _plan_of(run: Run, given: Plan | None) -> Plan:
+    """The stored one, with the actions that only a script has."""
+    plan = plan_from_dict(run.plan)
+    if given and isinstance(plan, CustomScan):
+        if not isinstance(given, CustomScan) or given.to_dict()["steps"] != plan.to_dict()["steps"]:
+            raise PlanError(f"{run.path} was begun with other steps. Give the plan that began it.")
+        plan = replace(plan, steps=given.steps)
+    elif given:
+        raise PlanError(f"{run.path} holds its whole plan. Resume it without one.")
+    plan._actions()
+    return plan
 
 
 def require_resumable(run: Run) -> None:
@@ -117,6 +143,7 @@ def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments)
     for role in description.instruments:
         if role not in WHEN_NEEDED and description.driven(role):
             instruments.connect(role)
+    instruments.try_monitors()
     if description.driven("rotator") and any(point.angle_deg is not None for point in points):
         instruments.connect("rotator")
     last_slot = max(point.slot or 0 for point in points)

@@ -6,8 +6,7 @@ from typing import Any
 from analysis.message import Message, Option
 from daq.errors import BenchError
 from daq.runs.tally import PointTally, Tally
-from daq.settings.bench_file import BenchDescription
-from drivers.table import ROLES
+from daq.settings.bench_file import SINGLE_ROLES, BenchDescription
 
 BENCH_CHANGED = "bench_changed"
 """The code of a refusal that `force` overrides."""
@@ -83,7 +82,7 @@ def _roles_of(run: Tally) -> list[str]:
     by_qdc = spectra and "qdc" in run.bench and not run.plan.get("use_scope")
     by_scope = not by_qdc and any(one.point.record != "current" for one in run.points)
     unused = ("bridge", "qdc") * (not by_qdc) + ("scope",) * (not by_scope)
-    return [role for role in ROLES if role not in unused]
+    return [role for role in SINGLE_ROLES if role not in unused]
 
 
 def _shown(value: Any) -> str:

@@ -23,6 +23,8 @@ def survey_before(plan: Plan, bench: BenchDescription) -> LightSurvey | None:
         channels=getattr(plan, "channels", ())[:1],
         use_scope=getattr(plan, "use_scope", False),
         points=LightSurvey.points if bench.driven("rotator") else SETTINGS_BY_HAND,
+        hold_overvoltage=getattr(plan, "hold_overvoltage", False),
+        reference_c=getattr(plan, "reference_c", None),
         sensor_id=plan.sensor_id,
         keep_bias=True,
     )

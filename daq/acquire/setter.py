@@ -1,12 +1,17 @@
 """Brings the bench to a point's settings, by its drivers or by asking the operator."""
 
+import threading
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from analysis.message import Message
 from daq.acquire.control import Control
-from daq.errors import BenchError
+from daq.errors import BenchError, PlanError
+from daq.hardware.compensation import DEAD_BAND_VOLTS, Compensation
 from daq.hardware.instruments import Instruments
-from daq.runs.events import Event, Notice, Prompt
+from daq.runs.events import Event, MonitorReading, Notice, Prompt
+from daq.runs.monitors import CORRECTION
 from daq.runs.point import Point
 from drivers.roles import Shutter
 
@@ -30,13 +35,44 @@ class Setter:
         control: Control,
         emit: Callable[[Event], None],
         on_prompt: PromptHandler | None,
+        compensation: Compensation | None,
     ) -> None:
         self._instruments, self._bench = instruments, instruments.description
         self._control, self._emit, self._on_prompt = control, emit, on_prompt
         self._by_hand: dict[str, float] = {}
+        self._compensation = compensation
+        self._held: tuple[float, float] | None = None
+        """The bias that the plan asks for, and the one that holds its overvoltage, when that was last set."""
+        self._at_limit = False
+        self._acted = ""
         self._trusted: set[str] = set()
         self.blocked: bool | None = False
         """Whether the operator has blocked the light. None if that is unknown."""
+
+    def act(self, point: Point, actions: Mapping[str, Callable[[], object]]) -> None:
+        """In a thread of its own, so that a stop or a limit need not wait for a script that hangs."""
+        if not point.action or point.name != point.action == self._acted:
+            return
+        outcome: list[BaseException | None] = []
+
+        def call() -> None:
+            try:
+                actions[point.action]()
+                outcome.append(None)
+            except BaseException as error:
+                outcome.append(error)
+
+        threading.Thread(target=call, name="action", daemon=True).start()
+        self._wait_until(lambda: bool(outcome))
+        if error := outcome[0]:
+            raise PlanError(
+                f"The action before {point.action} failed: {error!r}. Mend it, and resume."
+            ) from error
+        self._acted = point.action
+
+    def wait(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        self._wait_until(lambda: time.monotonic() >= end or self._control.skipping)
 
     def set_light(self, point: Point) -> tuple[float | None, int | None]:
         """Returns the angle and the slot as read back, where a driver set them."""
@@ -89,6 +125,27 @@ class Setter:
                 self._control.stopping = True
             self._control.sleep(self._bench.bias.settle_s)
 
+    def hold_bias(self, volts: float | None) -> None:
+        """Set a point's bias, moved with the temperature if the run holds its overvoltage."""
+        if not self._compensation or not volts:
+            self._held = None
+            return self.set_bias(volts)
+        wanted, guard = self._compensation.bias_for(volts), self._instruments.bias
+        self._held, allowed = (volts, wanted), guard.nearest_allowed(wanted)
+        if allowed != wanted and not self._at_limit:
+            text = "The overvoltage was not held: that takes {wanted:g} V, past the limit of {limit:g} V."
+            self._emit(Notice(Message("bias_at_limit", text, wanted=wanted, limit=allowed)))
+        self._at_limit = allowed != wanted
+        self.set_bias(allowed)
+        return self._emit(MonitorReading(CORRECTION, round(abs(allowed) - abs(volts), 4), "V"))
+
+    @property
+    def bias_is_stale(self) -> bool:
+        """Whether the temperature has moved far enough since `hold_bias` to call it again."""
+        if not self._compensation or not self._held:
+            return False
+        return abs(self._compensation.bias_for(self._held[0]) - self._held[1]) >= DEAD_BAND_VOLTS
+
     def leave(self) -> None:
         """The next program cannot know where a manual bias stands."""
         if self._bench.bias and self._instruments.bias_by_hand != (volts := self._bench.bias.volts):
@@ -111,7 +168,11 @@ class Setter:
             )
         self._control.answered = False
         self._emit(prompt)
-        self._control.wait_until(lambda: self._control.answered or bool(guard and guard.fault))
+        self._wait_until(lambda: self._control.answered)
+
+    def _wait_until(self, condition: Callable[[], bool]) -> None:
+        guard = self._instruments.guard
+        self._control.wait_until(lambda: condition() or bool(guard and guard.fault))
         if guard and guard.fault:
             raise guard.fault
 

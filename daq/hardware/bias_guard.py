@@ -12,7 +12,7 @@ from daq.hardware.watchdog import Watchdog
 from daq.processes import interrupts
 from daq.settings.bench_file import BiasSection
 from drivers.errors import LiveOutputError
-from drivers.roles import Bias, BiasReading, Setting
+from drivers.roles import Bias, BiasReading, Setting, Thermometer
 
 WATCH_S = 0.25
 STRAY_READINGS = 3
@@ -55,6 +55,11 @@ class BiasGuard:
             with self._lock:
                 require_reach(max(levels, key=abs))
 
+    def nearest_allowed(self, volts: float) -> float:
+        """To a bias of the right sign, within the bench's limit and the supply's range."""
+        limit = abs(self._limit_volts)
+        return max(-limit, self.supply.min_volts, min(volts, limit, self.supply.max_volts))
+
     def settings(self) -> dict[str, Setting]:
         with self._lock:
             return self.supply.settings()
@@ -62,6 +67,11 @@ class BiasGuard:
     def is_on(self) -> bool:
         with self._lock:
             return self.supply.is_on()
+
+    def temperature_c(self) -> float:
+        assert isinstance(self.supply, Thermometer)
+        with self._lock:
+            return self.supply.temperature_c()
 
     def live_volts(self) -> float | None:
         """The set point, if the output is on."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from analysis.message import Command, Message, message_of
 from daq.errors import ERRORS, BenchError
 from daq.hardware.instruments import Instruments
+from daq.hardware.monitors import MonitorPort
 from daq.hardware.readout_faults import Heard, cause_of_silence
 from daq.processes.urgency import URGENT_HZ, priority
 from drivers.roles import DiagnosingQdc, Instrument, Qdc, Readout
@@ -49,7 +50,19 @@ def check_instruments(instruments: Instruments) -> list[Finding]:
             findings.append(Finding(role, "fault", "", "It cannot be reached until the bridge works."))
         else:
             findings.append(_try(role, instruments))
-    return findings
+    return findings + [_try_monitor(port) for port in instruments.monitors.values()]
+
+
+def _try_monitor(port: MonitorPort) -> Finding:
+    table = f"monitors.{port.name}"
+    try:
+        value = port.read()
+    except ERRORS as error:
+        return Finding(table, "fault", port.about.get("identity", ""), message_of(error))
+    breach, text = port.section.breach(value), f"It reads {value:.5g} {port.unit}".strip()
+    return Finding(
+        table, "warning" if breach else "ok", port.about["identity"], f"{text}{', ' * bool(breach)}{breach}."
+    )
 
 
 def _try(role: str, instruments: Instruments) -> Finding:

@@ -2,19 +2,24 @@
 
 import inspect
 import threading
+from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 from daq.errors import BenchError, PlanError
 from daq.files.locks import Claim, key_of
 from daq.hardware.bias_guard import BiasGuard
+from daq.hardware.compensation import Compensation
+from daq.hardware.monitors import MonitorPort, SupplyThermometer
 from daq.hardware.supply_log import supply_log
 from daq.hardware.watchdog import Watchdog
 from daq.runs.point import Point
-from daq.settings.bench_file import BenchDescription
+from daq.settings.bench_file import BenchDescription, Driven, MonitorSection
+from drivers.errors import InstrumentError
 from drivers.roles import Instrument, Qdc, Rotator, Scope, ScopeSetup, Wheel
-from drivers.table import find_driver
+from drivers.table import SUPPLY_PROBE, find_driver
 
 HEADROOM = 0.125
 """The scope's range on the other side of the baseline, as a share of the pulse's side."""
@@ -32,12 +37,17 @@ class Instruments:
         self._open: dict[str, Any] = {}
         self._guard: BiasGuard | None = None
         self._lock = threading.RLock()
+        self.monitors = self._ports()
+        self.compensation: Compensation | None = None
+        """Of the last run that held its overvoltage."""
         with ExitStack() as stack:
             self._claims = [stack.enter_context(Claim(key, what)) for key, what in self._to_claim().items()]
             supply = description.to_dict()["bias"] if watchdog and description.driven("bias") else None
-            self.watchdog = Watchdog(self._key("bias") if supply else "", supply)
+            self.watchdog = Watchdog(self._key("bias", description.bias) if supply else "", supply)
             stack.callback(self.watchdog.dismiss)
             self.log_path = stack.enter_context(supply_log()) if description.driven("bias") else None
+            for port in self.monitors.values():
+                stack.callback(port.close)
             self._closers = stack.pop_all()
 
     def announce_end(self) -> None:
@@ -84,6 +94,14 @@ class Instruments:
     @property
     def scope(self) -> Scope:
         return self.connect("scope")
+
+    def try_monitors(self) -> None:
+        """It raises for a wrong bench file. Of a monitor that only fails, the run will tell."""
+        for port in self.monitors.values():
+            if port.section.driver != SUPPLY_PROBE:
+                find_driver("monitor", port.section.driver)
+            with suppress(InstrumentError):
+                port.read()
 
     def doubt_of_slots(self) -> str:
         """A wheel's count of slots is a setting. With a wrong one it reports a slot, and stands at another."""
@@ -150,33 +168,56 @@ class Instruments:
                 "identity": instrument.identity,
                 "driver": self.description.instruments[role].driver,
             } | settings
-        return found
+        return found | {f"monitors.{name}": port.about for name, port in self.monitors.items() if port.about}
 
-    def _key(self, role: str) -> str:
+    def _ports(self) -> dict[str, MonitorPort]:
+        sections = self.description.monitors or {}
+        users = Counter(key_of(one.address) for one in sections.values())
+        turns = {address: threading.Lock() for address, count in users.items() if address and count > 1}
+        return {
+            name: MonitorPort(
+                name, one, partial(self._build_monitor, name, one), turns.get(key_of(one.address))
+            )
+            for name, one in sections.items()
+        }
+
+    def _key(self, role: str, section: Any) -> str:
         # Stand-ins for a library have the same address in every process.
         space = (self.description.simulation or {}).get("id", "")
-        section = self.description.instruments[role]
         return f"{space} {f'{section.driver} ' * (role == 'bridge')}{key_of(section.address)}"
 
     def _to_claim(self) -> dict[str, str]:
+        driven = {
+            role: one for role, one in self.description.instruments.items() if self.description.driven(role)
+        }
+        monitors = {f"monitor {name}": port.section for name, port in self.monitors.items()}
         return {
-            self._key(role): f"The bench's {role} ({section.driver} at {section.address})"
-            for role, section in self.description.instruments.items()
-            if role != "qdc" and self.description.driven(role)
+            self._key(role, section): f"The bench's {role} ({section.driver} at {section.address})"
+            for role, section in (driven | monitors).items()
+            if role != "qdc" and (section.address or role == "bridge")
         }
 
     def _build(self, role: str) -> Instrument:
         if not self.description.driven(role):
             raise BenchError(f"The bench has no {role} that the program drives. Add a [{role}] to its file.")
         section = self.description.instruments[role]
-        driver: Callable[..., Instrument] = find_driver(role, section.driver)
         arguments = (self.connect("bridge"), section.base_address) if role == "qdc" else (section.address,)
-        try:
-            return driver(*arguments, **section.options)
-        except (TypeError, ValueError) as error:
-            if not section.options:
-                raise
-            known = list(inspect.signature(driver).parameters)[len(arguments) :]
-            raise BenchError(
-                f"[{role}] options do not suit the {section.driver} ({error}). It takes {', '.join(known) or 'none'}."
-            ) from None
+        return _built(role, role, section, *arguments)
+
+    def _build_monitor(self, name: str, section: MonitorSection) -> Any:
+        if section.driver == SUPPLY_PROBE:
+            return SupplyThermometer(self.bias)
+        return _built("monitor", f"monitors.{name}", section, section.address)
+
+
+def _built(role: str, table: str, section: Driven, *arguments: object) -> Any:
+    driver: Callable[..., Instrument] = find_driver(role, section.driver)
+    try:
+        return driver(*arguments, **section.options)
+    except (TypeError, ValueError) as error:
+        if not section.options and role != "monitor":
+            raise
+        known = list(inspect.signature(driver).parameters)[len(arguments) :]
+        raise BenchError(
+            f"[{table}] options do not suit the {section.driver} ({error}). It takes {', '.join(known) or 'none'}."
+        ) from None

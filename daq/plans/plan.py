@@ -1,13 +1,14 @@
 """What all plans have."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from analysis.message import Message, Option
 from daq.errors import PlanError
 from daq.plans.light import Attenuator
 from daq.runs.point import Point
-from daq.settings.fields import described, setting, settings_of
+from daq.settings.fields import check_settings, described, setting, settings_of
 
 if TYPE_CHECKING:
     from daq.settings.bench_file import BenchDescription
@@ -41,8 +42,7 @@ class Plan:
     keep_bias: bool = setting(False, "Leave the bias on after a normal end", rare=True)
 
     def __post_init__(self) -> None:
-        for entry in settings_of(type(self)):
-            object.__setattr__(self, entry.name, entry.checked(getattr(self, entry.name)))
+        check_settings(self)
 
     def lay_out(self, bench: "BenchDescription") -> list[Point]:
         """Its points on that bench, unchecked. Each kind of plan has its own way."""
@@ -77,6 +77,7 @@ class Plan:
         """A rough estimate of the time that it takes in real time."""
         seconds, volts = 0.0, 0.0
         for point in self.points_for(bench):
+            seconds += point.wait_s
             if point.record == "shots":
                 seconds += MOVE_S + point.count / bench.trigger.rate_hz
             elif point.record == "waveforms":
@@ -91,7 +92,15 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """Its kind and its fields, as a run stores them."""
-        return {"kind": self.kind} | asdict(self)
+        return {"kind": self.kind} | {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    @classmethod
+    def _from_fields(cls, values: dict[str, Any]) -> Self:
+        return cls(**values)
+
+    def _actions(self) -> dict[str, Callable[[], object]]:
+        """What a script does before a point, by the point's name."""
+        return {}
 
     def arguments(self) -> list[str]:
         """The words after `sipmlab` that ask for this plan, but for the bench and the output."""
@@ -105,6 +114,46 @@ class Plan:
             else:
                 words += [entry.flag, ",".join(map(str, value)) if entry.many else str(value)]
         return words
+
+
+@dataclass(frozen=True, kw_only=True)
+class BiasedPlan(Plan):
+    """Each of its points stands at one bias, which can follow the temperature."""
+
+    hold_overvoltage: bool = setting(False, "Move the bias with the sensor's temperature", rare=True)
+    reference_c: float | None = setting(
+        None,
+        "The temperature for which the biases are given. By default the bench file's, or else the present one",
+        -273,
+        125,
+        rare=True,
+    )
+
+    def points_for(self, bench: "BenchDescription") -> tuple[Point, ...]:
+        """Its points, checked against the bench's instruments and limits. Nothing moves."""
+        if self.reference_c is not None and not self.hold_overvoltage:
+            text = "{reference} changes nothing without {hold}. Give both."
+            hold = Option("hold_overvoltage", True)
+            raise PlanError(
+                Message("option_without_effect", text, reference=Option("reference_c"), hold=hold)
+            )
+        if self.hold_overvoltage and not bench.driven("bias"):
+            raise cannot_hold("a supply that the program drives. Add a [bias] with a driver")
+        if self.hold_overvoltage and not (bench.sensor.breakdown_per_kelvin and bench.monitors):
+            raise cannot_hold(
+                "[sensor] breakdown_per_kelvin and a monitor of temperature. Add them to the bench file"
+            )
+        return super().points_for(bench)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its kind and its fields, as a run stores them."""
+        unused = () if self.hold_overvoltage else ("hold_overvoltage", "reference_c")
+        return {name: value for name, value in super().to_dict().items() if name not in unused}
+
+
+def cannot_hold(needs: str) -> PlanError:
+    hold = Option("hold_overvoltage", True)
+    return PlanError(Message("cannot_hold_overvoltage", "{hold} needs {needs}.", hold=hold, needs=needs))
 
 
 def purpose_of(plan_type: type[Plan]) -> str:

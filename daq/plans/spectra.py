@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from analysis.message import Message, Option
 from daq.errors import PlanError
 from daq.plans.light import Attenuator, polarisation_turns
-from daq.plans.plan import Plan, spaced, working_volts
+from daq.plans.plan import BiasedPlan, spaced, working_volts
 from daq.runs.point import Point
 from daq.settings.fields import described, setting
 
@@ -19,7 +19,7 @@ MOST_POINTS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpectrumPlan(Plan):
+class SpectrumPlan(BiasedPlan):
     channels: tuple[int, ...] = setting((), "QDC inputs to record, if not the bench file's", 0, rare=True)
     use_scope: bool = setting(False, "Integrate the scope's records, though there is a QDC", rare=True)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from analysis.message import Message, Option
 from daq.errors import PlanError
 from daq.plans.light import Attenuator
-from daq.plans.plan import Plan, spaced, working_volts
+from daq.plans.plan import BiasedPlan, Plan, spaced, working_volts
 from daq.runs.point import Point
 from daq.settings.fields import described, setting
 
@@ -24,7 +24,7 @@ IV_BELOW_WORKING_VOLTS = 0.1
 
 @described
 @dataclass(frozen=True, kw_only=True)
-class ScopeCapture(Plan):
+class ScopeCapture(BiasedPlan):
     """Pulses on the oscilloscope: their persistence picture, shape and heights, and a gate for them.
 
     Examples
@@ -67,7 +67,7 @@ class ScopeCapture(Plan):
 
 @described
 @dataclass(frozen=True, kw_only=True)
-class StaircaseScan(Plan):
+class StaircaseScan(BiasedPlan):
     """The dark rate against the threshold.
 
     Examples

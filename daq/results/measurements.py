@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 from analysis.errors import AnalysisError, NotApplicable
 from analysis.message import Command, Message
 from daq.errors import FileError, PlanError
+from daq.plans.listed import CustomScan
 from daq.plans.plan import Plan
 from daq.plans.spectra import AttenuationScan, BiasScan, LightSurvey
 from daq.plans.sweeps import IvScan, ScopeCapture, StaircaseScan
@@ -187,6 +188,7 @@ def measurement_of(kind: str) -> Measurement:
 def plan_from_dict(stored: dict[str, Any]) -> Plan:
     values = dict(stored)
     try:
-        return MEASUREMENTS[values.pop("kind")].plan(**values)
+        plan_type = MEASUREMENTS[values.pop("kind")].plan
+        return (CustomScan if "steps" in values else plan_type)._from_fields(values)
     except (KeyError, TypeError) as error:
         raise PlanError(f"This version of sipmlab cannot take that plan ({error}). Upgrade it.") from None

@@ -95,6 +95,15 @@ class Reading(Event):
 
 
 @dataclass(frozen=True, eq=False)
+class MonitorReading(Event):
+    """What the monitor of that `name` has read. It belongs to no point."""
+
+    name: str
+    value: float
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
 class Histogram(Event):
     """A whole spectrum from another program, as it was read. Its single shots, if kept, came before it."""
 

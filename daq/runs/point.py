@@ -27,3 +27,7 @@ class Point:
     threshold_volts: float = 0.0
     length_ns: float = 400.0
     samples: int = 800
+    wait_s: float = 0.0
+    """After all is set."""
+    action: str = ""
+    """The point whose action of the script's holds here: itself, or an earlier one."""

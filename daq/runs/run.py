@@ -16,6 +16,7 @@ from daq.errors import FileError
 from daq.files.locks import holder_of
 from daq.runs.as_hist import to_hist
 from daq.runs.events import Event, Shots
+from daq.runs.monitors import MonitorReadings
 from daq.runs.runfile.journal import is_journal, journal_path
 from daq.runs.runfile.reader import has_run_header
 from daq.runs.runfile.source import RunSource
@@ -115,6 +116,7 @@ class Run(Tally):
             "plan": self.plan,
             "bench": self.bench,
             "instruments": self.start.instruments,
+            "monitors": {name: _summary(one) for name, one in self.monitors.items()},
             "notices": self.notices,
             "damage": self.damage,
         }
@@ -147,6 +149,10 @@ class Run(Tally):
             f"Started {about['started']}. Format {self.format_version}. Channels {about['channels']}.",
             *(f"{role}: {settings['identity']}" for role, settings in self.start.instruments.items()),
             *(
+                "{}: {readings} readings from {lowest:.5g} to {highest:.5g} {unit}".format(name, **summary)
+                for name, summary in about["monitors"].items()
+            ),
+            *(
                 f"{label}: {text}"
                 for label, text in (("Sensor", self.sensor_id), ("Notes", self.plan.get("notes")))
                 if text
@@ -176,6 +182,11 @@ class Run(Tally):
             "taken": entry.taken,
             "planned": entry.point.count,
         }
+
+
+def _summary(readings: MonitorReadings) -> dict[str, Any]:
+    values = readings.values.tolist()
+    return {"unit": readings.unit, "readings": len(values), "lowest": min(values), "highest": max(values)}
 
 
 def open_run(path: str | Path) -> Run:

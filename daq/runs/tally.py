@@ -1,5 +1,7 @@
 """What a stream of events adds up to. It keeps histograms, not shots, so its size does not follow theirs."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.measurements import Waveforms
-from analysis.message import Command, Message
+from analysis.message import Command, Message, message_of
 from analysis.spectrum import Spectrum
 from daq.errors import FileError
 from daq.runs.events import (
     Event,
     Histogram,
+    MonitorReading,
     Notice,
+    Paused,
     PointFinished,
     PointStarted,
     Reading,
@@ -23,10 +27,13 @@ from daq.runs.events import (
     RunStarted,
     Shots,
 )
+from daq.runs.monitors import MonitorReadings, drift_warning, temperatures
 from daq.runs.point import Point
 
 PARTS = 4
 """Each point's histogram is kept for this many stretches of time, so that a drift shows."""
+MONITOR_TROUBLES = ("monitor_lost", "monitor_beyond_limit", "temperature_not_followed", "bias_at_limit")
+"""The codes of the notices that a reader of the results should see too."""
 
 
 @dataclass(eq=False)
@@ -110,8 +117,14 @@ class Tally:
         self.notices: list[str] = []
         self.all_points = {index: PointTally(index, point) for index, point in enumerate(start.points)}
         self.current: PointTally | None = None
+        self.monitors: dict[str, MonitorReadings] = {}
+        """By their names in the bench file."""
+        self._spans: list[list[float]] = []
+        """From when to when data were taken."""
 
     def add(self, event: Event) -> None:
+        if isinstance(event, PointStarted | PointFinished | Paused | RunResumed | RunFinished):
+            self._mark_span(event)
         match event:
             case Shots() if entry := self.all_points.get(event.index):
                 entry.missed += event.missed
@@ -132,12 +145,22 @@ class Tally:
                 self.current = entry
             case PointFinished() if entry := self.all_points.get(event.index):
                 entry.status, entry.end_time = event.outcome, event.time
+            case MonitorReading():
+                readings = self.monitors.setdefault(event.name, MonitorReadings(event.unit))
+                readings.rows.append((event.time, event.value))
             case Notice():
                 self.notices.append(event.text)
             case RunResumed():
                 self.finish = None
             case RunFinished():
                 self.finish = event
+
+    def _mark_span(self, event: Event) -> None:
+        if self._spans:
+            self._spans[-1][1] = min(self._spans[-1][1], event.time)
+        going_on = isinstance(event, Paused) and not event.paused and self.current
+        if isinstance(event, PointStarted) or (going_on and going_on.status == "started"):
+            self._spans.append([event.time, math.inf])
 
     @property
     def kind(self) -> str:
@@ -196,7 +219,9 @@ class Tally:
         if corrupt := sum(one.corrupt_words for one in self.points):
             text = "The QDC gave {words} corrupt words, and their events were dropped."
             found.append(Message("corrupt_words", text, words=corrupt))
-        return tuple(found)
+        troubles = (one for one in map(message_of, self.notices) if one.code in MONITOR_TROUBLES)
+        found += {(one.code, one.facts.get("monitor")): one for one in troubles}.values()
+        return (*found, *filter(None, [drift_of([self])]))
 
     def point(self, point: str | PointTally) -> PointTally:
         if isinstance(point, PointTally):
@@ -238,3 +263,13 @@ class Tally:
         parts = entry.parts[:, column].astype(np.int64)
         total = parts.sum(axis=0)
         return Spectrum(total[:-1], overflows=int(total[-1]), parts=parts[parts.any(axis=1), :-1], **about)
+
+
+def drift_of(runs: Sequence[Tally]) -> Message | None:
+    """The warning, if the temperature has moved the overvoltage of these runs of one plan by much."""
+    if not any(run.monitors for run in runs):
+        return None
+    sensor, working = runs[0].bench.get("sensor", {}), runs[0].bench.get("bias", {}).get("volts", 0.0)
+    lowest = min(abs(one.point.bias_volts or working) for one in runs[0].points)
+    seen = [temperatures(sensor, run.monitors, run._spans) for run in runs]
+    return drift_warning(sensor, lowest, np.hstack(seen))

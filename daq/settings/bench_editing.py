@@ -24,6 +24,7 @@ from daq.settings.fields import Setting
 from drivers.table import MANUAL, ROLES, known_drivers
 
 RARE = {"options", "settle_s", "timeout_s", "clear_deg", "density_per_deg", "span_deg"}
+RARE |= {"breakdown_volts", "breakdown_per_kelvin", "reference_c", "thermometer"}
 RARE |= {"sync_channel", "sync_volts", "gate_start_ns", "picocoulombs_per_channel"}
 
 TITLES = {"sensor": "Sensor", "trigger": "Trigger"} | {name: role.title for name, role in ROLES.items()}

@@ -24,14 +24,17 @@ from pydantic import (
 from analysis.message import Command, Message, joined
 from daq.errors import BenchError
 from daq.files.encoding import decode
-from drivers.table import MANUAL, ROLES
+from daq.files.locks import key_of
+from drivers.table import MANUAL, ROLES, SUPPLY_PROBE
 
 FORMAT_VERSION = 1
+SINGLE_ROLES = tuple(name for name, role in ROLES.items() if not role.many)
 
 # No SiPM takes more than these, so a larger number is a slip of the finger or of the unit.
 MOST_VOLTS = 200.0
 MOST_AMPS = 0.025
 MOST_HEADROOM_VOLTS = 30.0
+MOST_VOLTS_PER_KELVIN = 0.15
 
 # A bench takes 3 kB and three levels.
 MOST_BYTES = 200_000
@@ -66,6 +69,20 @@ class SensorSection(Section):
     id: str = Field("", description="The sensor's name or serial number")
     cells: int | None = Field(None, ge=1, description="Number of cells")
     amplifier_gain: Positive | None = Field(None, description="Charge gain between sensor and digitiser")
+    breakdown_volts: float | None = Field(None, description="At the reference temperature")
+    breakdown_per_kelvin: Positive | None = Field(None, description="How far it rises with each kelvin")
+    reference_c: float | None = Field(
+        None, gt=-273.15, lt=125, description="The temperature for which the biases are given"
+    )
+    thermometer: str | None = Field(
+        None, description="The monitor at the sensor, if several read temperatures"
+    )
+
+    @model_validator(mode="after")
+    def _in_volts(self) -> Self:
+        if (slope := self.breakdown_per_kelvin or 0) > MOST_VOLTS_PER_KELVIN:
+            raise ValueError(f"breakdown_per_kelvin is {slope:g} V/K. Give volts: 54 mV/K is 0.054")
+        return self
 
 
 class TriggerSection(Section):
@@ -161,6 +178,30 @@ class ScopeSection(Connected):
     picocoulombs_per_channel: Positive = Field(0.1, description="The bin of the software gate's spectra")
 
 
+class MonitorSection(Connected):
+    every_s: float = Field(2.0, ge=0.01, le=3600, description="The wait between two readings")
+    low: float | None = Field(None, description="The lowest sound reading, in the monitor's unit")
+    high: float | None = Field(None, description="The highest sound reading, in the monitor's unit")
+    on_limit: Literal["stop", "pause", "warn"] = Field("stop", description="What a reading beyond them does")
+
+    @model_validator(mode="after")
+    def _can_read(self) -> Self:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError(f"low is {self.low:g} and high is {self.high:g}. Give a low below the high")
+        if (self.driver == SUPPLY_PROBE) == bool(self.address):
+            raise ValueError(
+                f"has {'an' if self.address else 'no'} address. Give its port or VISA resource, or else "
+                f'driver = "{SUPPLY_PROBE}" and no address for the supply\'s own probe'
+            )
+        return self
+
+    def breach(self, value: float) -> str:
+        """Which limit a reading is beyond, if any."""
+        if self.low is not None and value < self.low:
+            return f"below its limit of {self.low:g}"
+        return f"above its limit of {self.high:g}" if self.high is not None and value > self.high else ""
+
+
 class _Head(Section):
     format_version: int = FORMAT_VERSION
     name: str = Field("bench", description="The bench's name")
@@ -171,7 +212,9 @@ class _Head(Section):
 if TYPE_CHECKING:
     _WithRoles = _Head
 else:  # Every role has a section. It holds a driver, an address and options, unless more is declared below.
-    _WithRoles = create_model("_WithRoles", __base__=_Head, **dict.fromkeys(ROLES, (Connected | None, None)))
+    _WithRoles = create_model(
+        "_WithRoles", __base__=_Head, **dict.fromkeys(SINGLE_ROLES, (Connected | None, None))
+    )
 
 
 class BenchDescription(_WithRoles):
@@ -183,6 +226,7 @@ class BenchDescription(_WithRoles):
     rotator: RotatorSection | None = None
     wheel: WheelSection | None = None
     scope: ScopeSection | None = None
+    monitors: dict[str, MonitorSection] | None = None
     simulation: dict[str, Any] | None = None
     """Present if the addresses lead to emulators. Only the simulated bench reads what is in it."""
 
@@ -196,6 +240,27 @@ class BenchDescription(_WithRoles):
                 raise ValueError(f"[{role}] has no address. Give its port or VISA resource{by_hand}")
         return self
 
+    @model_validator(mode="after")
+    def _can_monitor(self) -> Self:
+        # A second link to an instrument would take its replies, and could set a bias behind the guard.
+        taken = {key_of(one.address): role for role, one in self.instruments.items() if role != "qdc"}
+        for name, section in (self.monitors or {}).items():
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
+                raise ValueError(
+                    f"no monitor can be called {name!r}. Use a short word of a to z, digits and _"
+                )
+            if section.driver == SUPPLY_PROBE and not self.driven("bias"):
+                raise ValueError(f"[monitors.{name}] reads the supply's probe. Add a [bias] with a driver")
+            if section.address and (role := taken.get(key_of(section.address))):
+                raise ValueError(
+                    f"[monitors.{name}] has the address of the [{role}]. Give it a link of its own"
+                )
+        if self.sensor.thermometer not in (None, *(self.monitors or ())):
+            raise ValueError(
+                f"[sensor] thermometer is {self.sensor.thermometer!r}. Give the name of a monitor"
+            )
+        return self
+
     @property
     def simulated(self) -> bool:
         return self.simulation is not None
@@ -203,7 +268,7 @@ class BenchDescription(_WithRoles):
     @property
     def instruments(self) -> dict[str, Any]:
         """The section of each instrument that the bench has, by its role."""
-        return {role: section for role in ROLES if (section := getattr(self, role))}
+        return {role: section for role in SINGLE_ROLES if (section := getattr(self, role))}
 
     def driven(self, role: str) -> bool:
         """Whether the bench has this instrument, and the program controls it."""
@@ -278,7 +343,14 @@ def _not_a_bench(cause: str) -> BenchError:
 
 def _explain(fault: Mapping[str, Any]) -> Message:
     """A form reads `section` and `key`, and puts its own words in `place`."""
-    section, key, *_ = (*(key for key in fault["loc"] if isinstance(key, str)), "", "")
+    section, key, inner, *_ = (*(key for key in fault["loc"] if isinstance(key, str)), "", "", "")
+    if section == "monitors" and fault["type"] == "model_type":
+        text = "must hold a table for each monitor. Give each a name, as in [monitors.temperature]."
+        return Message(
+            "bench_value", "{place} {text}", place="[monitors]", text=text, section=section, key=""
+        )
+    if section == "monitors" and key:
+        section, key = f"monitors.{key}", inner
     place = f"[{section}] {key}".strip() if section else ""
     code, text = (
         "bench_value",
@@ -289,7 +361,7 @@ def _explain(fault: Mapping[str, Any]) -> Message:
     elif fault["type"] == "missing":
         code, text = "bench_key_missing", "is missing. Add it."
     elif fault["type"] == "extra_forbidden":
-        known = list((SECTIONS[section] if key else BenchDescription).model_fields)
+        known = list((SECTIONS.get(section, MonitorSection) if key else BenchDescription).model_fields)
         close = difflib.get_close_matches((key or section).lower(), known, 1)
         remedy = f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}."
         code, text = "bench_key_unknown", f"is unknown. {remedy}"
@@ -302,5 +374,5 @@ def _explain(fault: Mapping[str, Any]) -> Message:
 
 SECTIONS: dict[str, type[Section]] = {
     name: (get_args(hint := BenchDescription.model_fields[name].annotation) or (hint,))[0]
-    for name in ("sensor", "trigger", *ROLES)
+    for name in ("sensor", "trigger", *SINGLE_ROLES)
 }

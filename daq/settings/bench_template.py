@@ -14,6 +14,9 @@ name = "SiPM bench"
 id = ""
 # cells = 100             # Lets the fit undo saturation.
 # amplifier_gain = 50     # Gives the gain in electrons.
+# breakdown_volts = 51.5        # With a monitor of temperature, these tell whether a drift matters,
+# breakdown_per_kelvin = 0.054  # and let a run hold its overvoltage.
+# reference_c = 25              # The temperature for which the biases are given.
 
 [trigger]
 rate_hz = 500
@@ -49,6 +52,17 @@ range_volts = 0.4       # The height of the largest pulse.
 sync_channel = 2        # The laser's sync, and its trigger level.
 sync_volts = 0.5
 gate_start_ns = -20     # With no [qdc], the scope integrates gate_ns from here.""",
+    "monitor": """\
+options = { wavelength_nm = 532 }
+# There may be any number of monitors, each under a name of its own, and each may have limits:
+[monitors.temperature]
+driver = "scpi"         # Or "bias" with no address, for the probe of a C11204 or an A7585.
+address = "TCPIP::my-meter::INSTR"
+options = { query = "MEAS:TEMP?", unit = "°C" }
+every_s = 2
+low = 15
+high = 35
+on_limit = "pause"      # Or "stop", or "warn".""",
 }
 """What a role's section holds beside its driver and its address."""
 PAPERS_BENCH = ("bridge", "qdc", "bias", "rotator", "wheel")
@@ -57,7 +71,7 @@ PAPERS_BENCH = ("bridge", "qdc", "bias", "rotator", "wheel")
 
 def _section(name: str, role: Role) -> str:
     lines = [
-        f"[{name}]",
+        f"[{name}s.power]" if role.many else f"[{name}]",
         f"# One of: {', '.join([*known_drivers(name), *[MANUAL] * role.may_be_manual])}",
         f'driver = "{role.example}"',
         *[f'address = "{role.address}"'] * bool(role.address),

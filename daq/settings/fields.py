@@ -14,7 +14,7 @@ from typing import Any, Literal, NoReturn, TypeVar
 from analysis.message import Message, Option
 from daq.errors import PlanError
 
-UNITS = {"_volts": "V", "_mv": "mV", "_deg": "°", "_ns": "ns"}
+UNITS = {"_volts": "V", "_mv": "mV", "_deg": "°", "_ns": "ns", "_s": "s", "_c": "°C"}
 
 Described = TypeVar("Described", bound=type)
 
@@ -87,7 +87,8 @@ class Setting:
 def settings_of(plan_type: type) -> tuple[Setting, ...]:
     """Its own fields first, then those of every plan."""
     found = []
-    for entry in sorted(fields(plan_type), key=lambda entry: entry.name not in plan_type.__annotations__):
+    settings = (entry for entry in fields(plan_type) if entry.metadata)
+    for entry in sorted(settings, key=lambda entry: entry.name not in plan_type.__annotations__):
         hint: Any = entry.type
         if typing.get_origin(hint) in (types.UnionType, typing.Union):
             hint = typing.get_args(hint)[0]
@@ -96,6 +97,12 @@ def settings_of(plan_type: type) -> tuple[Setting, ...]:
         kind = typing.get_args(hint)[0] if many else str if choices else hint
         found.append(Setting(entry.name, kind, entry.default, many, choices, **entry.metadata))
     return tuple(found)
+
+
+def check_settings(frozen: Any) -> None:
+    """Of a frozen dataclass. It leaves each as a plain Python value."""
+    for entry in settings_of(type(frozen)):
+        object.__setattr__(frozen, entry.name, entry.checked(getattr(frozen, entry.name)))
 
 
 def with_parameters(docstring: str, entries: Iterable[tuple[str, str, str]]) -> str:

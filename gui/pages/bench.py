@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QGridLayout, QStackedWidget
 
 from daq.acquire.bench import Bench, open_bench
 from daq.settings.bench_editing import ROLES
+from daq.settings.bench_file import SINGLE_ROLES
 from gui.by_hand import ByHand
 from gui.desk import Desk
 from gui.form import Form, field
@@ -64,7 +65,7 @@ class BenchPage(QStackedWidget):
                 label(wrap=True),
                 label(look="muted", wrap=True),
             )
-            for role in ROLES
+            for role in SINGLE_ROLES
         }
         self._lines = {role: self._line(*parts) for role, parts in self.rows.items()}
         self._actions = box(row(self.onward, self.check, None))

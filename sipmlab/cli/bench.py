@@ -40,7 +40,7 @@ def check(
     else:
         for finding in findings:
             print(
-                f"{finding.state.upper():8}{finding.role:8}{finding.identity}".rstrip()
+                f"{finding.state.upper():8}{finding.role + ' ':8}{finding.identity}".rstrip()
                 + f"\n{'':16}{finding.text}"
             )
         if opened.supply_log:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.message import Command, Message, Option, message_of, worded
 from daq.runs import events
 from daq.runs.events import Event
 from daq.runs.point import Point
@@ -16,6 +17,8 @@ KINDS: dict[str, type[Event]] = {
     for kind in vars(events).values()
     if isinstance(kind, type) and issubclass(kind, Event)
 }
+POINT_KEYS_OF_2 = ("wait_s", "action")
+"""Those that format 2 added. They are left out unless they are in use."""
 
 
 def encode(event: Event) -> tuple[bytes, bytes]:
@@ -29,6 +32,8 @@ def encode(event: Event) -> tuple[bytes, bytes]:
             values.setdefault("arrays", []).append([entry.name, value.dtype.str, value.shape])
         else:
             values[entry.name] = value
+    if _has_code(event):
+        values["message"] = _stored(values["text"])
     return json.dumps(values, default=_plain, separators=(",", ":")).encode(), b"".join(arrays)
 
 
@@ -39,6 +44,8 @@ def decode(line: bytes, arrays: bytes | memoryview = b"") -> Event:
         for name, dtype, shape in values.pop("arrays", ()):
             values[name] = np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape)
             offset += values[name].nbytes
+        if stored := values.pop("message", None):
+            values["text"] = _message(values["text"], **stored)
         if "point" in values:
             values["point"] = _point(values["point"])
         if "points" in values:
@@ -48,9 +55,49 @@ def decode(line: bytes, arrays: bytes | memoryview = b"") -> Event:
         raise ValueError(f"not an event: {error}") from None
 
 
+def format_for(event: Event) -> int:
+    """The lowest version of the run format that can hold it, and what it announces."""
+    if isinstance(event, events.RunStarted):
+        listed = any(getattr(point, name) for point in event.points for name in POINT_KEYS_OF_2)
+        return 2 if listed or event.bench.get("monitors") or "steps" in event.plan else 1
+    return 2 if _has_code(event) else 1
+
+
+def _has_code(event: Event) -> bool:
+    """A notice may become a warning of the results, and so keeps its code."""
+    return isinstance(event, events.Notice) and message_of(event.text).code != "remark"
+
+
+def _stored(message: Message) -> dict[str, Any]:
+    """Its words stay as they are, but for the options, which each front words anew."""
+    options = message.options
+    marked = worded(message, lambda option: f"\0{options.index(option)}\0")
+    return {
+        "code": message.code,
+        "facts": {name: one for name, one in message.facts.items() if isinstance(one, str | int | float)},
+        "options": [[isinstance(one, Command), one.name, one.value] for one in options],
+        "words": marked.split("\0") if options else [],
+    }
+
+
+def _message(
+    text: str, code: str, facts: dict[str, Any], options: list[list[Any]], words: list[str]
+) -> Message:
+    """`words` are pieces of text, with the place of an option between each two."""
+    pieces = [
+        f"{{option{piece}}}" if place % 2 else piece.replace("{", "{{").replace("}", "}}")
+        for place, piece in enumerate(words or [text])
+    ]
+    for place, (command, name, value) in enumerate(options):
+        facts[f"option{place}"] = (Command if command else Option)(
+            name, tuple(value) if isinstance(value, list) else value
+        )
+    return Message(code, "".join(pieces), **facts)
+
+
 def _plain(value: object) -> object:
     if isinstance(value, Point):
-        return asdict(value)
+        return {name: one for name, one in asdict(value).items() if one or name not in POINT_KEYS_OF_2}
     return value.item() if isinstance(value, np.generic) else str(value)
 
 

@@ -6,13 +6,15 @@ import numpy as np
 
 from daq.runs.point import Point
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. A run that holds nothing of what it added is stored as format 1."""
+MONITORS = "entry/monitors"
 MESSAGES = "entry/events/messages"
 BACKUP = "backup"
 """The messages and each point's histograms once more, at the very start of the file."""
 TIMELINE = "entry/events/timeline"
 
-MESSAGE, SHOTS, RECORDS, READING, HISTOGRAM = range(5)
+MESSAGE, SHOTS, RECORDS, READING, HISTOGRAM, MONITOR = range(6)
 ROW = np.dtype(
     [
         ("kind", "u1"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from analysis.message import Command, Message
 from daq.errors import FileError
-from daq.runs.events import Event, Histogram, Reading, Records, RunStarted, Shots
+from daq.runs.events import Event, Histogram, MonitorReading, Reading, Records, RunStarted, Shots
+from daq.runs.monitors import MonitorReadings
 from daq.runs.runfile import layout
 from daq.runs.runfile.codec import decode
 from daq.runs.runfile.disk import HDF5_ERRORS, EndlessFile
@@ -82,6 +84,7 @@ class RunReader:
             entry.readings, entry.records = self._readings(entry), self._records(entry)
             if entry.parts is None and entry.imported is None:
                 entry.shots = 0
+        tally.monitors = dict(self._monitors().values())
         return tally
 
     def events(self) -> Iterator[Event]:
@@ -89,9 +92,12 @@ class RunReader:
         messages = iter(self._messages)
         shots = {index: _Rows(self.shots(entry)) for index, entry in points.items()}
         small: dict[tuple[int, int], Iterator[Event]] = {}
+        monitors = {place: _events_of(*monitor) for place, monitor in self._monitors().items()}
         for kind, index, time, rows, *counts in self._timeline():
             if kind == layout.MESSAGE:
                 yield next(messages)
+            elif kind == layout.MONITOR:
+                yield from islice(monitors.get(index, ()), 1)
             elif index not in points:
                 continue
             elif kind == layout.SHOTS:
@@ -105,7 +111,7 @@ class RunReader:
         for index, rest in shots.items():
             for block in rest.rest():
                 yield Shots(index, block, time=self._messages[-1].time)
-        yield from messages
+        yield from chain(*monitors.values(), messages)
 
     def shots(self, entry: PointTally, channels: tuple[int, ...] = ()) -> Iterator[NDArray[np.uint16]]:
         """Blocks of rows, without those that fail their checksum."""
@@ -239,6 +245,21 @@ class RunReader:
                 return [Reading(entry.index, **{k: v for k, v in row if not np.isnan(v)}) for row in rows]
         return []
 
+    def _monitors(self) -> dict[int, tuple[str, MonitorReadings]]:
+        """By their place in the timeline."""
+        found, names = {}, []
+        with self._saving("The monitors' readings are lost."):
+            names = list(self._file[layout.MONITORS]) if self.start.bench.get("monitors") else []
+        for name in names:
+            with self._saving(f"The readings of the monitor {name} are lost."):
+                group = self._file[layout.MONITORS][name]
+                rows = list(zip(group["time"][:].tolist(), group["value"][:].tolist(), strict=True))
+                found[int(group.attrs["place"])] = (
+                    name,
+                    MonitorReadings(group.attrs["unit"].decode().strip(), rows),
+                )
+        return dict(sorted(found.items()))
+
     def _records(self, entry: PointTally) -> list[Records]:
         found: list[Records] = []
         with self._saving(f"Scope records of {entry.name} are lost."):
@@ -251,6 +272,10 @@ class RunReader:
                         Records(entry.index, volts[rows, : int(samples)], clipped[rows], *axis, time=time)
                     )
         return found
+
+
+def _events_of(name: str, readings: MonitorReadings) -> Iterator[Event]:
+    return (MonitorReading(name, value, readings.unit, time=time) for time, value in readings.rows)
 
 
 def _axis(about: h5py.AttributeManager) -> tuple[float, float, str, int | None]:

@@ -8,8 +8,8 @@ from typing import BinaryIO, Self
 from analysis.message import Message
 from daq.errors import FileError
 from daq.runs.events import Event, RunStarted
+from daq.runs.runfile.codec import format_for
 from daq.runs.runfile.journal import journal_path, read_journal, tag_of
-from daq.runs.runfile.layout import FORMAT_VERSION
 from daq.runs.runfile.reader import NotARun, RunReader
 from daq.runs.tally import Tally
 
@@ -43,7 +43,7 @@ class RunSource:
 
     @property
     def format_version(self) -> int:
-        return self.reader.format_version if self.reader else FORMAT_VERSION
+        return self.reader.format_version if self.reader else format_for(self.start)
 
     @property
     def damage(self) -> list[str]:

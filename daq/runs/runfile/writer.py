@@ -17,9 +17,9 @@ import numpy as np
 import tomli_w
 from numpy.typing import ArrayLike, NDArray
 
-from daq.runs.events import Event, Histogram, Reading, Records, RunStarted, Shots
+from daq.runs.events import Event, Histogram, MonitorReading, Reading, Records, RunStarted, Shots
 from daq.runs.runfile import layout
-from daq.runs.runfile.codec import encode
+from daq.runs.runfile.codec import encode, format_for
 from daq.runs.runfile.disk import ForgivingFile
 from daq.runs.tally import PointTally, Tally
 
@@ -40,8 +40,8 @@ def write_run(path: Path, events: Callable[[], Iterable[Event]], next_number: in
     with ForgivingFile(path) as disk:
         # This version of the format has checksums on its own structure.
         with h5py.File(disk, "w", libver=("v110", "v110"), rdcc_nbytes=0) as file:
-            lines = np.frombuffer(b"\n".join(messages), np.uint8)
-            _write_root(file, tally, next_number)
+            lines = np.frombuffer(b"\n".join(encode(one)[0] for one in messages), np.uint8)
+            _write_root(file, tally, next_number, max(map(format_for, messages)))
             _write_backup(file, tally, lines)
             file.flush()
             _write_description(file["entry"], tally)
@@ -49,6 +49,7 @@ def write_run(path: Path, events: Callable[[], Iterable[Event]], next_number: in
             for entry in tally.all_points.values():
                 _write_point(file, tally, entry)
                 disk.check()
+            _write_monitors(file, tally)
             _point_to_default_plot(file, tally)
             file.flush()
             _write_stream(file, tally, events(), rows, disk.check)
@@ -56,16 +57,16 @@ def write_run(path: Path, events: Callable[[], Iterable[Event]], next_number: in
         os.fsync(disk.fileno())
 
 
-def _survey(events: Iterable[Event]) -> tuple[Tally, list[bytes], int]:
+def _survey(events: Iterable[Event]) -> tuple[Tally, list[Event], int]:
     stream = iter(events)
     start = next(stream)
     assert isinstance(start, RunStarted)
-    tally, messages, rows = Tally(start), [encode(start)[0]], 1
+    tally, messages, rows = Tally(start), list[Event]([start]), 1
     for event in stream:
         tally.add(event)
         rows += 1
-        if not isinstance(event, Shots | Records | Reading | Histogram):
-            messages.append(encode(event)[0])
+        if not isinstance(event, Shots | Records | Reading | Histogram | MonitorReading):
+            messages.append(event)
     return tally, messages, rows
 
 
@@ -96,12 +97,12 @@ def _iso(time: float) -> str:
     return datetime.fromtimestamp(time).astimezone().isoformat(timespec="milliseconds")
 
 
-def _write_root(file: h5py.File, tally: Tally, next_number: int) -> None:
+def _write_root(file: h5py.File, tally: Tally, next_number: int, format_version: int) -> None:
     file.attrs.update(
         NX_class="NXroot",
         default="entry",
         creator=f"sipmlab {tally.start.version}",
-        format_version=layout.FORMAT_VERSION,
+        format_version=format_version,
         simulated=tally.simulated,
         complete=tally.complete,
         next_event=next_number,
@@ -227,6 +228,17 @@ def _write_records(parent: h5py.Group, captures: list[Records]) -> None:
     _dataset(group, "captures", [[c.time, *c.volts.shape, c.start_ns, c.interval_ns] for c in captures])
 
 
+def _write_monitors(file: h5py.File, tally: Tally) -> None:
+    if not tally.bench.get("monitors"):
+        return
+    monitors = _group(file, layout.MONITORS, "NXcollection")
+    for place, (name, readings) in enumerate(tally.monitors.items()):
+        unit = np.bytes_(readings.unit.encode(errors="replace") or b" ")
+        group = _group(monitors, name, "NXdata", signal="value", axes="time", place=place, unit=unit)
+        _dataset(group, "time", readings.times, "s")
+        _dataset(group, "value", readings.values, readings.unit)
+
+
 def _point_to_default_plot(file: h5py.File, tally: Tally) -> None:
     """The brightest spectrum, or what else the run has."""
     for entry in reversed(tally.points):
@@ -291,7 +303,7 @@ def _write_stream(
     appenders: dict[int, _Appender] = {}
     last = None
     for event in events:
-        timeline.add(np.array([_row_of(event)], layout.ROW))
+        timeline.add(np.array([_row_of(event, tally)], layout.ROW))
         if isinstance(event, Shots) and len(event.values) and event.index in tally.all_points:
             if event.index not in appenders:
                 appenders[event.index] = _shots_appender(file, tally, tally.all_points[event.index])
@@ -304,7 +316,9 @@ def _write_stream(
         appender.flush()
 
 
-def _row_of(event: Event) -> tuple:
+def _row_of(event: Event, tally: Tally) -> tuple:
+    if isinstance(event, MonitorReading):
+        return (layout.MONITOR, list(tally.monitors).index(event.name), event.time, 0, 0, 0, 0)
     if isinstance(event, Shots):
         counts = (len(event.values), event.missed, event.discarded, event.corrupt_words)
         return (layout.SHOTS, event.index, event.time, *counts)

@@ -1,0 +1,75 @@
+"""The connections to the monitors of a bench."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from daq.errors import BenchError
+from daq.hardware.bias_guard import BiasGuard
+from daq.settings.bench_file import MonitorSection
+from drivers.errors import InstrumentError
+from drivers.roles import Monitor, Setting, Thermometer
+
+
+class SupplyThermometer:
+    """The probe of a bias module. It is asked through the guard, which owns that link."""
+
+    unit = "°C"
+
+    def __init__(self, guard: BiasGuard) -> None:
+        if not isinstance(guard.supply, Thermometer):
+            raise BenchError(
+                f"{guard.supply.identity} measures no temperature. Give that monitor a driver of its own."
+            )
+        self.identity, self.read = guard.supply.identity, guard.temperature_c
+
+    def settings(self) -> dict[str, Setting]:
+        return {}
+
+    def close(self) -> None:
+        """The link is the guard's."""
+
+
+class MonitorPort:
+    """Any thread may read it. It connects when it is first read, and tries again after each failure to."""
+
+    def __init__(
+        self, name: str, section: MonitorSection, build: Callable[[], Monitor], turns: "threading.Lock | None"
+    ) -> None:
+        """Monitors at one address take `turns`, and each lets go of the connection after its reading."""
+        self.name, self.section, self._build = name, section, build
+        self.unit = ""
+        self.about: dict[str, Any] = {}
+        """Its identity and settings, once it has been connected."""
+        self._shares, self._lock = turns is not None, turns or threading.Lock()
+        self._driver: Monitor | None = None
+        self._closed = False
+
+    def read(self) -> float:
+        with self._lock:
+            if self._closed:
+                raise BenchError("The bench is closed. Open it again.")
+            try:
+                self._driver = driver = self._driver or self._build()
+                if not self.about:
+                    self.unit = driver.unit
+                    about = {"identity": driver.identity, "driver": self.section.driver, "unit": driver.unit}
+                    self.about = about | driver.settings()
+                value = float(driver.read())
+            finally:
+                if self._shares:
+                    self._let_go()
+        if not math.isfinite(value):
+            raise InstrumentError(driver.identity, f"it reads {value}", "Check its probe and its range.")
+        return value
+
+    def close(self) -> None:
+        self._closed = True
+        with self._lock:
+            self._let_go()
+
+    def _let_go(self) -> None:
+        driver, self._driver = self._driver, None
+        if driver:
+            driver.close()

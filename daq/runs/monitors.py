@@ -1,0 +1,116 @@
+"""A run's slow readings, and what its thermometer says of the sensor's breakdown voltage."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.message import Message, Option
+
+CORRECTION = "bias.correction"
+"""The volts by which a run has raised its bias to hold the overvoltage. No monitor can have this name."""
+ZERO_OF_CELSIUS = {"°C": 0.0, "℃": 0.0, "C": 0.0, "degC": 0.0, "K": 273.15}
+"""In each unit of temperature."""
+POSSIBLE_C = (-273.15, 125.0)
+"""No SiPM is rated for more."""
+USUAL_VOLTS_PER_KELVIN = 0.05
+USUAL_OVERVOLTS = 2.0
+"""These two stand in for what the bench file does not give. Sensors have 20 to 60 mV/K, and work at 1 to 5 V."""
+MATTERING_GAIN_SHARE = 0.01
+"""A drift of the gain by more is larger than a usual scan's error."""
+
+
+@dataclass(eq=False)
+class MonitorReadings:
+    """All that one monitor read during a run.
+
+    Attributes
+    ----------
+    unit
+        Of the values.
+    rows
+        Each reading's Unix time in seconds, and its value.
+
+    Examples
+    --------
+    >>> with sipmlab.simulated_bench(monitors="scpi") as bench:
+    ...     run = bench.run(sipmlab.AttenuationScan(points=1, shots=500))
+    >>> readings = run.monitors["temperature"]
+    >>> round(readings.values[0]), readings.unit
+    (25, '°C')
+    """
+
+    unit: str
+    rows: list[tuple[float, float]] = field(default_factory=list, repr=False)
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """In Unix seconds."""
+        return self.columns()[0]
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        return self.columns()[1]
+
+    def columns(self) -> NDArray[np.float64]:
+        """The times and the values, of equal length even while the run goes on."""
+        return np.array(self.rows[:], dtype=float).reshape(-1, 2).T
+
+
+def thermometers(sensor: Mapping[str, Any], units: Mapping[str, str]) -> list[str]:
+    """The monitors that may show the sensor's temperature: the one that the bench file names, or else all."""
+    named = sensor.get("thermometer")
+    return [name for name, unit in units.items() if unit in ZERO_OF_CELSIUS and named in (None, name)]
+
+
+def temperatures(
+    sensor: Mapping[str, Any], monitors: Mapping[str, MonitorReadings], spans: Iterable[list[float]]
+) -> NDArray[np.float64]:
+    """Within the `spans` of time: the sensor's temperatures in °C, and the correction of the bias at each."""
+    found = thermometers(sensor, {name: one.unit for name, one in monitors.items()})
+    if not found:
+        return np.empty((2, 0))
+    times, values = monitors[found[0]].columns()
+    celsius = values - ZERO_OF_CELSIUS[monitors[found[0]].unit]
+    if len(celsius) >= 3:  # One wrong reading is no drift.
+        inner = np.median([celsius[:-2], celsius[1:-1], celsius[2:]], axis=0)
+        celsius = np.pad(inner, 1, "edge")
+    kept = np.zeros(len(times), bool)
+    for start, end in spans:
+        kept |= (start <= times) & (times <= end)
+    kept &= (POSSIBLE_C[0] < celsius) & (celsius < POSSIBLE_C[1])
+    moved_at, moved_volts = monitors.get(CORRECTION, MonitorReadings("V")).columns()
+    corrections = np.append(0.0, moved_volts)[np.searchsorted(moved_at, times, "right")]
+    return np.array([celsius, corrections])[:, kept]
+
+
+def drift_warning(sensor: Mapping[str, Any], bias_volts: float, seen: NDArray[np.float64]) -> Message | None:
+    """`seen` is from `temperatures`, of one run or of several side by side."""
+    celsius, corrections = seen
+    if not len(celsius):
+        return None
+    per_kelvin = sensor.get("breakdown_per_kelvin", USUAL_VOLTS_PER_KELVIN)
+    shifts = per_kelvin * (celsius - sensor.get("reference_c", celsius[0])) - corrections
+    overvolts = abs(bias_volts) - abs(sensor.get("breakdown_volts", bias_volts)) - float(np.mean(shifts))
+    known = "breakdown_volts" in sensor and overvolts > 0
+    moved_volts = float(np.ptp(shifts))
+    share = moved_volts / (overvolts if known else USUAL_OVERVOLTS)
+    if share <= MATTERING_GAIN_SHARE:
+        return None
+    text = (
+        "The temperature moved by {kelvin:.2g} K while data were taken, and with it the overvoltage by about "
+        "{millivolts:.0f} mV and the gain by {percent:.0f} %. "
+    )
+    if not known or "breakdown_per_kelvin" not in sensor:
+        text += "That is for a usual sensor: [sensor] breakdown_volts and breakdown_per_kelvin would tell. "
+    remedy = "The bias did not follow it all the way." if corrections.any() else "Steady it, or use {hold}."
+    return Message(
+        "temperature_drift",
+        text + remedy,
+        kelvin=float(np.ptp(celsius)),
+        millivolts=1e3 * moved_volts,
+        percent=100 * share,
+        **({} if corrections.any() else {"hold": Option("hold_overvoltage", True)}),
+    )

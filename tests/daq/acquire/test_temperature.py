@@ -1,0 +1,147 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sipmlab
+from daq.hardware.compensation import Coefficient, Compensation
+from tests.benches import assert_within_limits, opened, wait_for
+from tests.daq.acquire.test_monitors import thermometer, until
+
+HOLDING = sipmlab.AttenuationScan(points=1, shots=10**9, dark_shots=0, bias_volts=70.0, hold_overvoltage=True)
+SHORT = replace(HOLDING, shots=300)
+
+
+def level(emulated):
+    return emulated.emulators["bias"].history[-1][2]
+
+
+def highest(emulated):
+    return max(volts for _, _, volts in emulated.emulators["bias"].history)
+
+
+def warm_to(celsius, emulated, events):
+    """In steps that a real sensor can make."""
+    while abs(gap := celsius - emulated.world.temperature_c) > 1e-9:
+        emulated.world.change(temperature_c=(now := emulated.world.temperature_c + max(-0.3, min(gap, 0.3))))
+        while abs(getattr(until(events, sipmlab.MonitorReading), "value") - now) > 0.1:  # noqa: B009
+            pass
+
+
+@pytest.mark.parametrize(
+    ("bias", "monitor"), [("keithley2400", "scpi"), ("c11204", "bias"), ("a7585", "bias")]
+)
+def test_the_bias_follows_the_temperature_both_ways(tmp_path, bias, monitor):
+    name = "temperature" if monitor == "scpi" else "supply_temperature"
+    changes = {"monitors": {name: {"every_s": 0.01}}, "bias": {"ramp_volts_per_s": 200.0}}
+    with opened(changes, monitors=monitor, bias=bias, pace_hz=2000) as (bench, emulated):
+        events = bench.start(HOLDING, tmp_path / "run.h5").events()
+        until(events, sipmlab.Shots)
+        for celsius in (28.0, 24.0):
+            warm_to(celsius, emulated, events)
+            wait_for(lambda: level(emulated) == pytest.approx(70 + 0.056 * (celsius - 25), abs=0.006))  # noqa: B023
+        supply = emulated.emulators["bias"]
+        assert_within_limits(
+            supply, bench.description.bias.model_dump(), rest_volts=20.0 * (monitor == "bias")
+        )
+    run = sipmlab.open_run(tmp_path / "run.h5")
+    assert run.monitors["bias.correction"].values.max() == pytest.approx(0.168, abs=0.006)
+    assert run.plan["reference_c"] == 25
+
+
+def test_it_never_passes_the_limit_and_says_so(tmp_path):
+    changes = thermometer() | {"bias": {"limit_volts": 70.05}}
+    with opened(changes, monitors="scpi", pace_hz=2000) as (bench, emulated):
+        events = bench.start(HOLDING, tmp_path / "run.h5").events()
+        until(events, sipmlab.Shots)
+        warm_to(28.0, emulated, events)
+        for _ in range(5):
+            until(events, sipmlab.Shots)
+    assert 70.04 < highest(emulated) <= 70.05
+    found = {one.code for one in sipmlab.open_run(tmp_path / "run.h5").caveats}
+    assert {"bias_at_limit", "temperature_drift"} <= found
+
+
+@pytest.mark.parametrize("absurd", [850.0, 85.0, 31.0, -242.0, None])
+def test_a_lost_or_absurd_temperature_leaves_the_bias_also_in_the_next_run(tmp_path, monkeypatch, absurd):
+    def read(_):
+        if absurd is None:
+            raise sipmlab.LinkError("meter", "no reply", "Check its cable.")
+        return absurd
+
+    with opened(thermometer(), monitors="scpi", pace_hz=2000, temperature_c=22.0) as (bench, emulated):
+        events = (acquisition := bench.start(HOLDING, tmp_path / "run.h5")).events()
+        until(events, sipmlab.Shots)
+        monkeypatch.setattr("drivers.monitor.scpi.ScpiMeter.read", read)
+        until(events, "temperature_not_followed" if absurd else "monitor_lost")
+        for _ in range(5):
+            until(events, sipmlab.Shots)
+        assert level(emulated) == pytest.approx(69.832, abs=0.006)
+        acquisition.stop()
+        acquisition.wait()
+        assert bench.run(SHORT, tmp_path / "next.h5").complete
+    assert highest(emulated) < 69.84
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "said"),
+    [
+        ({}, {"temperature_c": 40.0}, "more than 10 K above the reference"),
+        ({"sensor": {"breakdown_per_kelvin": None}}, {}, "breakdown_per_kelvin"),
+        ({"monitors": {"temperature": {"options": {"unit": "V"}}}}, {}, "in °C or K"),
+        ({}, {"monitors": "scpi,bias"}, "temperature or supply_temperature"),
+        ({}, {"bias": "manual"}, "a supply that the program drives"),
+    ],
+)
+def test_a_bench_that_cannot_hold_the_overvoltage_is_refused_before_the_bias_rises(
+    tmp_path, changes, settings, said
+):
+    with opened(changes, **{"monitors": "scpi"} | settings) as (bench, emulated):
+        with pytest.raises(sipmlab.PlanError, match=said):
+            bench.run(SHORT, tmp_path / "run.h5")
+        assert "bias" not in emulated.emulators or highest(emulated) == 0
+
+
+def test_with_no_reference_the_first_temperature_is_it_and_a_resume_keeps_it(tmp_path):
+    changes = thermometer() | {"sensor": {"reference_c": None}}
+    with opened(changes, monitors="scpi", pace_hz=2000, temperature_c=20.0) as (bench, emulated):
+        acquisition = bench.start(HOLDING, tmp_path / "run.h5")
+        until(acquisition.events(), sipmlab.Shots)
+        assert level(emulated) == pytest.approx(70, abs=0.006)
+        acquisition.stop()
+        acquisition.wait()
+        emulated.world.change(temperature_c=23.0)
+        until(bench.start_resume(tmp_path / "run.h5", force=True).events(), sipmlab.Shots)
+        assert level(emulated) == pytest.approx(70.168, abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("kelvin", "hold", "warned"), [(3.0, False, True), (3.0, True, False), (0.05, False, False)]
+)
+def test_a_drift_that_matters_gets_a_warning(tmp_path, kelvin, hold, warned):
+    with opened(thermometer(), monitors="scpi", pace_hz=2000) as (bench, emulated):
+        events = bench.start(replace(HOLDING, hold_overvoltage=hold), tmp_path / "run.h5").events()
+        for step in range(31):
+            warm_to(25 + kelvin * step / 30, emulated, events)
+            for _ in range(2):
+                until(events, sipmlab.Shots)
+    found = [one for one in sipmlab.open_run(tmp_path / "run.h5").caveats if one.code == "temperature_drift"]
+    assert bool(found) == warned, found
+    if warned:
+        assert found[0].facts["percent"] == pytest.approx(100 * 0.168 / 0.686, rel=0.1)
+        assert found[0].options[0].name == "hold_overvoltage"
+
+
+def test_a_negative_bias_grows_away_from_zero():
+    assert Compensation("t", Coefficient(0.05, 25.0), [27.0]).bias_for(-54.0) == -54.1
+
+
+@given(st.lists(st.floats(allow_nan=True, allow_infinity=True) | st.floats(20, 40), max_size=60))
+def test_whatever_the_thermometer_says_the_bias_moves_in_small_steps_and_stays_bounded(readings):
+    compensation = Compensation("t", Coefficient(0.05, 25.0), [25.0] * 3)
+    for celsius in readings:
+        before = compensation.bias_for(54.0)
+        doubt = compensation.follow(celsius)
+        assert abs(compensation.bias_for(54.0) - before) <= (0 if doubt else 0.2)
+        assert compensation.bias_for(54.0) <= 54.5
