@@ -30,6 +30,8 @@ class SerialLink(Link):
         **port_settings: Any,
     ) -> None:
         super().__init__(instrument, address, timeout_s, log)
+        self.lines: dict[str, bool] = {}
+        """The levels of "dtr" and "rts" when the port opens. pyserial asserts any that is not here."""
         self._port_settings = port_settings
         self._port: Any = None
         self._received = bytearray()
@@ -112,12 +114,19 @@ class SerialLink(Link):
         # Any other address would be looked for in the working folder, which may have vanished.
         if self.address.startswith("/") and os.path.realpath(self.address).startswith("/dev/pts/"):
             settings.pop("parity", None)  # A pseudo-terminal has none, and refuses to be given one.
+        address = self.address
+        if address.lower().startswith("rfc2217://"):  # pyserial takes its timeout in the address alone.
+            del settings["write_timeout"]
+            address += f"{'&' if '?' in address else '?'}timeout={self.timeout_s:g}"
         with self._guarded():
             try:
                 if self.address.lower().startswith("socket://"):
                     self._port = _SocketPort(self.address, **settings)
                 else:
-                    self._port = serial.serial_for_url(self.address, exclusive=True, **settings)
+                    self._port = serial.serial_for_url(address, exclusive=True, do_not_open=True, **settings)
+                    for name, asserted in self.lines.items():
+                        setattr(self._port, name, asserted)
+                    self._port.open()
             except ValueError as error:
                 raise self.refusal(
                     f"the port cannot be set up ({error})",

@@ -122,6 +122,9 @@ ROLES: dict[str, Role] = {
         "Shutter",
         {
             "sc10": Model("attenuator.sc10:Sc10", "attenuator.sc10:Sc10Emulator"),
+            "serial-line": Model(
+                "attenuator.line_shutter:LineShutter", "attenuator.line_shutter:LineShutterEmulator"
+            ),
         },
         example="sc10",
         address="COM5",

@@ -80,6 +80,9 @@ class LoopbackEmulator:
     def connected(self) -> None:
         """Called for each new client, for an instrument that speaks first."""
 
+    def disconnected(self) -> None:
+        """Called for each client that has gone."""
+
     def from_serial_line(self, data: bytes) -> bytes:
         """For an instrument that reads its serial port otherwise than its other links."""
         return data
@@ -164,6 +167,8 @@ class LoopbackEmulator:
             elif not self._serve_client(client, pending[client]):
                 del pending[client]
                 client.close()
+                with self.world.lock:
+                    self.disconnected()
         for link in (self._listener, *pending):
             link.close()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulators.attenuator.stage import StageEmulator
+from simulators.attenuator.stage import ShutterEmulator
 from simulators.world import World
 
 MANUAL, AUTO, SINGLE, REPEAT, GATED = range(1, 6)
@@ -15,26 +15,19 @@ RANGES = {
     "open": range(1, 1_000_000),
     "shut": range(1, 1_000_000),
 }
-BLADE_S = 0.02
 
 
-class Sc10Emulator(StageEmulator):
-    """Its `position` is 0 when closed and 1 when open."""
-
+class Sc10Emulator(ShutterEmulator):
     baud_rate = 9600
 
     def __init__(self, world: World) -> None:
-        super().__init__(world, position=0)
+        super().__init__(world)
         self.values = {"mode": MANUAL, "trig": 0, "xto": 0, "baud": 0, "rep": 1, "open": 100, "shut": 100}
         self.enabled = False
         self.key_on = True
         self.interlock_tripped = False
-        self.jammed = False
         self.toggles = 0
         self._sequence = 0
-
-    def show_position(self) -> None:
-        self.world.change(blocked=self.position < 0.5)
 
     def leave_used(self, rng: np.random.Generator) -> None:
         self.values |= {name: int(rng.choice(RANGES[name])) for name in ("mode", "trig", "xto", "rep")}
@@ -48,7 +41,7 @@ class Sc10Emulator(StageEmulator):
             self._sequence += 1
             mode = self.values["mode"]
             if not self.enabled or mode in (MANUAL, GATED) or self.values["trig"]:
-                self._drive(self.enabled and mode == MANUAL)
+                self.drive_blade(self.enabled and mode == MANUAL)
             else:
                 self._cycle(self._sequence, 0)
 
@@ -59,14 +52,10 @@ class Sc10Emulator(StageEmulator):
         if phase + 1 == {SINGLE: 2, REPEAT: 2 * self.values["rep"]}.get(self.values["mode"]):
             self.enable(False)
             return
-        self._drive(phase % 2 == 0)
+        self.drive_blade(phase % 2 == 0)
         self.later(
             self.values["shut" if phase % 2 else "open"] / 1e3, lambda: self._cycle(sequence, phase + 1)
         )
-
-    def _drive(self, opened: bool) -> None:
-        if not self.jammed:
-            self.travel(float(opened), BLADE_S, lambda: None)
 
     def receive(self, pending: bytearray) -> None:
         *lines, rest = pending.decode("latin-1").split("\r")

@@ -52,6 +52,23 @@ class StageEmulator(LoopbackEmulator):
         self.moving = False
 
 
+class ShutterEmulator(StageEmulator):
+    """Its `position` is 0 when closed and 1 when open."""
+
+    blade_s = 0.02
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world, position=0)
+        self.jammed = False
+
+    def show_position(self) -> None:
+        self.world.change(blocked=self.position < 0.5)
+
+    def drive_blade(self, opened: bool) -> None:
+        if not self.jammed and (self.moving or self.position != opened):
+            self.travel(float(opened), self.blade_s, lambda: None)
+
+
 class RotatorEmulator(StageEmulator):
     @staticmethod
     def role_description(world: World) -> dict[str, object]:

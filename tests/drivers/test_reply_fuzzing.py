@@ -64,7 +64,10 @@ def replies_in_a_session(role, name):
         return len(replies)
 
 
-@pytest.mark.parametrize(("role", "name"), [(role, name) for role in STEPS for name in distinct(role)])
+# A shutter on a control line gives no replies.
+@pytest.mark.parametrize(
+    ("role", "name"), [(role, name) for role in STEPS for name in distinct(role) if name != "serial-line"]
+)
 def test_spoilt_replies_raise_only_instrument_errors(role, name):
     places = st.integers(0, replies_in_a_session(role, name) - 1)
 

@@ -194,9 +194,15 @@ class UsbAdapter(serial.Serial):
 def adapter(rig, monkeypatch):
     """Every serial port is the emulator's. The list has the names that were opened."""
     path, opened = rig.serial_port(), []
-    monkeypatch.setattr(
-        serial, "serial_for_url", lambda name, **how: opened.append(name) or UsbAdapter(path, **how)
-    )
+
+    def port_at(name, do_not_open=False, **how):
+        opened.append(name)
+        port = UsbAdapter(None if do_not_open else path, **how)
+        if do_not_open:
+            port.port = path
+        return port
+
+    monkeypatch.setattr(serial, "serial_for_url", port_at)
     return opened
 
 

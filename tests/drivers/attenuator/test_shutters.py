@@ -1,11 +1,15 @@
 """What every shutter's driver does, and then each model's own traps."""
 
+import os
 import time
 
 import pytest
 import serial
 
+from drivers.attenuator.line_shutter import LineShutter
 from drivers.errors import InstrumentError, LinkError
+from simulators.attenuator.line_shutter import LineShutterEmulator
+from tests.benches import wait_for
 from tests.rig import BRISK_S, FAULTS, Rig, distinct
 
 
@@ -26,15 +30,16 @@ def is_lit(rig):
 
 
 @pytest.mark.parametrize("realtime", [False, True])
-def test_it_returns_when_the_light_has_changed_and_the_gates_go_on(rig, realtime):
-    rig.world.realtime = realtime
-    shutter = rig.connect()
-    assert shutter.identity
-    for opened in (False, True, True, False, False):
-        shutter.set_open(opened)
-        assert rig.emulator.position == opened
-        assert is_lit(rig) is shutter.is_open() is shutter.settings()["open"] is opened
-        assert rig.world.laser_on
+@pytest.mark.parametrize("name", distinct("shutter"))
+def test_it_returns_when_the_light_has_changed_and_the_gates_go_on(name, realtime):
+    with Rig("shutter", name, realtime=realtime) as rig:
+        shutter = rig.connect()
+        assert shutter.identity
+        for opened in (False, True, True, False, False):
+            shutter.set_open(opened)
+            assert is_lit(rig) is opened
+            assert shutter.is_open() is shutter.settings()["open"] is opened
+            assert rig.world.laser_on
 
 
 def test_it_rides_out_each_fault(rig):
@@ -136,3 +141,61 @@ def test_an_sc10_whose_blade_sticks_open_is_not_taken_for_closed(sc10):
 def test_a_filter_wheel_is_not_taken_for_an_sc10(sc10):
     with Rig("wheel", "fw102c") as wheel, pytest.raises(InstrumentError, match="Check the model"):
         sc10.connect(wheel.emulator.address, BRISK_S)
+
+
+@pytest.mark.parametrize(("line", "open_when"), [("dtr", "released"), ("rts", "asserted")])
+def test_a_line_shutter_is_closed_by_connecting_and_follows_its_own_line(line, open_when):
+    with Rig("shutter", "serial-line", lambda world: LineShutterEmulator(world, line, open_when)) as rig:
+        shutter = rig.connect()
+        assert not is_lit(rig)
+        shutter.set_open(True)
+        assert is_lit(rig)
+
+
+def test_a_line_shutter_closes_with_its_port_and_is_put_back_by_the_next_call():
+    with Rig("shutter", "serial-line") as rig:
+        shutter = rig.connect()
+        shutter.set_open(True)
+        shutter.close()
+        wait_for(lambda: not is_lit(rig))
+        assert shutter.is_open()
+        assert is_lit(rig)
+
+
+@pytest.fixture
+def terminal():
+    pytest.importorskip("termios", reason="Windows has no pseudo-terminals")
+    near, far = os.openpty()
+    yield far
+    os.close(near)
+    os.close(far)
+
+
+@pytest.mark.parametrize("open_when", ["asserted", "released"])
+def test_neither_opening_nor_closing_a_port_asks_for_the_level_that_opens(terminal, monkeypatch, open_when):
+    import termios
+
+    levels = []
+    monkeypatch.setattr(serial.Serial, "_update_dtr_state", lambda port: levels.append(port.dtr))
+    monkeypatch.setattr(serial.Serial, "_update_rts_state", lambda port: None)
+    modes = termios.tcgetattr(terminal)
+    modes[2] |= termios.HUPCL
+    termios.tcsetattr(terminal, termios.TCSANOW, modes)
+    LineShutter(os.ttyname(terminal), open_when=open_when, travel_s=0).close()
+    assert set(levels) == {open_when == "released"}
+    assert bool(termios.tcgetattr(terminal)[2] & termios.HUPCL) == (open_when == "asserted")
+
+
+def test_a_port_with_no_lines_is_not_taken_for_a_shutter(terminal):
+    with pytest.raises(LinkError):
+        LineShutter(os.ttyname(terminal))
+    with Rig("shutter", "serial-line") as rig, pytest.raises(InstrumentError, match="no DTR or RTS"):
+        rig.connect(f"socket://127.0.0.1:{rig.emulator.port}")
+
+
+@pytest.mark.parametrize(
+    "option", [{"line": "cts"}, {"open_when": True}, {"travel_s": -1}, {"travel_s": "1"}]
+)
+def test_a_wrong_option_of_a_line_shutter_is_named(option):
+    with Rig("shutter", "serial-line") as rig, pytest.raises(InstrumentError, match=next(iter(option))):
+        rig.connect(**option)
