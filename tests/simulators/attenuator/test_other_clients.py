@@ -102,3 +102,16 @@ def test_pylablib_turns_the_wheels(thorlabs, name, slots):
         assert wheel.get_pcount() == slots
         assert wheel.set_position(slots) == rig.world.slot == slots
         assert wheel.set_sensor_mode("off") == "off"
+
+
+def test_instrumentkit_sets_up_the_sc10_and_reads_its_state():
+    thorlabs = pytest.importorskip("instruments.thorlabs")
+    with Rig("shutter", "sc10") as rig:
+        shutter = thorlabs.SC10.open_serial(rig.serial_port(), 9600, timeout=10)
+        rig.callback(shutter._file._conn.close)  # Its own way to close fails on a serial port.
+        assert "SC10" in shutter.name
+        shutter.repeat, shutter.out_trigger, shutter.open_time = 4, 1, 50
+        assert (shutter.repeat, shutter.open_time.magnitude, shutter.mode) == (4, 50, shutter.Mode.manual)
+        assert (shutter.enable, shutter.closed, shutter.interlock) == (False, True, False)
+        shutter.sendcmd("ens")  # Its own setter sends ens=1, which the manual does not list.
+        assert (shutter.enable, shutter.closed, rig.world.blocked) == (True, False, False)
