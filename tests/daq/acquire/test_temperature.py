@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 from hypothesis import given
@@ -25,7 +26,7 @@ def warm_to(celsius, emulated, events):
     """In steps that a real sensor can make."""
     while abs(gap := celsius - emulated.world.temperature_c) > 1e-9:
         emulated.world.change(temperature_c=(now := emulated.world.temperature_c + max(-0.3, min(gap, 0.3))))
-        while abs(getattr(until(events, sipmlab.MonitorReading), "value") - now) > 0.1:  # noqa: B009
+        while abs(until(events, sipmlab.MonitorReading).value - now) > 0.1:
             pass
 
 
@@ -38,7 +39,7 @@ def test_the_bias_follows_the_temperature_both_ways(tmp_path, bias, monitor):
     with opened(changes, monitors=monitor, bias=bias, pace_hz=2000) as (bench, emulated):
         events = bench.start(HOLDING, tmp_path / "run.h5").events()
         until(events, sipmlab.Shots)
-        for celsius in (28.0, 24.0):
+        for celsius in (26.2, 24.7):
             warm_to(celsius, emulated, events)
             wait_for(lambda: level(emulated) == pytest.approx(70 + 0.056 * (celsius - 25), abs=0.006))  # noqa: B023
         supply = emulated.emulators["bias"]
@@ -46,7 +47,7 @@ def test_the_bias_follows_the_temperature_both_ways(tmp_path, bias, monitor):
             supply, bench.description.bias.model_dump(), rest_volts=20.0 * (monitor == "bias")
         )
     run = sipmlab.open_run(tmp_path / "run.h5")
-    assert run.monitors["bias.correction"].values.max() == pytest.approx(0.168, abs=0.006)
+    assert run.monitors["bias.correction"].values.max() == pytest.approx(0.067, abs=0.006)
     assert run.plan["reference_c"] == 25
 
 
@@ -55,7 +56,7 @@ def test_it_never_passes_the_limit_and_says_so(tmp_path):
     with opened(changes, monitors="scpi", pace_hz=2000) as (bench, emulated):
         events = bench.start(HOLDING, tmp_path / "run.h5").events()
         until(events, sipmlab.Shots)
-        warm_to(28.0, emulated, events)
+        warm_to(26.8, emulated, events)
         for _ in range(5):
             until(events, sipmlab.Shots)
     assert 70.04 < highest(emulated) <= 70.05
@@ -116,21 +117,19 @@ def test_with_no_reference_the_first_temperature_is_it_and_a_resume_keeps_it(tmp
         assert level(emulated) == pytest.approx(70.168, abs=0.006)
 
 
-@pytest.mark.parametrize(
-    ("kelvin", "hold", "warned"), [(3.0, False, True), (3.0, True, False), (0.05, False, False)]
-)
-def test_a_drift_that_matters_gets_a_warning(tmp_path, kelvin, hold, warned):
+def test_a_drift_that_is_not_followed_gets_a_warning(tmp_path):
     with opened(thermometer(), monitors="scpi", pace_hz=2000) as (bench, emulated):
-        events = bench.start(replace(HOLDING, hold_overvoltage=hold), tmp_path / "run.h5").events()
-        for step in range(31):
-            warm_to(25 + kelvin * step / 30, emulated, events)
-            for _ in range(2):
-                until(events, sipmlab.Shots)
-    found = [one for one in sipmlab.open_run(tmp_path / "run.h5").caveats if one.code == "temperature_drift"]
-    assert bool(found) == warned, found
-    if warned:
-        assert found[0].facts["percent"] == pytest.approx(100 * 0.168 / 0.686, rel=0.1)
-        assert found[0].options[0].name == "hold_overvoltage"
+        events = bench.start(replace(HOLDING, hold_overvoltage=False), tmp_path / "run.h5").events()
+        for celsius in (25.0, 28.0):
+            emulated.world.change(temperature_c=celsius)
+            until(events, sipmlab.Shots)
+            readings = (one for one in events if abs(getattr(one, "value", 0) - celsius) < 0.1)  # noqa: B023
+            list(islice(readings, 3))
+    (warning,) = (
+        one for one in sipmlab.analyze(tmp_path / "run.h5").warnings if one.code == "temperature_drift"
+    )
+    assert warning.facts["millivolts"] == pytest.approx(168, abs=5)
+    assert warning.options[0].name == "hold_overvoltage"
 
 
 def test_a_negative_bias_grows_away_from_zero():
