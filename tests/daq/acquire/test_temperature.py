@@ -123,7 +123,7 @@ def test_a_drift_that_is_not_followed_gets_a_warning(tmp_path):
         for celsius in (25.0, 28.0):
             emulated.world.change(temperature_c=celsius)
             until(events, sipmlab.Shots)
-            readings = (one for one in events if abs(getattr(one, "value", 0) - celsius) < 0.1)  # noqa: B023
+            readings = (one for one in events if abs(getattr(one, "value", 0) - celsius) < 0.1)
             list(islice(readings, 3))
     (warning,) = (
         one for one in sipmlab.analyze(tmp_path / "run.h5").warnings if one.code == "temperature_drift"
