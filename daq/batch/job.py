@@ -1,5 +1,6 @@
 """What a worker does with one file. It hands back plain values, which are small and can be stored."""
 
+import textwrap
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,6 +17,7 @@ from daq.runs.stored_message import stored
 
 Record = dict[str, Any]
 """The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""
+_MOST_LETTERS = 2000
 _NOTHING = Message("nothing_measured", "Nothing could be measured.")
 
 
@@ -33,13 +35,13 @@ class Job:
 
     def failed(self, error: BaseException, **about: Any) -> Record:
         if isinstance(error, ERRORS):
-            return {"error": stored(error, without=f"{self.path}: "), **about}
+            return {"error": _in_a_row(error, without=f"{self.path}: "), **about}
         if isinstance(error, BrokenExecutor):
             text = "The worker's process died, perhaps for lack of memory. Try this file with {analyze}."
-            return {"error": stored(Message("worker_died", text, analyze=Command("analyze"))), **about}
+            return {"error": _in_a_row(Message("worker_died", text, analyze=Command("analyze"))), **about}
         text = "The analysis broke down ({kind}: {cause})."
         reason = Message("analysis_broke_down", text, kind=type(error).__name__, cause=error)
-        return {"error": stored(reason), **about}
+        return {"error": _in_a_row(reason), **about}
 
 
 def work(job: Job) -> list[Record]:
@@ -65,6 +67,11 @@ def work(job: Job) -> list[Record]:
         except Exception as error:
             records.append(job.failed(error, **about))
     return records
+
+
+def _in_a_row(said: str | BaseException, without: str = "") -> dict[str, Any]:
+    """On one line, less a start that the row has anyway."""
+    return stored(said, lambda text: textwrap.shorten(text.removeprefix(without), _MOST_LETTERS))
 
 
 def _run_at(path: Path) -> Run | None:
@@ -98,8 +105,8 @@ def _records(document: dict[str, Any]) -> list[Record]:
                 "values": values,
                 "method": part.get("method", ""),
                 "chi2_ndf": part.get("chi2_ndf"),
-                "warnings": list(map(stored, document["warnings"])),
-                "refused": "" if values else stored(next(iter(refusals), _NOTHING)),
+                "warnings": list(map(_in_a_row, document["warnings"])),
+                "refused": "" if values else _in_a_row(next(iter(refusals), _NOTHING)),
             }
         )
     return records

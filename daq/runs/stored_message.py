@@ -1,21 +1,19 @@
 """A message as JSON, so that a run's notice or a row of a batch still has its code, its facts and its options."""
 
 import json
-import textwrap
+from collections.abc import Callable
 from typing import Any
 
 from analysis.message import Command, Message, Option, message_of, worded
 from analysis.result import details_of, finite
 
-_MOST_LETTERS = 2000
 
-
-def stored(said: str | BaseException, without: str = "") -> dict[str, Any]:
-    """On one line, less a start that its reader knows anyway. Only the options are left to be worded."""
+def stored(said: str | BaseException, edit: Callable[[str], str] = str) -> dict[str, Any]:
+    """Its words are fixed, as `edit` leaves them. Only the options are left to be worded."""
     message = message_of(said)
     options = {f"option{place}": option for place, option in enumerate(message.options)}
-    text = worded(message, lambda option: f"\0option{message.options.index(option)}\0").removeprefix(without)
-    template = textwrap.shorten(text, _MOST_LETTERS).replace("{", "{{").replace("}", "}}")
+    text = worded(message, lambda option: f"\0option{message.options.index(option)}\0")
+    template = edit(text).replace("{", "{{").replace("}", "}}")
     for name in options:
         template = template.replace(f"\0{name}\0", f"{{{name}}}")
     named = {name: [isinstance(one, Command), one.name, one.value] for name, one in options.items()}

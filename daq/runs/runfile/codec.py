@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.message import Command, Message, Option, message_of, worded
+from analysis.message import message_of
 from daq.runs import events
 from daq.runs.events import Event
 from daq.runs.point import Point
+from daq.runs.stored_message import restored, stored
 
 KINDS: dict[str, type[Event]] = {
     kind.__name__: kind
@@ -33,7 +34,7 @@ def encode(event: Event) -> tuple[bytes, bytes]:
         else:
             values[entry.name] = value
     if _has_code(event):
-        values["message"] = _stored(values["text"])
+        values["message"] = stored(values["text"])
     return json.dumps(values, default=_plain, separators=(",", ":")).encode(), b"".join(arrays)
 
 
@@ -44,8 +45,8 @@ def decode(line: bytes, arrays: bytes | memoryview = b"") -> Event:
         for name, dtype, shape in values.pop("arrays", ()):
             values[name] = np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape)
             offset += values[name].nbytes
-        if stored := values.pop("message", None):
-            values["text"] = _message(values["text"], **stored)
+        if "message" in values:
+            values["text"] = restored(values.pop("message"))
         if "point" in values:
             values["point"] = _point(values["point"])
         if "points" in values:
@@ -66,33 +67,6 @@ def format_for(event: Event) -> int:
 def _has_code(event: Event) -> bool:
     """A notice may become a warning of the results, and so keeps its code."""
     return isinstance(event, events.Notice) and message_of(event.text).code != "remark"
-
-
-def _stored(message: Message) -> dict[str, Any]:
-    """Its words stay as they are, but for the options, which each front words anew."""
-    options = message.options
-    marked = worded(message, lambda option: f"\0{options.index(option)}\0")
-    return {
-        "code": message.code,
-        "facts": {name: one for name, one in message.facts.items() if isinstance(one, str | int | float)},
-        "options": [[isinstance(one, Command), one.name, one.value] for one in options],
-        "words": marked.split("\0") if options else [],
-    }
-
-
-def _message(
-    text: str, code: str, facts: dict[str, Any], options: list[list[Any]], words: list[str]
-) -> Message:
-    """`words` are pieces of text, with the place of an option between each two."""
-    pieces = [
-        f"{{option{piece}}}" if place % 2 else piece.replace("{", "{{").replace("}", "}}")
-        for place, piece in enumerate(words or [text])
-    ]
-    for place, (command, name, value) in enumerate(options):
-        facts[f"option{place}"] = (Command if command else Option)(
-            name, tuple(value) if isinstance(value, list) else value
-        )
-    return Message(code, "".join(pieces), **facts)
 
 
 def _plain(value: object) -> object:

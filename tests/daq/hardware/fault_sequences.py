@@ -69,6 +69,7 @@ class FaultyBench(RuleBasedStateMachine):
     def open(self, supply, unanswered, free_running, seed, plan, head_start):
         self.folder = Path(tempfile.mkdtemp())
         self.emulated = emulate(
+            temperature_c=22.0,
             bias=supply,
             seed=seed,
             realtime=free_running,
