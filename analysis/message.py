@@ -3,7 +3,7 @@
 import copy
 import string
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Self, TypeVar
 
 
@@ -12,7 +12,7 @@ class Option:
     """Something that the user can set, by its name in Python."""
 
     name: str
-    value: object = None
+    value: object = field(default=None, hash=False)
     """The value to give it, if the message knows one."""
 
 
@@ -158,7 +158,7 @@ def reworded(whole: T, wording: Wording) -> T:
     if isinstance(one, dict | list | tuple):
         parts = one if isinstance(one, dict) else dict(enumerate(one))
     elif is_dataclass(one) and not isinstance(one, type):
-        parts = {field.name: getattr(one, field.name) for field in fields(one)}
+        parts = {entry.name: getattr(one, entry.name) for entry in fields(one)}
     else:
         return whole
     changed = {key: new for key, old in parts.items() if (new := reworded(old, wording)) is not old}

@@ -52,7 +52,7 @@ def test_no_warning_for_a_drift_that_is_followed_small_a_glitch_in_a_pause_or_no
 
 
 def test_a_stored_notice_keeps_its_code_facts_and_options(tmp_path):
-    inner = Message("inner", "Give {kind}, or {go}.", kind=Option("biases", (1, 2)), go=Command("resume"))
+    inner = Message("inner", "Give {kind}, or {go}.", kind=Option("biases", [1, 2]), go=Command("resume"))
     said = Message("outer", "{name} has {share:.0%}. {inner}", name="a{b}", share=0.25, inner=inner)
     store(tmp_path / "run.h5", [start(), sipmlab.Notice(said), sipmlab.Notice("plain {text}")])
     stored, plain = sipmlab.open_run(tmp_path / "run.h5").notices
