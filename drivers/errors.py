@@ -45,3 +45,11 @@ class SilenceError(LinkError):
 
 class LiveOutputError(InstrumentError):
     """A supply must change a setting that would make its live output jump. It can once that is off."""
+
+
+class OptionError(InstrumentError):
+    """A driver's name or option is wrong, so that trying again cannot help."""
+
+
+class OverloadError(InstrumentError):
+    """A meter's input is above its range, or open."""

@@ -10,7 +10,7 @@ from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, TypedDict
 
-from drivers.errors import InstrumentError
+from drivers.errors import OptionError
 
 MANUAL = "manual"
 """The driver of an instrument that the operator sets when asked."""
@@ -164,12 +164,12 @@ def find_driver(role: str, name: str) -> Callable[..., Any]:
     ours = ROLES[role].models.get(name)
     target = f"drivers.{ours.driver}" if ours else known_drivers(role).get(name)
     if target is None:
-        raise InstrumentError(
+        raise OptionError(
             role, f"there is no driver called {name!r}", f"Use one of {', '.join(known_drivers(role))}."
         )
     try:
         return resolve_name(target)
     except (ImportError, AttributeError) as error:
-        raise InstrumentError(
+        raise OptionError(
             role, f"the driver {name!r} did not load ({error})", "Install its package again."
         ) from error

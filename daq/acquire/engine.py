@@ -150,14 +150,17 @@ class Engine:
     def _visit(self, index: int, point: Point) -> None:
         self._control.skipping = False
         self._pause_if_asked()
-        self._setter.act(point, self._actions)
+        # An action that is called again for a later point needs its own point's wait again too.
+        acted = self._setter.act(point, self._actions)
+        wait_s = max(point.wait_s, self._tally.point(point.action).point.wait_s if acted else 0.0)
         angle, slot = self._setter.set_light(point)
+        self._pause_if_asked()
         guard = self._instruments.guard
         if guard and guard.fault:
             raise guard.fault
         if not (isinstance(self._plan, Preview) and guard and guard.settled):
             self._setter.hold_bias(point.bias_volts)
-        self._setter.wait(point.wait_s)
+        self._setter.wait(wait_s)
         self._emit(PointStarted(index, point, angle, slot))
         entry = self._tally.all_points[index]
         if point.record == "shots":  # Makes room for its histograms before the gates count.
@@ -182,7 +185,6 @@ class Engine:
     def _pause_if_asked(self) -> None:
         self._control.check()
         if self._control.waiting:
-            guard = self._instruments.guard
             self._emit(Paused(True))
-            self._control.wait_until(lambda: not self._control.waiting or bool(guard and guard.fault))
+            self._setter.wait_until(lambda: not self._control.waiting)
             self._emit(Paused(False))

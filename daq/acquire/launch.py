@@ -9,7 +9,7 @@ from pathlib import Path
 from analysis.message import has_code
 from daq.acquire.acquisition import Acquisition
 from daq.acquire.engine import Engine
-from daq.acquire.holding import with_compensation
+from daq.acquire.holding import belief_in, with_compensation
 from daq.acquire.resuming import require_same_bench
 from daq.acquire.setter import PromptHandler
 from daq.errors import FileError, PlanError, SafetyError
@@ -55,7 +55,7 @@ def launch(
         plan = plan.for_scope(instruments.scope)
     points = plan.points_for(description)
     qdc = connect_for(plan, points, instruments)
-    plan, compensation = with_compensation(plan, instruments)
+    plan, compensation = with_compensation(plan, instruments, instruments.temperature)
     start = RunStarted(
         run_id=uuid.uuid4().hex,
         plan=plan.to_dict(),
@@ -92,7 +92,7 @@ def relaunch(
         raise PlanError(f"{run.path} was taken with another digitiser. Resume it on its own bench.")
     resumed = RunResumed(instruments.identities())
     remark = require_same_bench(run, instruments.description, resumed.instruments, force)
-    plan, compensation = with_compensation(plan, instruments)
+    plan, compensation = with_compensation(plan, instruments, None if force else belief_in(run))
     acquisition = _recording(run.path, run, None)
     for event in (resumed, Notice(remark)) if remark else (resumed,):
         run.add(event)

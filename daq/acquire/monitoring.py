@@ -1,5 +1,6 @@
 """Reads the monitors beside a run, each in a thread of its own, and holds the run to their limits."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,8 @@ from daq.errors import SafetyError, in_words
 from daq.hardware.compensation import Compensation
 from daq.hardware.monitors import MonitorPort
 from daq.runs.events import Event, MonitorReading, Notice
-from daq.runs.monitors import ZERO_OF_CELSIUS
+from daq.runs.monitors import in_celsius, scale_of
+from drivers.errors import LinkError, OverloadError
 
 CALM_READINGS = 3
 """So many in a row must be sound before a trouble is over, so that one that comes and goes is told once."""
@@ -43,15 +45,18 @@ class _Watch:
         self._compensation = compensation if compensation and compensation.thermometer == port.name else None
         self._lost, self._beyond, self._doubted = _Trouble(), _Trouble(), _Trouble()
         self._lock, self._ended = threading.Lock(), threading.Event()
-        self.tried = False
+        self.tried = isinstance(port.failure, LinkError)
+        """One that was silent just now is not waited for again."""
 
     def keep(self) -> None:
         while True:
-            values, error = self._read()
+            outcome = self._read()
+            if isinstance(outcome, float) and self._port.section.breach(outcome):
+                outcome = self._read()  # One wrong reading must not end a night's run.
             with self._lock:
                 if self._ended.is_set():
                     return
-                self._judge(values, error)
+                self._judge(outcome)
             self.tried = True
             if self._ended.wait(self._port.section.every_s):
                 return
@@ -61,25 +66,25 @@ class _Watch:
         with self._lock:
             self._ended.set()
 
-    def _read(self) -> tuple[list[MonitorReading], Exception | None]:
-        """A reading beyond a limit is taken again at once, since one wrong one must not end a night's run."""
-        port, taken = self._port, list[MonitorReading]()
+    def _read(self) -> float | Exception:
         try:
-            while not taken or (len(taken) == 1 and port.section.breach(taken[0].value)):
-                value = port.read()
-                taken.append(MonitorReading(port.name, value, port.unit))
+            value = self._port.read()
         except Exception as error:  # Whatever a driver raises, the run goes on.
-            return taken, error
-        return taken, None
+            # Too much light is what a limit is for. But a thermometer's overload is an open probe.
+            beyond = self._port.section.high is not None and not scale_of(self._port.unit)
+            return math.inf if beyond and isinstance(error, OverloadError) else error
+        with self._lock:
+            if not self._ended.is_set():
+                self._emit(MonitorReading(self._port.name, value, self._port.unit))
+        return value
 
-    def _judge(self, readings: list[MonitorReading], error: Exception | None) -> None:
-        for reading in readings:
-            self._emit(reading)
+    def _judge(self, outcome: float | Exception) -> None:
+        error = outcome if isinstance(outcome, Exception) else None
         if self._lost.changes(error is not None):
             self._tell_lost(error)
-        if error is None:
-            self._hold_to_limits(readings[-1])
-            self._compensate(readings[-1])
+        if not isinstance(outcome, Exception):
+            self._hold_to_limits(outcome)
+            self._compensate(outcome)
 
     def _tell_lost(self, error: Exception | None) -> None:
         if error is None:
@@ -90,34 +95,35 @@ class _Watch:
         text += ", with the bias as it stood" * bool(self._compensation)
         return self._tell("monitor_lost", text + ". {cause}", cause=in_words(error))
 
-    def _hold_to_limits(self, reading: MonitorReading) -> None:
+    def _hold_to_limits(self, value: float) -> None:
         section = self._port.section
-        breach = section.breach(reading.value)
+        breach = section.breach(value)
         if not self._beyond.changes(bool(breach)):
             return
-        facts = {"value": reading.value, "unit": reading.unit}
+        facts = {"value": value, "unit": self._port.unit}
         if not breach:
-            self._control.held_by.discard(reading.name)
+            self._control.held_by.discard(self._port.name)
             self._tell("monitor_within", "The monitor {monitor} is within its limits again.", **facts)
             return
-        text = "The monitor {monitor} read {value:.5g} {unit}, " + breach
+        read = "read {value:.5g} {unit}" if math.isfinite(value) else "was overloaded"
+        text = f"The monitor {{monitor}} {read}, {breach}"
         if section.on_limit == "stop":
             text += ", so the run was stopped. Mend that, and resume it."
-            stop = Message("monitor_stopped_run", text, monitor=reading.name, **facts)
+            stop = Message("monitor_stopped_run", text, monitor=self._port.name, **facts)
             self._control.failure = self._control.failure or SafetyError(stop)
         elif section.on_limit == "pause" and self._may_pause:
             self._tell("monitor_paused_run", text + ", so the run waits until it is back.", **facts)
-            self._control.held_by.add(reading.name)
+            self._control.held_by.add(self._port.name)
         else:
             self._tell("monitor_beyond_limit", text + ".", **facts)
 
-    def _compensate(self, reading: MonitorReading) -> None:
+    def _compensate(self, value: float) -> None:
         if self._compensation is None:
             return
-        doubt = self._compensation.follow(reading.value - ZERO_OF_CELSIUS[reading.unit])
+        doubt = self._compensation.follow(in_celsius(value, self._port.unit))
         if self._doubted.changes(bool(doubt)):
             if doubt:
-                text = "The bias did not follow the monitor {monitor}: {doubt}. Check its probe."
+                text = "The bias did not follow the monitor {monitor}: {doubt}."
                 self._tell("temperature_not_followed", text, doubt=doubt)
             else:
                 self._tell("temperature_followed", "The bias follows the monitor {monitor} again.")

@@ -35,6 +35,11 @@ Recorded = dict[str, dict[str, Any]]
 
 def require_same_bench(run: Tally, bench: BenchDescription, found: Recorded, force: bool = False) -> str:
     """`found` are the instruments that are connected. If forced, it returns a remark for the run."""
+    for name, readings in run.monitors.items():
+        if (unit := found.get(f"monitors.{name}", {}).get("unit", readings.unit)) != readings.unit:
+            raise BenchError(
+                f"The monitor {name} read {readings.unit}, and now {unit}. Give it another name."
+            )
     changes = "; ".join(
         f"{name} was {_shown(before)}, and is {_shown(now)}"
         for name, before, now in _pairs(run, bench.to_dict(), found)
@@ -52,6 +57,12 @@ def _changed(finding: str) -> BenchError:
 
 def _pairs(run: Tally, bench: dict[str, Any], found: Recorded) -> Iterator[tuple[str, Any, Any]]:
     """The name of each thing that matters, what it was, and what it is."""
+    for name, monitor in run.bench.get("monitors", {}).items():
+        yield (
+            f"[monitors.{name}] driver",
+            monitor["driver"],
+            bench.get("monitors", {}).get(name, {}).get("driver"),
+        )
     for section in ("sensor", "trigger", *_roles_of(run)):
         before, now = run.bench.get(section, {}), bench.get(section, {})
         if before.get("driver") != now.get("driver"):

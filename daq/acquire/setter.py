@@ -49,10 +49,10 @@ class Setter:
         self.blocked: bool | None = False
         """Whether the operator has blocked the light. None if that is unknown."""
 
-    def act(self, point: Point, actions: Mapping[str, Callable[[], object]]) -> None:
-        """In a thread of its own, so that a stop or a limit need not wait for a script that hangs."""
+    def act(self, point: Point, actions: Mapping[str, Callable[[], object]]) -> bool:
+        """Returns whether it called one. It has a thread, so that no stop waits for a script that hangs."""
         if not point.action or point.name != point.action == self._acted:
-            return
+            return False
         outcome: list[BaseException | None] = []
 
         def call() -> None:
@@ -63,16 +63,29 @@ class Setter:
                 outcome.append(error)
 
         threading.Thread(target=call, name="action", daemon=True).start()
-        self._wait_until(lambda: bool(outcome))
+        self.wait_until(lambda: bool(outcome))
         if error := outcome[0]:
             raise PlanError(
                 f"The action before {point.action} failed: {error!r}. Mend it, and resume."
             ) from error
         self._acted = point.action
+        return True
 
     def wait(self, seconds: float) -> None:
         end = time.monotonic() + seconds
-        self._wait_until(lambda: time.monotonic() >= end or self._control.skipping)
+        self.wait_until(lambda: time.monotonic() >= end or self._control.skipping)
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        """Meanwhile the bias follows the temperature: a cooling sensor's overvoltage would grow."""
+        guard = self._instruments.guard
+        while True:
+            self._control.wait_until(lambda: condition() or self.bias_is_stale or bool(guard and guard.fault))
+            if guard and guard.fault:
+                raise guard.fault
+            if self._held and self.bias_is_stale:
+                self.hold_bias(self._held[0])
+            if condition():
+                return
 
     def set_light(self, point: Point) -> tuple[float | None, int | None]:
         """Returns the angle and the slot as read back, where a driver set them."""
@@ -168,13 +181,7 @@ class Setter:
             )
         self._control.answered = False
         self._emit(prompt)
-        self._wait_until(lambda: self._control.answered)
-
-    def _wait_until(self, condition: Callable[[], bool]) -> None:
-        guard = self._instruments.guard
-        self._control.wait_until(lambda: condition() or bool(guard and guard.fault))
-        if guard and guard.fault:
-            raise guard.fault
+        self.wait_until(lambda: self._control.answered)
 
     def _done_by_script(self, prompt: Prompt) -> bool:
         if isinstance(self._on_prompt, Mapping):

@@ -58,7 +58,7 @@ def _try_monitor(port: MonitorPort) -> Finding:
     try:
         value = port.read()
     except ERRORS as error:
-        return Finding(table, "fault", port.about.get("identity", ""), message_of(error))
+        return Finding(table, "fault", port.about["identity"], message_of(error))
     breach, text = port.section.breach(value), f"It reads {value:.5g} {port.unit}".strip()
     return Finding(
         table, "warning" if breach else "ok", port.about["identity"], f"{text}{', ' * bool(breach)}{breach}."

@@ -8,8 +8,7 @@ import math
 import statistics
 import time
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from daq.runs.monitors import POSSIBLE_C
 
@@ -22,6 +21,8 @@ MOST_JUMP_K = 2.0
 """But never by more: a probe that has come off the sensor must not be believed once enough time has passed."""
 MOST_WARMING_K = 10.0
 """Above the reference. It bounds the rise of the bias, even if a probe fails slowly."""
+MOST_COOLING_K = 80.0
+"""Breakdown is no longer linear beyond it, and a shorted probe reads less."""
 DEAD_BAND_VOLTS = 0.002
 """Each move of the bias costs its settling time, and few supplies have finer steps."""
 
@@ -31,45 +32,60 @@ class Coefficient:
     volts_per_kelvin: float
     reference_c: float
     """The temperature at which a plan's biases are set as they stand."""
+    coldest_c: float = -math.inf
     warmest_c: float = math.inf
-    """The thermometer's own limit."""
+    """These two are the thermometer's own limits."""
 
     def doubt(self, celsius: float) -> str:
         """Why a temperature is not to be followed, wherever it came from."""
         if not POSSIBLE_C[0] < celsius < POSSIBLE_C[1]:
-            return f"{celsius:.4g} °C is no sensor's temperature"
-        if celsius > self.warmest_c:
-            return f"{celsius:.4g} °C is above the monitor's limit"
-        if celsius > self.reference_c + MOST_WARMING_K:
-            return f"{celsius:.4g} °C is more than {MOST_WARMING_K:g} K above the reference of {self.reference_c:g} °C"
+            return f"{celsius:.4g} °C is no sensor's temperature. Check its probe"
+        if not self.coldest_c <= celsius <= self.warmest_c:
+            return f"{celsius:.4g} °C is beyond the monitor's limits"
+        if not -MOST_COOLING_K <= celsius - self.reference_c <= MOST_WARMING_K:
+            return (
+                f"{celsius:.4g} °C is too far from the reference of {self.reference_c:g} °C. Check its probe, "
+                "or give the biases for a nearer temperature"
+            )
         return ""
+
+
+@dataclass
+class Belief:
+    """The last temperature that was believed. It outlasts a run."""
+
+    celsius: float
+    since: float = field(default_factory=time.monotonic)
+    in_doubt: bool = False
+    """Whether the latest reading was not believed."""
+
+    def allows(self, celsius: float, watched: bool = False) -> bool:
+        """Whether the sensor can have got there. While nobody watched, it may have gone further than a jump."""
+        reach = STEP_K + KELVIN_PER_S * (time.monotonic() - self.since)
+        return abs(celsius - self.celsius) <= (min(reach, MOST_JUMP_K) if watched or self.in_doubt else reach)
 
 
 class Compensation:
     """One thread gives it readings, and another asks for the bias."""
 
-    def __init__(self, thermometer: str, coefficient: Coefficient, first_c: Sequence[float]) -> None:
-        self.thermometer, self.coefficient = thermometer, coefficient
-        self.celsius = statistics.median(first_c)
-        self.in_doubt = False
-        """Whether the last reading was not believed."""
-        self._believed = deque([self.celsius] * READINGS, READINGS)
-        self._believed_at = time.monotonic()
+    def __init__(self, thermometer: str, coefficient: Coefficient, belief: Belief) -> None:
+        self.thermometer, self._coefficient, self._belief = thermometer, coefficient, belief
+        self._celsius = belief.celsius
+        self._believed = deque([belief.celsius] * READINGS, READINGS)
 
     def follow(self, celsius: float) -> str:
         """Returns why the reading is not believed, or nothing."""
-        now, last = time.monotonic(), self._believed[-1]
-        doubt = self.coefficient.doubt(celsius)
-        reach = min(STEP_K + KELVIN_PER_S * (now - self._believed_at), MOST_JUMP_K)
-        if not doubt and abs(celsius - last) > reach:
-            doubt = f"it has jumped from {last:.4g} to {celsius:.4g} °C"
-        self.in_doubt = bool(doubt)
+        belief, doubt = self._belief, self._coefficient.doubt(celsius)
+        if not doubt and not belief.allows(celsius, watched=True):
+            doubt = f"it has jumped from {belief.celsius:.4g} to {celsius:.4g} °C. Check its probe"
+        belief.in_doubt = bool(doubt)
         if not doubt:
             self._believed.append(celsius)
-            self.celsius, self._believed_at = statistics.median(self._believed), now
+            self._celsius = statistics.median(self._believed)
+            belief.celsius, belief.since = celsius, time.monotonic()
         return doubt
 
     def bias_for(self, volts: float) -> float:
         """With the sign of `volts`, the bias at the reference temperature. It may be past the bench's limit."""
-        shift = self.coefficient.volts_per_kelvin * (self.celsius - self.coefficient.reference_c)
-        return math.copysign(round(max(abs(volts) + shift, 0.0), 4), volts) if volts else 0.0
+        shift = self._coefficient.volts_per_kelvin * (self._celsius - self._coefficient.reference_c)
+        return math.copysign(round(max(abs(volts) + shift, 0.0), 4), volts)

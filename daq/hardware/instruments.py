@@ -4,20 +4,22 @@ import inspect
 import threading
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 from daq.errors import BenchError, PlanError
 from daq.files.locks import Claim, key_of
 from daq.hardware.bias_guard import BiasGuard
-from daq.hardware.compensation import Compensation
+from daq.hardware.compensation import Belief
 from daq.hardware.monitors import MonitorPort, SupplyThermometer
 from daq.hardware.supply_log import supply_log
 from daq.hardware.watchdog import Watchdog
+from daq.runs.monitors import scale_of
 from daq.runs.point import Point
 from daq.settings.bench_file import BenchDescription, Driven, MonitorSection
-from drivers.errors import InstrumentError
+from drivers.errors import OptionError
 from drivers.roles import Instrument, Qdc, Rotator, Scope, ScopeSetup, Wheel
 from drivers.table import SUPPLY_PROBE, find_driver
 
@@ -38,8 +40,8 @@ class Instruments:
         self._guard: BiasGuard | None = None
         self._lock = threading.RLock()
         self.monitors = self._ports()
-        self.compensation: Compensation | None = None
-        """Of the last run that held its overvoltage."""
+        self.temperature: Belief | None = None
+        """Of the sensor, as the last run that held its overvoltage left it."""
         with ExitStack() as stack:
             self._claims = [stack.enter_context(Claim(key, what)) for key, what in self._to_claim().items()]
             supply = description.to_dict()["bias"] if watchdog and description.driven("bias") else None
@@ -97,11 +99,16 @@ class Instruments:
 
     def try_monitors(self) -> None:
         """It raises for a wrong bench file. Of a monitor that only fails, the run will tell."""
-        for port in self.monitors.values():
-            if port.section.driver != SUPPLY_PROBE:
-                find_driver("monitor", port.section.driver)
-            with suppress(InstrumentError):
-                port.read()
+        with ThreadPoolExecutor(max(len(self.monitors), 1)) as threads:  # So that silent ones wait together.
+            tries = [threads.submit(port.read) for port in self.monitors.values()]
+        for error in (one.exception() for one in tries):
+            if isinstance(error, BenchError | OptionError):
+                raise error
+        name = self.description.sensor.thermometer
+        if name and (unit := self.monitors[name].unit) and not scale_of(unit):
+            raise BenchError(
+                f"[sensor] thermometer is {name}, which reads {unit}. Give one that reads °C or K."
+            )
 
     def doubt_of_slots(self) -> str:
         """A wheel's count of slots is a setting. With a wrong one it reports a slot, and stands at another."""
@@ -168,7 +175,7 @@ class Instruments:
                 "identity": instrument.identity,
                 "driver": self.description.instruments[role].driver,
             } | settings
-        return found | {f"monitors.{name}": port.about for name, port in self.monitors.items() if port.about}
+        return found | {f"monitors.{name}": port.about for name, port in self.monitors.items()}
 
     def _ports(self) -> dict[str, MonitorPort]:
         sections = self.description.monitors or {}

@@ -11,6 +11,8 @@ from daq.settings.bench_file import MonitorSection
 from drivers.errors import InstrumentError
 from drivers.roles import Monitor, Setting, Thermometer
 
+CLOSE_S = 0.5
+
 
 class SupplyThermometer:
     """The probe of a bias module. It is asked through the guard, which owns that link."""
@@ -40,34 +42,43 @@ class MonitorPort:
         """Monitors at one address take `turns`, and each lets go of the connection after its reading."""
         self.name, self.section, self._build = name, section, build
         self.unit = ""
-        self.about: dict[str, Any] = {}
-        """Its identity and settings, once it has been connected."""
+        self.about: dict[str, Any] = {"identity": "", "driver": section.driver}
+        """Its identity and settings, as far as it has given them."""
+        self.failure: Exception | None = None
+        """Of its last reading."""
         self._shares, self._lock = turns is not None, turns or threading.Lock()
         self._driver: Monitor | None = None
         self._closed = False
 
     def read(self) -> float:
         with self._lock:
-            if self._closed:
-                raise BenchError("The bench is closed. Open it again.")
             try:
-                self._driver = driver = self._driver or self._build()
-                if not self.about:
-                    self.unit = driver.unit
-                    about = {"identity": driver.identity, "driver": self.section.driver, "unit": driver.unit}
-                    self.about = about | driver.settings()
-                value = float(driver.read())
+                value, self.failure = self._read(), None
+                return value
+            except Exception as error:
+                self.failure = error
+                raise
             finally:
-                if self._shares:
+                if self._shares or self._closed:
                     self._let_go()
-        if not math.isfinite(value):
-            raise InstrumentError(driver.identity, f"it reads {value}", "Check its probe and its range.")
-        return value
 
     def close(self) -> None:
+        """A reading that is waiting for its answer lets go by itself."""
         self._closed = True
-        with self._lock:
+        if self._lock.acquire(timeout=CLOSE_S):
             self._let_go()
+            self._lock.release()
+
+    def _read(self) -> float:
+        if self._closed:
+            raise BenchError("The bench is closed. Open it again.")
+        self._driver = driver = self._driver or self._build()
+        if "unit" not in self.about:
+            self.unit = driver.unit
+            self.about = self.about | {"identity": driver.identity, "unit": driver.unit} | driver.settings()
+        if not math.isfinite(value := float(driver.read())):
+            raise InstrumentError(driver.identity, f"it reads {value}", "Check its probe and its range.")
+        return value
 
     def _let_go(self) -> None:
         driver, self._driver = self._driver, None

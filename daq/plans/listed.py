@@ -39,7 +39,7 @@ class Step:
     name: str = setting("", "By default dark-NN or point-NN")
     shots: int = setting(20_000, "Shots to take", 1, MOST_SHOTS)
     bias_volts: float | None = setting(None, "The bias, if not the plan's")
-    angle_deg: float | None = setting(None, "The rotator's angle. By default it stays as it is", -360, 360)
+    angle_deg: float | None = setting(None, "The rotator's angle. By default the last step's", -360, 360)
     slot: int | None = setting(
         None, "The wheel's slot. By default the last lit step's, or else the clearest", 1
     )
@@ -123,6 +123,10 @@ class CustomScan(SpectrumPlan):
                 )
             slot = slot if step.dark else step.slot or slot
             points.append(light.dark(point) if step.dark else replace(point, slot=slot))
+        if angle_deg is not None and (
+            unset := [one for one in points if not one.dark and one.angle_deg is None]
+        ):
+            raise PlanError(f"{unset[0].name} has no angle, and later steps turn the rotator. Give it one.")
         return points
 
     def _actions(self) -> dict[str, Callable[[], object]]:
@@ -135,7 +139,10 @@ class CustomScan(SpectrumPlan):
 
     def to_dict(self) -> dict[str, Any]:
         """Its kind is that of its analysis. Of an action, the name is kept."""
-        biases = {step.bias_volts or self.bias_volts for step in self.steps if not step.dark}
+        biases = {
+            step.bias_volts or self.bias_volts
+            for step in [one for one in self.steps if not one.dark] or self.steps
+        }
         steps = [vars(step) | {"before": _name_of(step.before)} for step in self.steps]
         return super().to_dict() | {"kind": "bias" if len(biases) > 1 else "attenuation", "steps": steps}
 

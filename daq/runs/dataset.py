@@ -52,7 +52,7 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
     return Dataset(
         run.kind,
         spectra=tuple(run.spectrum(one, channel) for one in lit),
-        darks=tuple(run.spectrum(one, channel) for one in with_shots if one.point.dark),
+        darks=_darks(run, with_shots, channel),
         staircases=tuple(_staircase(run, one) for one in swept if one.point.record == "rate"),
         iv=next((_iv(one) for one in swept if one.point.record == "current"), None),
         waveforms=_waveforms(run, recorded) if recorded else None,
@@ -62,6 +62,23 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
         known=_known(run),
         notes=notes,
     )
+
+
+def _darks(run: Tally, points: list[PointTally], channel: int | None) -> tuple[Spectrum, ...]:
+    """Of a script's own steps, those at one bias are added up, and those at a bias with no light left out."""
+    darks = [run.spectrum(one, channel) for one in points if one.point.dark]
+    if "steps" not in run.plan:
+        return tuple(darks)
+    lit = {one.point.bias_volts for one in run.points if not one.point.dark}
+    sums: dict[float | None, Spectrum] = {}
+    for one in (one for one in darks if one.bias_volts in lit or not lit):
+        if (first := sums.setdefault(one.bias_volts, one)) is not one:
+            parts = np.vstack([first.parts, one.parts])  # type: ignore[list-item]
+            overflows = (first.overflows or 0) + (one.overflows or 0)
+            sums[one.bias_volts] = replace(
+                first, counts=first.counts + one.counts, overflows=overflows, parts=parts
+            )
+    return tuple(sums.values())
 
 
 def _column(entry: PointTally, name: str) -> Any:

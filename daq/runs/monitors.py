@@ -1,8 +1,10 @@
 """A run's slow readings, and what its thermometer says of the sensor's breakdown voltage."""
 
+import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +13,9 @@ from analysis.message import Message, Option
 
 CORRECTION = "bias.correction"
 """The volts by which a run has raised its bias to hold the overvoltage. No monitor can have this name."""
-ZERO_OF_CELSIUS = {"°C": 0.0, "℃": 0.0, "C": 0.0, "degC": 0.0, "K": 273.15}
-"""In each unit of temperature."""
+_SCALES = {"c": (0.0, 1.0), "k": (273.15, 1.0), "f": (32.0, 5 / 9)}
+"""What each scale of temperature reads at 0 °C, and the kelvins in one of its degrees."""
+_TEMPERATURE_UNIT = re.compile(r"(?i)(?:°|º|deg(?:rees?)?)[ _]?([ckf])[a-z]*|(c|k|celsius|kelvin|fahrenheit)")
 POSSIBLE_C = (-273.15, 125.0)
 """No SiPM is rated for more."""
 USUAL_VOLTS_PER_KELVIN = 0.05
@@ -20,6 +23,8 @@ USUAL_OVERVOLTS = 2.0
 """These two stand in for what the bench file does not give. Sensors have 20 to 60 mV/K, and work at 1 to 5 V."""
 MATTERING_GAIN_SHARE = 0.01
 """A drift of the gain by more is larger than a usual scan's error."""
+
+Values = TypeVar("Values", float, NDArray[np.float64])
 
 
 @dataclass(eq=False)
@@ -59,10 +64,21 @@ class MonitorReadings:
         return np.array(self.rows[:], dtype=float).reshape(-1, 2).T
 
 
+def scale_of(unit: str) -> tuple[float, float] | None:
+    """None unless it is a unit of temperature, however spelt."""
+    found = _TEMPERATURE_UNIT.fullmatch(unit.strip().replace("℃", "°C").replace("\N{KELVIN SIGN}", "K"))
+    return _SCALES[(found[1] or found[2])[0].lower()] if found else None
+
+
+def in_celsius(values: Values, unit: str) -> Values:
+    zero, kelvins = scale_of(unit) or (math.nan, math.nan)
+    return (values - zero) * kelvins
+
+
 def thermometers(sensor: Mapping[str, Any], units: Mapping[str, str]) -> list[str]:
     """The monitors that may show the sensor's temperature: the one that the bench file names, or else all."""
     named = sensor.get("thermometer")
-    return [name for name, unit in units.items() if unit in ZERO_OF_CELSIUS and named in (None, name)]
+    return [name for name, unit in units.items() if scale_of(unit) and named in (None, name)]
 
 
 def temperatures(
@@ -73,7 +89,7 @@ def temperatures(
     if not found:
         return np.empty((2, 0))
     times, values = monitors[found[0]].columns()
-    celsius = values - ZERO_OF_CELSIUS[monitors[found[0]].unit]
+    celsius = in_celsius(values, monitors[found[0]].unit)
     if len(celsius) >= 3:  # One wrong reading is no drift.
         inner = np.median([celsius[:-2], celsius[1:-1], celsius[2:]], axis=0)
         celsius = np.pad(inner, 1, "edge")
@@ -86,31 +102,38 @@ def temperatures(
     return np.array([celsius, corrections])[:, kept]
 
 
-def drift_warning(sensor: Mapping[str, Any], bias_volts: float, seen: NDArray[np.float64]) -> Message | None:
-    """`seen` is from `temperatures`, of one run or of several side by side."""
+def drift_warning(
+    sensor: Mapping[str, Any], bias_volts: float | None, seen: NDArray[np.float64]
+) -> Message | None:
+    """`seen` is from `temperatures`, of one run or of several side by side. A sweep has no `bias_volts`."""
     celsius, corrections = seen
     if not len(celsius):
         return None
     per_kelvin = sensor.get("breakdown_per_kelvin", USUAL_VOLTS_PER_KELVIN)
     shifts = per_kelvin * (celsius - sensor.get("reference_c", celsius[0])) - corrections
-    overvolts = abs(bias_volts) - abs(sensor.get("breakdown_volts", bias_volts)) - float(np.mean(shifts))
-    known = "breakdown_volts" in sensor and overvolts > 0
     moved_volts = float(np.ptp(shifts))
-    share = moved_volts / (overvolts if known else USUAL_OVERVOLTS)
+    breakdown = abs(sensor.get("breakdown_volts", math.inf)) + float(np.mean(shifts))
+    overvolts = abs(bias_volts or 0.0) - breakdown
+    share = moved_volts / (overvolts if overvolts > 0 else USUAL_OVERVOLTS)
     if share <= MATTERING_GAIN_SHARE:
         return None
-    text = (
-        "The temperature moved by {kelvin:.2g} K while data were taken, and with it the overvoltage by about "
-        "{millivolts:.0f} mV and the gain by {percent:.0f} %. "
-    )
-    if not known or "breakdown_per_kelvin" not in sensor:
+    text = "The temperature moved by {kelvin:.2g} K while data were taken, and with it the "
+    if bias_volts is None:
+        text += "breakdown voltage by about {millivolts:.0f} mV. "
+    else:
+        text += "overvoltage by about {millivolts:.0f} mV and the gain by {percent:.0f} %. "
+    if "breakdown_per_kelvin" not in sensor or (bias_volts and "breakdown_volts" not in sensor):
         text += "That is for a usual sensor: [sensor] breakdown_volts and breakdown_per_kelvin would tell. "
-    remedy = "The bias did not follow it all the way." if corrections.any() else "Steady it, or use {hold}."
+    remedy = Message("remedy", "Steady it, or use {hold}.", hold=Option("hold_overvoltage", True))
+    if corrections.any() or bias_volts is None:
+        remedy = Message(
+            "remedy", "Steady it." if bias_volts is None else "The bias did not follow it all the way."
+        )
     return Message(
         "temperature_drift",
-        text + remedy,
+        text + "{remedy}",
         kelvin=float(np.ptp(celsius)),
         millivolts=1e3 * moved_volts,
         percent=100 * share,
-        **({} if corrections.any() else {"hold": Option("hold_overvoltage", True)}),
+        remedy=remedy,
     )

@@ -147,7 +147,10 @@ class Run(Tally):
         )
         notes = [
             f"Started {about['started']}. Format {self.format_version}. Channels {about['channels']}.",
-            *(f"{role}: {settings['identity']}" for role, settings in self.start.instruments.items()),
+            *(
+                f"{role}: {settings['identity'] or 'no answer'}"
+                for role, settings in self.start.instruments.items()
+            ),
             *(
                 "{}: {readings} readings from {lowest:.5g} to {highest:.5g} {unit}".format(name, **summary)
                 for name, summary in about["monitors"].items()

@@ -270,6 +270,7 @@ def drift_of(runs: Sequence[Tally]) -> Message | None:
     if not any(run.monitors for run in runs):
         return None
     sensor, working = runs[0].bench.get("sensor", {}), runs[0].bench.get("bias", {}).get("volts", 0.0)
-    lowest = min(abs(one.point.bias_volts or working) for one in runs[0].points)
+    steady = (one.point for one in runs[0].points if one.point.record != "current")
+    lowest = min((abs(point.bias_volts or working) for point in steady), default=None)
     seen = [temperatures(sensor, run.monitors, run._spans) for run in runs]
     return drift_warning(sensor, lowest, np.hstack(seen))

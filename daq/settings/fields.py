@@ -66,6 +66,7 @@ class Setting:
 
     def _one(self, value: Any) -> Any:
         if self.type in (bool, str):
+            value = value.item() if getattr(value, "shape", None) == () else value  # One of numpy's.
             if isinstance(value, self.type) and (not self.choices or value in self.choices):
                 return value
             wanted = " or ".join(self.choices) or ("text" if self.type is str else "True or False")

@@ -9,7 +9,7 @@ from typing import Any
 from pyvisa.constants import Parity, StopBits
 
 from drivers.errors import SilenceError
-from drivers.monitor.readings import check_number, require_in_range
+from drivers.monitor.readings import check_number, require_in_range, wrong_option
 from drivers.roles import Setting
 from drivers.visa_link import PROMPT_S, VisaLink
 
@@ -70,7 +70,7 @@ class ScpiMeter:
         }
         for option, (value, valid, wanted) in rules.items():
             if not valid:
-                raise link.refusal(f"its option {option} is {value!r}", f"Give {wanted}.")
+                raise wrong_option(link, option, value, wanted)
         check_number(link, "scale", scale)
         check_number(link, "offset", offset)
         link.terminator = terminator

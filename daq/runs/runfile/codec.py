@@ -60,8 +60,17 @@ def format_for(event: Event) -> int:
     """The lowest version of the run format that can hold it, and what it announces."""
     if isinstance(event, events.RunStarted):
         listed = any(getattr(point, name) for point in event.points for name in POINT_KEYS_OF_2)
-        return 2 if listed or event.bench.get("monitors") or "steps" in event.plan else 1
-    return 2 if _has_code(event) else 1
+        if listed or "steps" in event.plan:
+            return 2
+    return 2 if announces_monitors(event) or _has_code(event) else 1
+
+
+def announces_monitors(event: Event) -> bool:
+    if isinstance(event, events.RunStarted):
+        return "monitors" in event.bench
+    return isinstance(event, events.RunResumed) and any(
+        one.startswith("monitors.") for one in event.instruments
+    )
 
 
 def _has_code(event: Event) -> bool:

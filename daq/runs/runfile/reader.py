@@ -15,7 +15,7 @@ from daq.errors import FileError
 from daq.runs.events import Event, Histogram, MonitorReading, Reading, Records, RunStarted, Shots
 from daq.runs.monitors import MonitorReadings
 from daq.runs.runfile import layout
-from daq.runs.runfile.codec import decode
+from daq.runs.runfile.codec import announces_monitors, decode
 from daq.runs.runfile.disk import HDF5_ERRORS, EndlessFile
 from daq.runs.runfile.remains import parts_of
 from daq.runs.tally import PARTS, PointTally, Tally
@@ -249,7 +249,7 @@ class RunReader:
         """By their place in the timeline."""
         found, names = {}, []
         with self._saving("The monitors' readings are lost."):
-            names = list(self._file[layout.MONITORS]) if self.start.bench.get("monitors") else []
+            names = list(self._file[layout.MONITORS]) if any(map(announces_monitors, self._messages)) else []
         for name in names:
             with self._saving(f"The readings of the monitor {name} are lost."):
                 group = self._file[layout.MONITORS][name]

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from daq.runs.events import Event, Histogram, MonitorReading, Reading, Records, RunStarted, Shots
 from daq.runs.runfile import layout
-from daq.runs.runfile.codec import encode, format_for
+from daq.runs.runfile.codec import announces_monitors, encode, format_for
 from daq.runs.runfile.disk import ForgivingFile
 from daq.runs.tally import PointTally, Tally
 
@@ -49,7 +49,8 @@ def write_run(path: Path, events: Callable[[], Iterable[Event]], next_number: in
             for entry in tally.all_points.values():
                 _write_point(file, tally, entry)
                 disk.check()
-            _write_monitors(file, tally)
+            if any(map(announces_monitors, messages)):
+                _write_monitors(file, tally)
             _point_to_default_plot(file, tally)
             file.flush()
             _write_stream(file, tally, events(), rows, disk.check)
@@ -229,8 +230,6 @@ def _write_records(parent: h5py.Group, captures: list[Records]) -> None:
 
 
 def _write_monitors(file: h5py.File, tally: Tally) -> None:
-    if not tally.bench.get("monitors"):
-        return
     monitors = _group(file, layout.MONITORS, "NXcollection")
     for place, (name, readings) in enumerate(tally.monitors.items()):
         unit = np.bytes_(readings.unit.encode(errors="replace") or b" ")

@@ -4,6 +4,7 @@ import pytest
 
 import sipmlab
 from daq.settings.bench_file import describe_bench
+from drivers.monitor.readings import require_in_range
 from tests.benches import changed, connect, emulate, is_off, opened, wait_for
 
 ENDLESS = sipmlab.AttenuationScan(points=1, shots=10**9, dark_shots=0)
@@ -99,6 +100,47 @@ def test_a_limit_stops_the_run_with_the_bias_off_and_it_can_be_resumed(tmp_path)
         assert bench.resume(tmp_path / "run.h5", force=True).complete
 
 
+def test_an_overload_is_above_the_limit_but_an_open_thermometer_is_a_failure(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "drivers.monitor.scpi.ScpiMeter.read", lambda self: require_in_range(self._link, 9.9e37)
+    )
+    with opened(thermometer(high=30.0), monitors="scpi") as (bench, _):
+        assert bench.run(SHORT, tmp_path / "celsius.h5").complete
+    with opened(thermometer(high=30.0, options={"unit": "W"}), monitors="scpi") as (bench, _):  # noqa: SIM117
+        with pytest.raises(sipmlab.SafetyError, match="was overloaded, above its limit"):
+            bench.run(SHORT, tmp_path / "watts.h5")
+
+
+def test_a_resume_keeps_a_new_monitor_and_refuses_a_missing_one_or_another_unit(tmp_path):
+    path = tmp_path / "run.h5"
+    with emulate(monitors="scpi,pm100", pace_hz=2000) as emulated:
+        for name, changes in (("bare.h5", {"monitors": None}), ("run.h5", {})):
+            with connect(emulated, changes) as bench:
+                until(bench.start(ENDLESS, tmp_path / name).events(), sipmlab.PointStarted)
+        with connect(emulated) as bench:
+            until(bench.start_resume(tmp_path / "bare.h5").events(), sipmlab.PointStarted)
+        for changes, said in (
+            ({"monitors": {"power": None}}, r"\[monitors.power\] driver was 'pm100'"),
+            (thermometer(options={"unit": "K"}), "read °C, and now K"),
+        ):
+            with connect(emulated, changes) as bench, pytest.raises(sipmlab.BenchError, match=said):
+                bench.resume(path)
+    run = sipmlab.open_run(tmp_path / "bare.h5")
+    assert (run.format_version, sorted(run.monitors)) == (2, ["power", "temperature"])
+
+
+def test_the_bias_does_not_rise_while_a_limit_pauses_the_run(tmp_path):
+    with opened(thermometer(high=26.0, on_limit="pause"), monitors="scpi") as (bench, emulated):
+
+        def heat(_):
+            emulated.world.change(temperature_c=27.0)
+            wait_for(lambda: bench._acquisition.control.held_by)
+
+        steps = [sipmlab.Step(shots=100, bias_volts=69.5), sipmlab.Step(bias_volts=70.5, before=heat)]
+        until(bench.start(sipmlab.CustomScan(steps), tmp_path / "run.h5").events(), sipmlab.Paused)
+    assert max(volts for _, _, volts in emulated.emulators["bias"].history) == 69.5
+
+
 def test_one_wrong_reading_stops_nothing(tmp_path, monkeypatch):
     values = iter([25.0, 25.0, 25.0, 99.0])
     monkeypatch.setattr("drivers.monitor.scpi.ScpiMeter.read", lambda _: next(values, 25.0))
@@ -186,6 +228,8 @@ def test_a_wrong_bench_file_is_explained(changes, said):
     [
         (thermometer(driver="skpi"), "no driver called 'skpi'"),
         (thermometer(options={"qery": "T?"}), "options do not suit"),
+        (thermometer(options={"unit": None}), "its option unit"),
+        (thermometer(options={"unit": "V"}) | {"sensor": {"thermometer": "temperature"}}, "which reads V"),
         ({"monitors": {"probe": {"driver": "bias"}}}, "measures no temperature"),
     ],
 )

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sipmlab
-from daq.hardware.compensation import Coefficient, Compensation
-from tests.benches import assert_within_limits, opened, wait_for
+from daq.hardware.compensation import Belief, Coefficient, Compensation
+from tests.benches import assert_within_limits, connect, emulate, opened, wait_for
 from tests.daq.acquire.test_monitors import thermometer, until
 
 HOLDING = sipmlab.AttenuationScan(points=1, shots=10**9, dark_shots=0, bias_volts=70.0, hold_overvoltage=True)
@@ -88,7 +88,8 @@ def test_a_lost_or_absurd_temperature_leaves_the_bias_also_in_the_next_run(tmp_p
 @pytest.mark.parametrize(
     ("changes", "settings", "said"),
     [
-        ({}, {"temperature_c": 40.0}, "more than 10 K above the reference"),
+        ({}, {"temperature_c": 40.0}, "°C is too far from the reference"),
+        ({"monitors": {"temperature": {"options": {"offset": -267.0}}}}, {}, "-242 °C is too far"),
         ({"sensor": {"breakdown_per_kelvin": None}}, {}, "breakdown_per_kelvin"),
         ({"monitors": {"temperature": {"options": {"unit": "V"}}}}, {}, "in °C or K"),
         ({}, {"monitors": "scpi,bias"}, "temperature or supply_temperature"),
@@ -132,13 +133,43 @@ def test_a_drift_that_is_not_followed_gets_a_warning(tmp_path):
     assert warning.options[0].name == "hold_overvoltage"
 
 
+def test_a_jump_between_two_runs_or_before_a_resume_does_not_raise_the_bias(tmp_path):
+    with emulate(monitors="scpi", pace_hz=2000) as emulated:
+        with connect(emulated, thermometer()) as bench:
+            until((acquisition := bench.start(HOLDING, tmp_path / "first.h5")).events(), sipmlab.PointStarted)
+            acquisition.stop()
+            acquisition.wait()
+            emulated.world.change(temperature_c=34.0)
+            events = bench.start(HOLDING, tmp_path / "run.h5").events()
+            until(events, "temperature_not_followed")
+            until(events, sipmlab.PointStarted)
+        with connect(emulated, thermometer()) as bench:
+            until(bench.start_resume(tmp_path / "run.h5").events(), sipmlab.PointStarted)
+    assert 69.99 < highest(emulated) < 70.01
+
+
+@pytest.mark.parametrize("during", ["wait", "pause"])
+def test_the_bias_follows_a_cooling_sensor_while_no_shots_are_taken(tmp_path, during):
+    plan = sipmlab.CustomScan([sipmlab.Step(bias_volts=70, wait_s=3600)], hold_overvoltage=True)
+    with opened(thermometer(), monitors="scpi", pace_hz=2000) as (bench, emulated):
+        events = (
+            acquisition := bench.start(plan if during == "wait" else HOLDING, tmp_path / "a.h5")
+        ).events()
+        wait_for(lambda: level(emulated) > 69.99)
+        if during == "pause":
+            acquisition.pause()
+            until(events, sipmlab.Paused)
+        warm_to(24.1, emulated, events)
+        wait_for(lambda: level(emulated) == pytest.approx(69.95, abs=0.006))
+
+
 def test_a_negative_bias_grows_away_from_zero():
-    assert Compensation("t", Coefficient(0.05, 25.0), [27.0]).bias_for(-54.0) == -54.1
+    assert Compensation("t", Coefficient(0.05, 25.0), Belief(27.0)).bias_for(-54.0) == -54.1
 
 
 @given(st.lists(st.floats(allow_nan=True, allow_infinity=True) | st.floats(20, 40), max_size=60))
 def test_whatever_the_thermometer_says_the_bias_moves_in_small_steps_and_stays_bounded(readings):
-    compensation = Compensation("t", Coefficient(0.05, 25.0), [25.0] * 3)
+    compensation = Compensation("t", Coefficient(0.05, 25.0), Belief(25.0))
     for celsius in readings:
         before = compensation.bias_for(54.0)
         doubt = compensation.follow(celsius)

@@ -1,5 +1,7 @@
 import threading
+import time
 
+import numpy as np
 import pytest
 
 import sipmlab
@@ -10,12 +12,14 @@ from tests.sipmlab.command import sipmlab as command
 
 def test_a_list_of_lights_is_analysed_and_replayed_as_an_attenuation_scan(tmp_path):
     steps = [Step(dark=True, shots=5000), *(Step(angle_deg=angle, shots=5000) for angle in (70, 55, 40))]
+    steps += [Step(dark=np.True_, shots=np.int64(1000)), Step(dark=True, shots=500, bias_volts=69.6)]
     with opened() as (bench, _):
         run = bench.run(CustomScan(steps, light="coherent"), tmp_path / "run.h5")
     result = sipmlab.analyze(run)
     assert result.recommended.gain.value == pytest.approx(75.4, rel=0.01)
     assert sipmlab.replay(run).to_json() == result.to_json()
-    assert [one.point.slot for one in run.points] == [6, 1, 1, 1]
+    assert [one.point.slot for one in run.points] == [6, 1, 1, 1, 6, 6]
+    assert result.dark.shots == 6000
     assert command("report -o", tmp_path / "run.html", run.path).status == 0
 
 
@@ -67,6 +71,19 @@ def test_a_failing_action_leaves_the_sensor_safe_and_a_resume_repeats_the_action
     assert called == ["a", "c", "a", "c"]  # The second "a" is for the check of pedestal and gain.
 
 
+def test_an_inherited_action_that_is_called_again_gets_its_wait_again(tmp_path):
+    called = []
+    first = Step(shots=100, before=lambda _: called.append(time.time()), wait_s=0.3)
+    plan, path = CustomScan([first, Step(shots=10**9)]), tmp_path / "run.h5"
+    with opened(pace_hz=2000) as (bench, _):
+        for start in (lambda: bench.start(plan, path), lambda: bench.start_resume(path, True, plan=plan)):
+            events = (acquisition := start()).events()
+            began = next(one for one in events if isinstance(one, sipmlab.PointStarted) and one.index == 1)
+            acquisition.stop()
+            acquisition.wait()
+    assert len(called) == 2 and began.time - called[1] >= 0.3
+
+
 def test_a_plan_without_actions_is_resumed_from_its_file(tmp_path):
     with sipmlab.simulated_bench(seed=1) as bench:
         bench.start(CustomScan([Step(shots=300, wait_s=0.3)]), tmp_path / "run.h5")
@@ -91,6 +108,7 @@ def test_a_stop_does_not_wait_for_an_action_that_hangs(tmp_path):
     [
         (lambda: [Step(), Step(bias_volts=75)], "past the limit"),
         (lambda: [Step(bias_volts=float("nan"))], "Give a number in V"),
+        (lambda: [Step(), Step(angle_deg=10)], "point-01 has no angle"),
         (lambda: [Step(slot=9)], "no slot 9"),
         (lambda: [Step(slot=6)], "at the blank slot"),
         (lambda: [Step(name="a"), Step(name="a")], "Two steps are called a"),

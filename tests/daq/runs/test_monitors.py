@@ -3,6 +3,7 @@ import pytest
 
 import sipmlab
 from analysis.message import Command, Message, Option, as_flag, worded
+from daq.runs.monitors import drift_warning
 from daq.runs.point import Point
 from daq.runs.runfile.recorder import store
 from daq.runs.tally import Tally
@@ -31,7 +32,10 @@ def warnings(values, sensor=SENSOR, unit="°C", followed=False, more=()):
     return tally.caveats
 
 
-@pytest.mark.parametrize(("values", "unit"), [(NIGHT, "°C"), (NIGHT + 273.15, "K")])
+@pytest.mark.parametrize(
+    ("values", "unit"),
+    [(NIGHT, "°C"), (NIGHT + 273.15, "K"), (NIGHT, "deg C"), (NIGHT, "Celsius"), (1.8 * NIGHT + 32, "ºF")],
+)
 def test_a_drift_is_given_as_a_share_of_the_gain(values, unit):
     (warning,) = warnings(values, unit=unit)
     assert warning.facts["percent"] == pytest.approx(100 * 0.168 / (0.77 - 0.084), rel=0.02)
@@ -40,6 +44,11 @@ def test_a_drift_is_given_as_a_share_of_the_gain(values, unit):
 def test_without_the_sensors_numbers_the_warning_says_what_it_assumed():
     (warning,) = warnings(NIGHT, sensor={})
     assert "for a usual sensor" in warning
+
+
+def test_a_sweeps_warning_speaks_of_the_breakdown_and_names_no_option():
+    warning = drift_warning(SENSOR, None, np.array([NIGHT, 0 * NIGHT]))
+    assert "breakdown voltage by about 168 mV" in warning and not warning.options
 
 
 def test_no_warning_for_a_drift_that_is_followed_small_a_glitch_in_a_pause_or_no_temperature():
