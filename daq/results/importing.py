@@ -30,7 +30,6 @@ from daq.runs.dataset import HISTOGRAMS_ONLY, Dataset
 from daq.runs.point import Point
 from daq.runs.run import Run
 from daq.runs.runfile.recorder import refuse_existing, store
-from daq.runs.stored_message import stored
 from daq.runs.tally import Tally
 
 _BLOCK_SHOTS = 1 << 16
@@ -107,8 +106,7 @@ def import_files(
     start = events.RunStarted(
         uuid.uuid4().hex,
         {"kind": dataset.kind, "light": light, "sensor_id": sensor_id, "notes": notes, "imported": names}
-        | {"gate_ns": gate_ns, "as_read": {one.point.name: one.as_read for one in taken}}
-        | {"notices": {str(note): stored(note) for note in dataset.notes}},
+        | {"gate_ns": gate_ns, "as_read": {one.point.name: one.as_read for one in taken}},
         bench | ({"sensor": {"cells": cells}} if cells else {}),
         tuple(one.point for one in taken),
         channels=(reading.channel or 0,),

@@ -7,12 +7,12 @@ import numpy as np
 
 from analysis.measurements import IvCurve, Staircase, Waveforms
 from analysis.spectrum import Spectrum
-from daq.runs.stored_message import restored
 from daq.runs.tally import PointTally, Tally
 
 ELECTRON_PICOCOULOMBS = 1.602176634e-7
 PERIOD_DEG = {"polarizer": 180.0, "half-wave-plate": 90.0}
 HISTOGRAMS_ONLY = "The shots are not a converter's channels, so the run keeps only their histograms."
+"""A stored notice that is no warning. Format 1 gives it no code, so these words must stay."""
 """A stored value: imported runs hold it as a notice without a code, so its words must stay."""
 
 
@@ -47,8 +47,7 @@ def dataset_of(run: Tally, channel: int | None = None, notes: tuple[str, ...] | 
     settings = (one.point.angle_deg if period_deg else one.point.transmission for one in lit)
     notes = run.caveats if notes is None else notes
     if "imported" in run.plan:  # What the readers assumed still holds.
-        notices = (restored(run.plan.get("notices", {}).get(text, text)) for text in run.notices)
-        notes = tuple(text for text in dict.fromkeys((*notices, *notes)) if text != HISTOGRAMS_ONLY)
+        notes = tuple(text for text in dict.fromkeys((*run.notices, *notes)) if text != HISTOGRAMS_ONLY)
     return Dataset(
         run.kind,
         spectra=tuple(run.spectrum(one, channel) for one in lit),
