@@ -87,13 +87,14 @@ class _Watch:
             self._compensate(outcome)
 
     def _tell_lost(self, error: Exception | None) -> None:
-        if error is None:
-            return self._tell("monitor_back", "The monitor {monitor} reads again.")
         section = self._port.section
         text = "The monitor {monitor} gave no reading, and the run went on without it"
         text += " and its limits" * (section.low is not None or section.high is not None)
         text += ", with the bias as it stood" * bool(self._compensation)
-        return self._tell("monitor_lost", text + ". {cause}", cause=in_words(error))
+        if error:
+            self._tell("monitor_lost", text + ". {cause}", cause=in_words(error))
+        else:
+            self._tell("monitor_back", "The monitor {monitor} reads again.")
 
     def _hold_to_limits(self, value: float) -> None:
         section = self._port.section

@@ -142,7 +142,10 @@ class Setter:
         """Set a point's bias, moved with the temperature if the run holds its overvoltage."""
         if not self._compensation or not volts:
             self._held = None
-            return self.set_bias(volts)
+            self.set_bias(volts)
+            return
+        if self._held and self._held[0] == volts and not self.bias_is_stale:
+            return
         wanted, guard = self._compensation.bias_for(volts), self._instruments.bias
         self._held, allowed = (volts, wanted), guard.nearest_allowed(wanted)
         if allowed != wanted and not self._at_limit:
@@ -150,7 +153,7 @@ class Setter:
             self._emit(Notice(Message("bias_at_limit", text, wanted=wanted, limit=allowed)))
         self._at_limit = allowed != wanted
         self.set_bias(allowed)
-        return self._emit(MonitorReading(CORRECTION, round(abs(allowed) - abs(volts), 4), "V"))
+        self._emit(MonitorReading(CORRECTION, round(abs(allowed) - abs(volts), 4), "V"))
 
     @property
     def bias_is_stale(self) -> bool:
