@@ -21,7 +21,7 @@ def disagreements(before: Spectrum, after: Spectrum) -> list[str]:
         return [] if before.counts.sum() == after.counts.sum() else ["nearly all shots overflow"]
     old = attempt(fit_full, [before]) if _is_skewed(before) else None
     new = attempt(fit_full, [after]) if old else None
-    if old and new and old.gain and new.gain:
+    if old and new and old.gain and new.gain and not _one_is_half(old.gain, new.gain):
         found = _differs("gain", old.gain, new.gain, GAIN_SHARE * old.gain.value)
         if old.pedestal and new.pedestal:
             found += _differs("pedestal", old.pedestal, new.pedestal, PEDESTAL_CELLS * old.gain.value)
@@ -29,6 +29,12 @@ def disagreements(before: Spectrum, after: Spectrum) -> list[str]:
     (old_mean, old_width), (new_mean, new_width) = _mean_and_width(before), _mean_and_width(after)
     least = WIDTH_SHARE * old_width.value + before.width / 2
     return _differs("mean", old_mean, new_mean, least) + _differs("width", old_width, new_width, least)
+
+
+def _one_is_half(*gains: Quantity) -> bool:
+    """In a thin spectrum a fit can take every second peak for empty. A gain that did double shows in the width."""
+    low, high = sorted(gains, key=float)
+    return not _differs("gain", low.scaled(2), high, GAIN_SHARE * high.value)
 
 
 def _is_skewed(spectrum: Spectrum) -> bool:

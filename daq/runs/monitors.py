@@ -112,9 +112,9 @@ def drift_warning(
     per_kelvin = sensor.get("breakdown_per_kelvin", USUAL_VOLTS_PER_KELVIN)
     shifts = per_kelvin * (celsius - sensor.get("reference_c", celsius[0])) - corrections
     moved_volts = float(np.ptp(shifts))
-    breakdown = abs(sensor.get("breakdown_volts", math.inf)) + float(np.mean(shifts))
+    breakdown = abs(sensor.get("breakdown_volts", math.inf)) + float(shifts.min())
     overvolts = abs(bias_volts or 0.0) - breakdown
-    share = moved_volts / (overvolts if overvolts > 0 else USUAL_OVERVOLTS)
+    share = min(moved_volts / (overvolts if overvolts > 0 else USUAL_OVERVOLTS), 1.0)
     if share <= MATTERING_GAIN_SHARE:
         return None
     text = "The temperature moved by {kelvin:.2g} K while data were taken, and with it the "

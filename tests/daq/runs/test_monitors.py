@@ -38,7 +38,7 @@ def warnings(values, sensor=SENSOR, unit="°C", followed=False, more=()):
 )
 def test_a_drift_is_given_as_a_share_of_the_gain(values, unit):
     (warning,) = warnings(values, unit=unit)
-    assert warning.facts["percent"] == pytest.approx(100 * 0.168 / (0.77 - 0.084), rel=0.02)
+    assert warning.facts["percent"] == pytest.approx(100 * 0.168 / 0.77, rel=0.02)
 
 
 def test_without_the_sensors_numbers_the_warning_says_what_it_assumed():
