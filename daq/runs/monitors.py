@@ -49,6 +49,7 @@ class MonitorReadings:
 
     unit: str
     rows: list[tuple[float, float]] = field(default_factory=list, repr=False)
+    _known: NDArray[np.float64] = field(default_factory=lambda: np.empty((2, 0)), init=False, repr=False)
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -61,7 +62,9 @@ class MonitorReadings:
 
     def columns(self) -> NDArray[np.float64]:
         """The times and the values, of equal length even while the run goes on."""
-        return np.array(self.rows[:], dtype=float).reshape(-1, 2).T
+        known = self._known  # Only new rows are converted, as a live view asks several times a second.
+        self._known = known = np.hstack([known, np.reshape(self.rows[known.shape[1] :], (-1, 2)).T])
+        return known.copy()
 
 
 def scale_of(unit: str) -> tuple[float, float] | None:
@@ -91,11 +94,11 @@ def temperatures(
     times, values = monitors[found[0]].columns()
     celsius = in_celsius(values, monitors[found[0]].unit)
     if len(celsius) >= 3:  # One wrong reading is no drift.
-        inner = np.median([celsius[:-2], celsius[1:-1], celsius[2:]], axis=0)
-        celsius = np.pad(inner, 1, "edge")
+        neighbours = celsius[:-2], celsius[2:]  # Held between them, a reading is the median of the three.
+        celsius = np.pad(np.clip(celsius[1:-1], np.minimum(*neighbours), np.maximum(*neighbours)), 1, "edge")
     kept = np.zeros(len(times), bool)
     for start, end in spans:
-        kept |= (start <= times) & (times <= end)
+        kept[np.searchsorted(times, start) : np.searchsorted(times, end, "right")] = True
     kept &= (POSSIBLE_C[0] < celsius) & (celsius < POSSIBLE_C[1])
     moved_at, moved_volts = monitors.get(CORRECTION, MonitorReadings("V")).columns()
     corrections = np.append(0.0, moved_volts)[np.searchsorted(moved_at, times, "right")]

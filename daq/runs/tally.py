@@ -119,6 +119,7 @@ class Tally:
         self.current: PointTally | None = None
         self.monitors: dict[str, MonitorReadings] = {}
         """By their names in the bench file."""
+        self.resumed_at: list[float] = []
         self._spans: list[list[float]] = []
         """From when to when data were taken."""
 
@@ -152,6 +153,7 @@ class Tally:
                 self.notices.append(event.text)
             case RunResumed():
                 self.finish = None
+                self.resumed_at.append(event.time)
             case RunFinished():
                 self.finish = event
 
