@@ -48,6 +48,8 @@ class Panel:
     """Why the panel is empty, if it is."""
     residuals: bool = False
     """Whether it shows how far the panel above lies from its fit, in standard deviations."""
+    x_range: tuple[float, float] | None = None
+    """For panels that share an axis. By default it follows the curves."""
 
 
 @dataclass(frozen=True, eq=False)

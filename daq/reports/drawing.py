@@ -33,6 +33,7 @@ _STYLE = {
     "axes.linewidth": 0.6,
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
     "legend.fontsize": 6.5,
     "legend.edgecolor": "0.85",
     "legend.fancybox": False,
@@ -143,6 +144,8 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float, tall: float) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(max(int(tall * 3.2), 4), steps=[1, 2, 5, 10], min_n_ticks=3))
     floor = _set_log(axes, panel, small=tall < 1.3) if panel.log_y else None
     handles = [_draw_curve(axes, curve, floor) for curve in panel.curves]
+    if panel.x_range:
+        axes.set_xlim(panel.x_range)
     _draw_marks(axes, sorted(panel.marks), above=not title and len(panel.marks) <= 2)
     labelled = {
         curve.label: handle

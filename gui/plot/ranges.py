@@ -21,6 +21,7 @@ def ranges_of(panel: Panel, log: bool) -> tuple[Range, Range]:
     y = np.concatenate([part for curve in panel.curves for part in _extent(curve)])
     counts = any(curve.style in ("steps", "bars") and not (curve.y < 0).any() for curve in panel.curves)
     x_range = _padded(x, 0.01 if any(curve.style == "steps" for curve in panel.curves) else 0.05)
+    x_range = panel.x_range or x_range
     if log:
         low, high = _padded(np.log10(y[y > 0]), 0.06)
         return x_range, (math.log10(LOG_FLOOR_COUNTS), max(high, 1.0)) if counts else (low, high)

@@ -139,9 +139,9 @@ class FigureView(pg.GraphicsView):
         self._place(item, place)
         item.show()  # First, as pyqtgraph does not update the label of a hidden line.
         x_axis = not (residuals and place == 0)
-        item.show_panel(
-            panels[place], self._chosen, self._growing, x_axis, not repeats, count > MOST_LABELLED
-        )
+        # Thumbnails do for spectra, but a panel that has its own unit needs its numbers.
+        small = count > MOST_LABELLED and not panels[place].x_range
+        item.show_panel(panels[place], self._chosen, self._growing, x_axis, not repeats, small)
         if above:  # The spectrum's axis stays where it is while the residuals are awaited.
             item.bottom.setOpacity(float(bool(panels[0].curves)))
 
