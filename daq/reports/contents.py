@@ -13,13 +13,26 @@ from pathlib import Path
 
 from analysis.figure import Figure
 from analysis.result import Cell, Result, Table, cell_text
+from daq.errors import FileError
+from daq.readers.names import listed
 from daq.reports.methods import method_paragraphs
 from daq.reports.subject import figures_of, warnings_of
+from daq.runs.monitor_views import monitors_figure, summary_table
 from daq.runs.run import Run, is_run
 
 _LONG_TABLE_ROWS = 40
 _NARROW_LETTERS = 30
 _PAGE_PANELS = 18
+_STEP_COLUMNS = {
+    "name": "step",
+    "before": "action before it",
+    "dark": "dark",
+    "bias_volts": "bias (V)",
+    "angle_deg": "angle (°)",
+    "slot": "slot",
+    "wait_s": "wait (s)",
+    "shots": "shots",
+}
 
 
 @dataclass(frozen=True)
@@ -58,9 +71,10 @@ def contents_of(
     figures = [(name, figure) for result in results for name, figure in figures_of(result).items()]
     warnings = warnings_of(results)
     sections: dict[str, list[Block]] = {
-        "Results": [Summary(group[0]) for group in tables],
+        "Results": [*(Summary(group[0]) for group in tables), *_held_overvoltage(runs)],
         "Warnings": [Warnings(warnings) if warnings else "None."],
         "Figures": [part for number, (_, one) in enumerate(figures, 1) for part in _paged(one, number)],
+        "Monitors": _monitors(runs, len(figures) + 1),
         "Details": [_folded(table) for table in details if len(table.rows) <= _LONG_TABLE_ROWS],
         "Method": [
             *method_paragraphs([result.to_json() for result in results], {name for name, _ in figures})
@@ -81,6 +95,44 @@ def contents_of(
         f"{datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}.",
         tuple(block for name, blocks in sections.items() if blocks for block in (Heading(name), *blocks)),
     )
+
+
+def _held_overvoltage(runs: Sequence[Run]) -> list[str]:
+    """One paragraph for all runs that held it alike."""
+    names: dict[tuple[float, float], list[str]] = {}
+    for run in runs:
+        if run.plan.get("hold_overvoltage"):
+            held = run.plan["reference_c"], 1e3 * run.bench["sensor"]["breakdown_per_kelvin"]
+            names.setdefault(held, []).append(run.path.name)
+    return [
+        f"In {listed(held)} the bias followed the temperature, to hold the overvoltage. Biases and breakdown "
+        f"voltages in this report are those at the reference temperature of {celsius:g} °C. The supply gave "
+        f"{millivolts:g} mV more for each kelvin above it, and as much less for each below, unless a warning says "
+        "otherwise: see the bias correction under Monitors. The dark rate is not corrected."
+        for (celsius, millivolts), held in names.items()
+    ]
+
+
+def _monitors(runs: Sequence[Run], first_number: int) -> list[Block]:
+    blocks: list[Block] = []
+    for number, run in enumerate((run for run in runs if run.bench.get("monitors")), first_number):
+        table, figure = summary_table(run), monitors_figure(run)
+        whose = f" of {run.path.name}" * (len(runs) > 1)
+        blocks.append(dataclasses.replace(table, title=table.title + whose))
+        blocks += _paged(dataclasses.replace(figure, title=figure.title + whose), number)
+    return blocks
+
+
+def monitored_runs(inputs: Sequence[Path]) -> list[Run]:
+    return [run for run in map(Run, filter(is_run, inputs)) if run.bench.get("monitors")]
+
+
+def monitored_run(inputs: Sequence[Path]) -> Run:
+    """The one among the inputs whose monitors are asked for."""
+    if len(runs := monitored_runs(inputs)) != 1:
+        found = f"{len(runs)} inputs are runs" if runs else "No input is a run"
+        raise FileError(f"{found} with monitors. Give one such run.")
+    return runs[0]
 
 
 def _paged(figure: Figure, number: int) -> list[Figure]:
@@ -117,10 +169,12 @@ def _settings(
     rows = _flattened({**more, **(vars(options) if options else {})})
     tables.append(Table("Analysis", ("option", "value"), rows, ("What is not listed was left to the data.",)))
     for run in runs:
-        tables.append(_points(run))
+        tables += [_points(run), _steps(run)]
+        bench = {key: value for key, value in run.bench.items() if key != "monitors"}
+        bench |= {f"monitors.{name}": one for name, one in run.bench.get("monitors", {}).items()}
         for title, settings in (
-            ("Plan", {key: value for key, value in run.plan.items() if key != "as_read"}),
-            ("Bench", run.bench),
+            ("Plan", {key: value for key, value in run.plan.items() if key not in ("as_read", "steps")}),
+            ("Bench", bench),
             ("Instruments", run.start.instruments),
         ):
             # One row for each section keeps a bench's many settings to a few lines.
@@ -139,8 +193,24 @@ def _points(run: Run) -> Table:
         table.title.replace(str(run.path), run.path.name),
         tuple(units.get(table.header[place], table.header[place]) for place in kept),
         tuple(tuple(row[place] for place in kept) for row in table.rows),
-        tuple(note for note in table.notes if note.partition(":")[0] not in run.start.instruments),
+        tuple(
+            note
+            for note in table.notes
+            if note.partition(":")[0] not in (*run.start.instruments, *run.monitors)
+        ),
     )
+
+
+def _steps(run: Run) -> Table:
+    """Of a script's own plan, without the columns that no step uses."""
+    steps = [
+        dict(_flattened(step | {"dark": "yes" * step["dark"], "wait_s": step["wait_s"] or None}))
+        for step in run.plan.get("steps", ())
+    ]
+    used = [key for key in _STEP_COLUMNS if any(key in step for step in steps)]
+    rows = (tuple(step.get(key, "") for key in used) for step in steps)
+    note = "An empty cell leaves the setting to the plan or to an earlier step. Of an action, only the name is kept."
+    return Table("The script's steps", tuple(_STEP_COLUMNS[key] for key in used), tuple(rows), (note,))
 
 
 def _file_row(path: Path) -> tuple[Cell, ...]:
