@@ -16,11 +16,13 @@ from daq.errors import FileError, for_the_front
 from daq.files.output import SIGNATURE, drafting, printable
 from daq.readers.formats.root import import_uproot
 from daq.readers.names import listed
+from daq.reports.contents import monitored_run
 from daq.reports.csv_rows import all_tables, one_table, split_errors
 from daq.reports.latex import latex_tables
 from daq.reports.subject import Subject, results_of, spectra_in, warnings_of
 from daq.results.sources import FilePath
 from daq.runs.as_hist import edges_of
+from daq.runs.monitor_views import MONITORS, readings_table
 
 EXPORT_SUFFIXES = (".csv", ".json", ".tex", ".root")
 
@@ -41,8 +43,9 @@ def export(
     path
         Its suffix picks the format: .csv, .json, .tex or .root.
     table
-        For CSV and LaTeX, only this one of the result's `tables()`, by its number from 1, or "spectra" for the
-        counts. By default CSV has every table, with one number on a line, and LaTeX has the summary.
+        For CSV and LaTeX, only this one of the result's `tables()`, by its number from 1, "spectra" for the
+        counts, or "monitors" for a run's slow readings. By default CSV has every table, with one number on a line,
+        and LaTeX has the summary.
     inputs
         The files behind a result, which are then never overwritten.
 
@@ -58,7 +61,7 @@ def export(
     'bin centre (ch),dark,point-01,...'
     """
     path = Path(path)
-    results, _ = results_of(subject, inputs, path, EXPORT_SUFFIXES)
+    results, sources = results_of(subject, inputs, path, EXPORT_SUFFIXES)
     suffix = path.suffix.lower()
     if table is not None and suffix in (".json", ".root"):
         text = "{path} holds the whole result. Leave out {table}, or write .csv or .tex."
@@ -68,11 +71,15 @@ def export(
     document = json.dumps(documents if several else documents[0], indent=1, allow_nan=False) + "\n"
     warnings = warnings_of(results)
     if suffix == ".tex":
-        tables = [result.tables()[0] for result in results] if table is None else [_table(results, table)]
+        tables = (
+            [result.tables()[0] for result in results] if table is None else [_table(results, table, sources)]
+        )
         content = latex_tables(for_the_front(tables), warnings).encode()
     elif suffix == ".csv":
         content = (
-            all_tables(_tables(results), warnings) if table is None else one_table(_table(results, table))
+            all_tables(_tables(results), warnings)
+            if table is None
+            else one_table(_table(results, table, sources))
         )
     else:
         content = document.encode()
@@ -88,7 +95,10 @@ def _tables(results: Sequence[Result]) -> list[Table]:
     return for_the_front([table for result in results for table in result.tables()])
 
 
-def _table(results: Sequence[Result], wanted: int | str) -> Table:
+def _table(results: Sequence[Result], wanted: int | str, inputs: Sequence[Path]) -> Table:
+    if wanted == MONITORS:
+        run = monitored_run(inputs)
+        return readings_table(run.monitors, run.start.time)
     tables, spectra = _tables(results), [one for result in results for one in spectra_in(result)]
     if wanted == "spectra" and spectra:
         return _counts(spectra)

@@ -9,10 +9,11 @@ from analysis.result import Result
 from daq.errors import FileError, for_the_front
 from daq.files.output import check_ours, drafting
 from daq.readers.names import listed
-from daq.reports.contents import contents_of
+from daq.reports.contents import contents_of, monitored_run, monitored_runs
 from daq.reports.subject import Subject, figures_of, results_of, spectra_in
 from daq.results.analyze import analyze
 from daq.results.sources import FilePath
+from daq.runs.monitor_views import MONITORS, monitors_figure
 from daq.runs.output_name import check_output
 
 if TYPE_CHECKING:
@@ -40,8 +41,8 @@ def report(
     path
         Its suffix picks the format: .html or .pdf for a report; .png, .svg or, with `figure`, .pdf for a figure.
     figure
-        Write only this one: a name among the result's `figures()`, or a point's name. "all" writes each
-        figure to a file of its own.
+        Write only this one: a name among the result's `figures()`, a point's name, or "monitors" of a run.
+        "all" writes each figure to a file of its own.
     title
         The report's heading. By default it names the sensor or the input.
     inputs
@@ -68,9 +69,13 @@ def report(
     if figure is not None and suffix in (".html", ".htm"):
         raise FileError(f"{path}: a single figure is not HTML. Give a name that ends in .png, .svg or .pdf.")
     if figure is not None or suffix in (".png", ".svg"):
+        if figure == MONITORS:
+            return _write_figures({path: monitors_figure(monitored_run(sources))}, sources)
         if figure != "all":
             return _write_figures({path: _named(results, figure)}, sources)
         every = {path.with_stem(f"{path.stem}-{key}"): one for key, one in _figures(results).items()}
+        if len(runs := monitored_runs(sources)) == 1:
+            every[path.with_stem(f"{path.stem}-{MONITORS}")] = monitors_figure(runs[0])
         return _write_figures(every or {path: _named(results, None)}, sources)
     check_ours(path)
     contents = for_the_front(contents_of(results, sources, title, settings or {}))
@@ -94,7 +99,8 @@ def draw(subject: Result | Figure | FilePath, name: str | None = None) -> "matpl
     subject
         A result, a run or a file to analyse, or one of a result's `figures()`.
     name
-        A name among the result's `figures()`, or a point's name for its spectrum. By default the first figure.
+        A name among the result's `figures()`, a point's name for its spectrum, or "monitors" if the subject is a
+        run. By default the first figure.
 
     Examples
     --------
@@ -106,7 +112,7 @@ def draw(subject: Result | Figure | FilePath, name: str | None = None) -> "matpl
     from daq.reports.drawing import draw_figure
 
     if not isinstance(subject, Result | Figure):
-        subject = analyze(subject)
+        subject = monitors_figure(monitored_run([Path(subject)])) if name == MONITORS else analyze(subject)
     return draw_figure(subject if isinstance(subject, Figure) else _named([subject], name))
 
 

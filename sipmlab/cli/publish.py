@@ -89,7 +89,7 @@ def export(
     inputs: Inputs,
     output: Output,
     table: Annotated[
-        str | None, typer.Option(help="Only this table: its number from 1, or `spectra`.")
+        str | None, typer.Option(help="Only this table: its number from 1, `spectra` or `monitors`.")
     ] = None,
     each: Each = False,
     as_json: Json = False,
