@@ -26,6 +26,11 @@ LABELS = {
     "density_per_deg": "Density slope",
     "sync_volts": "Sync level",
     "picocoulombs_per_channel": "Bin width",
+    "every_s": "Read every",
+    "low": "Low limit",
+    "high": "High limit",
+    "on_limit": "Beyond a limit",
+    "drift_kelvin_per_hour": "Drift",
     "qdc": "QDC",
     "bridge": "VME bridge",
     "bias": "Bias supply",
@@ -45,6 +50,7 @@ UNITS = {
     "s": "s",
     "c": "°C",
     "breakdown_per_kelvin": "V/K",
+    "kelvin_per_hour": "K/h",
 }
 BUTTONS = {
     "resume": "Resume the run",

@@ -1,16 +1,27 @@
 """A bench file in a form."""
 
+import itertools
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import pyqtSignal
-from PyQt6.QtWidgets import QCheckBox, QWidget
+from PyQt6.QtCore import QTimer, pyqtSignal
+from PyQt6.QtWidgets import QCheckBox, QFrame, QWidget
 
 from analysis.message import message_of
-from daq.errors import ERRORS
-from daq.settings.bench_editing import TITLES, Tables, checked_tables, fields_of, read_tables, write_tables
+from daq.errors import ERRORS, BenchError
+from daq.settings.bench_editing import (
+    TITLES,
+    Tables,
+    checked_tables,
+    fields_of,
+    monitors_in,
+    read_tables,
+    write_tables,
+)
 from daq.settings.bench_file import SECTIONS
 from gui.desk import Desk
-from gui.form import Entry, Form
+from gui.form import Entry, Form, field
 from gui.widgets import Elided, box, button, column, label, row, scrolled, set_look
 from gui.wording import title_of
 
@@ -20,6 +31,11 @@ PLACED = (ALWAYS, ("bridge", "qdc", "scope"), ("bias",))
 COLUMNS = (*PLACED, tuple(name for name in SECTIONS if not any(name in one for one in PLACED)))
 NEW = {"name": "SiPM bench", "bridge": {"address": "0"}, "qdc": {"base_address": 0xEE000000}, "bias": {}}
 """No model and no voltage is suggested: those must come from the instruments and the sensor's data sheet."""
+MONITOR_COLUMNS = (("name", "driver"), ("address", "every_s"), ("low", "high"), ("on_limit",))
+MONITOR_OPTIONS = 'For scpi, such as: query = "MEAS:TEMP?", unit = "°C", setup = ["CONF:TEMP"]'
+ABOUT_MONITORS = (
+    "Slow readings beside the shots. The model “bias” is the supply's own probe, and has no address."
+)
 
 
 def _in_the_forms_words(error: Exception) -> str:
@@ -29,11 +45,44 @@ def _in_the_forms_words(error: Exception) -> str:
         section, key, place, text = (fault.facts[name] for name in ("section", "key", "place", "text"))
         if section in SECTIONS and key in SECTIONS[section].model_fields:
             place = f"{TITLES[section]} › {title_of(key)}"
+        elif section.startswith("monitors."):
+            place = f"Monitor {section.partition('.')[2]}" + f" › {title_of(key)}" * bool(key)
         if fault.code == "bench_key_missing":
             missing.append(place)
         else:
             others.append(f"{place} {text}".strip())
     return " ".join([f"Still to fill in: {', '.join(missing)}."] * bool(missing) + others) or str(error)
+
+
+class MonitorCard(QFrame):
+    changed = pyqtSignal(arguments=[])
+
+    def __init__(self, values: Tables, name_in_file: str | None) -> None:
+        super().__init__()
+        self.setProperty("look", "card")
+        self.name_in_file = name_in_file
+        settings = (field("name", str, "A short word, such as temperature"), *fields_of("monitor"))
+        named = {one.name: replace(one, rare=False) for one in settings}
+        self._forms = [
+            Form([named[key] for key in keys], "not given") for keys in (*MONITOR_COLUMNS, ["options"])
+        ]
+        for form in self._forms:
+            form.fill(values)
+            form.changed.connect(self.changed)
+        *others, last, options = self._forms
+        options.editors["options"].setProperty("placeholderText", MONITOR_OPTIONS)
+        self.remove = button("Remove", None, "Take this monitor off the bench")
+        columns = row(
+            *((form, 1) for form in others), (column(last, row(None, self.remove), gap=4), 1), gap=32
+        )
+        self.setLayout(column(columns, options, gap=6, margin=12))
+
+    @property
+    def name(self) -> str:
+        return str(self._forms[0].given().get("name", ""))
+
+    def given(self) -> Tables:
+        return {key: value for form in self._forms for key, value in form.given().items() if key != "name"}
 
 
 class BenchForm(QWidget):
@@ -59,6 +108,16 @@ class BenchForm(QWidget):
         for check in self.present.values():
             check.toggled.connect(self._check)
         columns = [(column(*(cards[section] for section in sections), None), 1) for sections in COLUMNS]
+        self.monitors: list[MonitorCard] = []
+        self._monitor_list = column()
+        about = row(
+            label("Monitors", "heading"),
+            (Elided(ABOUT_MONITORS, "muted"), 1),
+            button("Add a monitor", self._add_monitor),
+            gap=16,
+            margin=(13, 4, 13, 0),
+        )
+        self._scrolled = scrolled(column(row(*columns), about, self._monitor_list, None))
         top = row((self._title, 2), label("Name"), (self.name, 1), margin=(14, 8, 8, 8))
         bottom = row(
             (self.problem, 1),
@@ -67,7 +126,7 @@ class BenchForm(QWidget):
             self.save,
             margin=(14, 8, 8, 8),
         )
-        self.setLayout(column(box(top, "card"), (scrolled(row(*columns)), 1), box(bottom, "card")))
+        self.setLayout(column(box(top, "card"), (self._scrolled, 1), box(bottom, "card")))
 
     def begin(self, path: Path | None) -> None:
         tables: Tables = read_tables(path) if path else NEW
@@ -79,14 +138,41 @@ class BenchForm(QWidget):
             form.fill(values if isinstance(values, dict) else {})
             if section in self.present:
                 self.present[section].setChecked(section in tables)
+        for card in list(self.monitors):
+            self._remove_card(card)
+        for name, values in monitors_in(tables).items():
+            self._add_card(MonitorCard(values | {"name": name}, name))
         self.save_as.setVisible(path is not None)
+        self._check()
+
+    def _add_monitor(self) -> None:
+        taken = {card.name for card in self.monitors}
+        name = next(name for number in itertools.count(1) if (name := f"monitor{number}") not in taken)
+        self._add_card(MonitorCard({"name": name}, None))
+        # Once the card has its place.
+        QTimer.singleShot(50, partial(self._scrolled.ensureVisible, 0, 10**6))
+
+    def _add_card(self, card: MonitorCard) -> None:
+        self.monitors.append(card)
+        self._monitor_list.addWidget(card)
+        card.changed.connect(self._check)
+        card.remove.clicked.connect(lambda: self._remove_card(card))
+        self._check()
+
+    def _remove_card(self, card: MonitorCard) -> None:
+        self.monitors.remove(card)
+        card.hide()
+        card.deleteLater()
         self._check()
 
     def _tables(self) -> Tables:
         wanted = [name for name in SECTIONS if name not in self.present or self.present[name].isChecked()]
-        return {"name": self.name.text().strip() or "bench"} | {
-            name: self.forms[name].given() for name in wanted
-        }
+        tables: Tables = {"name": self.name.text().strip() or "bench"}
+        monitors = {card.name: card.given() for card in self.monitors}
+        if "" in monitors or len(monitors) < len(self.monitors):
+            raise BenchError("Give each monitor a name of its own.")
+        tables |= {name: self.forms[name].given() for name in wanted}
+        return tables | ({"monitors": monitors} if monitors else {})
 
     def _check(self) -> None:
         for role, check in self.present.items():
@@ -114,7 +200,8 @@ class BenchForm(QWidget):
             if path == self._path or path.suffix.lower() == ".toml"
             else path.with_name(f"{path.name}.toml")
         )
-        write_tables(path, self._tables(), like=self._path)
+        kept = {card.name_in_file: card.name for card in self.monitors if card.name_in_file}
+        write_tables(path, self._tables(), self._path, kept)
         self._desk.messages.note(f"Saved {path}")
         self.saved.emit(path)
         self.finished.emit()
