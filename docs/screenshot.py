@@ -161,6 +161,38 @@ def every_view(window: Window, folder: Path) -> None:
     window.replay.bar.scrubber.setValue(700)
     wait(lambda: not window.replay.player.winding and view.live.settled)
     show("replay")
+    long_run_views(window, show)
+
+
+def long_run_views(window: Window, show: Callable[[str], None]) -> None:
+    """Of a bench with a shutter and monitors, whose sensor warms up."""
+    station, view = window.station, window.measure.view
+    station.queue.clear()
+    station.disconnect()
+    wait(lambda: not station.attached)
+    window.desk.messages.clear("remark")
+    window.go_to("Bench")
+    connect(window, shutter=True, monitors=True, drift_kelvin_per_hour=60)
+    show("monitors-bench")
+    assert station.description
+    (bench_file := Path("bench.toml")).write_text(station.description.to_toml(), encoding="utf-8")
+    window.bench.choose(bench_file)
+    window.bench.source.pick(bench_file.absolute())
+    wait(window.bench.edit.isEnabled)
+    window.bench.edit.click()
+    show("monitors-form")
+    window.bench.setCurrentIndex(0)
+    window.desk.messages.clear("remark")
+
+    window.go_to("Preview")
+    window.preview.source.pick(False)
+    window.preview.start.click()
+    QTest.qWait(8000)
+    show("monitors-preview")
+    start(window, "attenuation", hold_overvoltage=True)
+    hold_at(window, "point-08", 1000)
+    view.tabs.setCurrentIndex(view.tabs.count() - 2)
+    show("monitors-running")
 
 
 def main() -> None:

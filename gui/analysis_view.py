@@ -1,10 +1,12 @@
 """Everything that an analysis shows, in tabs. A live run, a replay and other programs' files all use it."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QFrame, QMenu, QStackedWidget, QTabBar
 
 from analysis.figure import Figure, Panel
@@ -12,6 +14,7 @@ from analysis.message import reworded
 from daq.live import figures as live_figures
 from daq.live.following import LiveAnalysis
 from daq.live.jobs import publish
+from daq.runs.monitor_views import MONITORS, monitors_figure
 from gui.desk import Desk
 from gui.overview import Overview
 from gui.plot.view import FigureView
@@ -63,6 +66,9 @@ class AnalysisView(QFrame):
         menu.addAction("This plot as PNG or SVG…", self.save_plot)
         menu.addAction("Report as HTML or PDF…", self.save_report)
         menu.addAction("Results as CSV, JSON, LaTeX or ROOT…", partial(self._publish, "results", EXPORTS))
+        self._readings = QAction("The monitors' readings as CSV…", self)
+        self._readings.triggered.connect(self._save_readings)
+        menu.addAction(self._readings)
         self._bar = box(row(self.tabs, None, self.channels, self.points, self.log, self.save, gap=4))
 
         self.overview, self.figure = Overview(desk), FigureView(desk)
@@ -122,13 +128,16 @@ class AnalysisView(QFrame):
         elif tab == TABLES:
             if self._changed(TABLES, *looks):
                 self._draw_tables()
-        elif tab == CHANNELS:
+        elif tab in (CHANNELS, MONITORS):
             due = self.figure.drawn and time.monotonic() - self._grid_drawn_at > GRID_INTERVAL_S
             if (due or self._keys.get("figure", ())[:1] != (tab,)) and self._changed(
                 "figure", tab, *looks, live.revision
             ):
                 self._grid_drawn_at = time.monotonic()
-                self._draw(live_figures.channels_figure(live), "Click a channel to analyse it.")
+                if tab == CHANNELS:
+                    self._draw(live_figures.channels_figure(live), "Click a channel to analyse it.")
+                else:
+                    self._draw(monitors_figure(live.monitored) if live.monitored else None)
         elif self._changed("figure", tab, *looks):
             self._draw(self._figure(tab))
 
@@ -142,6 +151,7 @@ class AnalysisView(QFrame):
         titles = {OVERVIEW: "Overview"}
         titles |= {name: TABS.get(name, figures[name].title) for name in list(figures)[0 if names else 1 :]}
         titles |= {CHANNELS: "Channels"} if len(live.channels) > 1 and names else {}
+        titles |= {MONITORS: "Monitors"} if live.monitored else {}
         titles |= {TABLES: "Tables"} if live.analysis else {}
         # Between two results of one source the tabs stay, and so does the operator's choice.
         if list(titles) != self._tab_names and (
@@ -167,7 +177,8 @@ class AnalysisView(QFrame):
         self.points.setVisible(bool(names))
         self.log.setVisible(bool(names))
         self.channels.setVisible(len(live.channels) > 1)
-        self.save.setEnabled(live.analysis is not None)
+        self.save.setEnabled(bool(live.analysis or live.monitored))
+        self._readings.setVisible(live.monitored is not None)
 
     def _figure(self, name: str) -> Figure | None:
         ours, theirs = (
@@ -241,8 +252,19 @@ class AnalysisView(QFrame):
 
     def _publish(self, what: str, kinds: str) -> None:
         if dataset := self.live.dataset():
-            job = partial(publish, dataset, self.live.choices, self.inputs)
-            stem = f"{self.inputs[0].stem}-{what}" if self.inputs else what
-            self._desk.ask_name(
-                f"Save the {what}", kinds, stem, lambda path: self._desk.write(partial(job, path))
+            self._ask_name(what, kinds, partial(publish, dataset, self.live.choices, self.inputs))
+        elif self.live.source:
+            self._desk.messages.remark(
+                "There is too little here to analyse, so there are no results to save."
             )
+
+    def _save_readings(self) -> None:
+        if run := self.live.monitored:
+            job = partial(live_figures.save_readings, run.monitors, run.start.time)
+            self._ask_name("readings", "Table (*.csv)", job)
+
+    def _ask_name(self, what: str, kinds: str, job: Callable[[Path], Path]) -> None:
+        stem = f"{self.inputs[0].stem}-{what}" if self.inputs else what
+        self._desk.ask_name(
+            f"Save the {what}", kinds, stem, lambda path: self._desk.write(partial(job, path))
+        )

@@ -47,7 +47,7 @@ class Banner(QFrame):
 class Messages(QWidget):
     """Each topic has its own banner, so that no remark can hide a prompt, and no fault a live bias."""
 
-    TOPICS = ("danger", "fault", "closing", "prompt", "remark")
+    TOPICS = ("danger", "fault", "closing", "prompt", "limit", "remark")
 
     def __init__(self) -> None:
         super().__init__()

@@ -14,6 +14,7 @@ from daq.runs.run import Run
 from gui import theme
 from gui.desk import Benches, Desk
 from gui.header import Header
+from gui.monitor_strip import MonitorStrip
 from gui.narrator import Narrator
 from gui.pages.bench import BenchPage
 from gui.pages.measure import MeasurePage
@@ -56,6 +57,7 @@ class Window(QMainWindow):
         }
         self.header, self.run_bar = Header(desk, self.pages, self.bias_off), RunBar(self.station)
         self.narrator = Narrator(desk, self.bias_off, self.replay.open)
+        self.monitors = MonitorStrip(desk)
         self._stack = QStackedWidget()
         for page in self.pages.values():
             self._stack.addWidget(page)
@@ -67,7 +69,7 @@ class Window(QMainWindow):
         self._splitter.addWidget(self.log_pane)
         self._splitter.setStretchFactor(0, 1)
         self._splitter.setSizes([SIZE[1], 110])
-        body = column(desk.messages, (self._splitter, 1), self.run_bar, margin=GAP)
+        body = column(desk.messages, (self._splitter, 1), self.monitors, self.run_bar, margin=GAP)
         self.setCentralWidget(box(column(self.header, (body, 1), gap=0)))
         self.header.menu.setMenu(self._menu())
 
@@ -192,7 +194,8 @@ class Window(QMainWindow):
         previewed = self.station.previewing
         for news in self.station.poll():
             previewed |= self.station.previewing
-            self.narrator.tell(news, previewed)
+            if not self.monitors.asks_about(news):
+                self.narrator.tell(news, previewed)
             if previewed:
                 self.preview.live.grew()
             elif isinstance(news, Event):
@@ -227,12 +230,19 @@ class Window(QMainWindow):
         if not self.station.prompt:
             self.desk.messages.clear("prompt")
         self.desk.messages.refresh()
+        self.monitors.refresh()
         self.run_bar.refresh(show_last=self.page is self.measure)
         self.page.refresh()
 
     def _resume(self, run: Run) -> None:
         if self.station.running:
             self.desk.messages.remark("Another run is under way. Resume this one after it.")
+            return
+        if actions := [step["before"] for step in run.plan.get("steps", ()) if step["before"]]:
+            self.desk.messages.remark(
+                f"{run.path.name} calls {actions[0]}, which only its script has, so the window cannot resume it. "
+                "Resume it in that script, with bench.resume(run, plan=plan)."
+            )
             return
         self.replay.let_go()
         if not self.station.attached:

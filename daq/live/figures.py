@@ -2,14 +2,20 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel
 from analysis.inspection.peak_search import filled_range
 from analysis.spectrum import Spectrum
+from daq.files.output import drafting
 from daq.live.following import SET_ASIDE, LiveAnalysis
+from daq.reports.csv_rows import one_table
 from daq.results.measurements import MEASUREMENTS
+from daq.runs.monitor_views import readings_table
+from daq.runs.monitors import MonitorReadings
+from daq.runs.output_name import check_output
 
 OVERLAY_COLOUR = 5
 THUMBNAIL_BINS = 400
@@ -60,6 +66,14 @@ def channels_figure(live: LiveAnalysis) -> Figure | None:
     )
     columns = math.ceil(math.sqrt(len(panels)))
     return Figure(f"{live.shown_point} on each channel", panels, columns) if panels else None
+
+
+def save_readings(monitors: dict[str, MonitorReadings], start_time: float, path: Path) -> Path:
+    """The numbers behind the monitors' figure. It needs no analysis, so it serves a run without a shot too."""
+    check_output(path, (".csv",))
+    with drafting(path) as draft:
+        draft.write_bytes(one_table(readings_table(monitors, start_time)))
+    return path
 
 
 def overlaid(figure: Figure, other: Figure | None, label: str) -> Figure:

@@ -104,6 +104,14 @@ class LiveAnalysis:
         return getattr(self.source, "channels", ())
 
     @property
+    def monitored(self) -> Tally | RecentData | None:
+        """The source, if its bench has monitors."""
+        source = self.source
+        return (
+            source if isinstance(source, Tally | RecentData) and source.start.bench.get("monitors") else None
+        )
+
+    @property
     def names(self) -> list[str]:
         """Of the spectra so far, the dark ones too."""
         if isinstance(self.source, Tally):

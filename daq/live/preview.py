@@ -7,10 +7,13 @@ import numpy as np
 from analysis.measurements import Waveforms
 from analysis.spectrum import Spectrum
 from daq.runs.dataset import Dataset
-from daq.runs.events import Event, Records, RunStarted, Shots
+from daq.runs.events import Event, MonitorReading, Records, RunStarted, Shots
+from daq.runs.monitors import MonitorReadings
 
 NAME = "preview"
 MOST_RECORDS = 2000
+MOST_READINGS = 100_000
+"""Of one monitor. Then the older half drops out."""
 RATE_S = 2.0
 
 
@@ -20,6 +23,9 @@ class RecentData:
         self.kind = "scope" if start.plan["waveforms"] else "attenuation"
         self.seconds = 10.0
         """For which shots are kept."""
+        self.monitors: dict[str, MonitorReadings] = {}
+        """They outlast the shots, as a drift takes longer to show."""
+        self.resumed_at: list[float] = []
         self.clear()
 
     def clear(self) -> None:
@@ -43,6 +49,11 @@ class RecentData:
             ):
                 self._records.popleft()
             self._arrivals.append((event.time, len(event.volts)))
+        elif isinstance(event, MonitorReading):
+            rows = self.monitors.setdefault(event.name, MonitorReadings(event.unit)).rows
+            rows.append((event.time, event.value))
+            if len(rows) > MOST_READINGS:
+                self.monitors[event.name] = MonitorReadings(event.unit, rows[MOST_READINGS // 2 :])
         while len(self._arrivals) > 2 and event.time - self._arrivals[0][0] > RATE_S:
             self._arrivals.popleft()
 

@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QStackedWidget
+from PyQt6.QtWidgets import QGridLayout, QStackedWidget, QWidget
 
 from daq.acquire.bench import Bench, open_bench
+from daq.hardware.check import Finding
 from daq.settings.bench_editing import ROLES
-from daq.settings.bench_file import SINGLE_ROLES
+from daq.settings.bench_file import BenchDescription
 from gui.by_hand import ByHand
 from gui.desk import Desk
 from gui.form import Form, field
 from gui.pages.bench_form import BENCH_FILES, BenchForm
 from gui.widgets import Choice, Elided, Sidebar, box, button, column, label, row, say, scrolled, set_look
+from gui.wording import in_window
 
 FAST_HZ = 11_000.0
 """The paper's coherent scan then takes half a minute."""
@@ -25,7 +27,18 @@ SIMULATOR = (
     field("light", str, "A laser, or one behind ground glass", ("coherent", "thermal"), default="coherent"),
     field("speed", str, "In real time the laser fires 500 times a second", list(SPEEDS), default="fast"),
     field("sensors", int, "Each on a QDC input of its own", default=1, low=1, high=32),
+    field("shutter", bool, "An SC10, which makes the dark runs", default=False),
+    field("monitors", bool, "A power meter, and a thermometer at the sensor", default=False),
+    field(
+        "drift_kelvin_per_hour",
+        float,
+        "Of the sensor, from 25 °C at Connect. 60 shows within one scan",
+        default=0.0,
+        low=-300,
+        high=300,
+    ),
 )
+EXTRAS = {"shutter": "sc10", "monitors": "pm100,scpi"}
 STATES = {"ok": "✓ ready", "warning": "⚠ look", "fault": "✕ fault"}
 WELCOME = (
     "1.  Choose a bench at the left, and press Connect. The simulator needs no hardware.\n\n"
@@ -33,6 +46,48 @@ WELCOME = (
     "3.  In Measure, press Start. The run is saved and analysed as it goes.\n\n"
     "To analyse runs or spectra that you already have, drop them on this window."
 )
+
+
+def _listed(bench: BenchDescription) -> list[tuple[str, str, str]]:
+    """Of each instrument: the role of its finding, its name, and its driver."""
+    return [
+        *((role, ROLES[role].title, one.driver) for role, one in bench.instruments.items()),
+        *(
+            (f"monitors.{name}", f"Monitor {name}", one.driver)
+            for name, one in (bench.monitors or {}).items()
+        ),
+    ]
+
+
+class _Line(QWidget):
+    """One instrument, and what its check has found."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._name, self._state = Elided(look="heading"), label()
+        self._identity, self._text = label(wrap=True), label(look="muted", wrap=True)
+        self._name.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 22))
+        grid = QGridLayout()
+        grid.setVerticalSpacing(3)
+        grid.setColumnStretch(1, 1)
+        for part, line, place in (
+            (self._name, 0, 0),
+            (self._identity, 0, 1),
+            (self._state, 0, 2),
+            (self._text, 1, 1),
+        ):
+            grid.addWidget(part, line, place)
+            part.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.setLayout(column(box(look="rule"), grid, gap=7, margin=(0, 0, 0, 7)))
+
+    def describe(self, name: str, driver: str, finding: Finding | None, now: str) -> None:
+        """`now` is what has changed since the check."""
+        self._name.setText(name)
+        self._state.setText(STATES[finding.state] if finding else "…")
+        set_look(self._state, finding.state if finding else "muted")
+        self._identity.setText(re.sub(r"\s*,\s*", ", ", (finding and finding.identity) or driver))
+        self._text.setText((finding.state == "ok" and now) or in_window(finding.text) if finding else " ")
+        set_look(self._text, finding.state if finding and finding.state != "ok" else "muted")
 
 
 class BenchPage(QStackedWidget):
@@ -58,18 +113,10 @@ class BenchPage(QStackedWidget):
         self._title, self._welcome = Elided(look="title"), label(WELCOME, wrap=True)
         self.check = button("Check again", self._station.check, "Try each instrument. No output changes")
         self.onward = button("Go on to measure", partial(desk.go_to, "Measure"), look="primary")
-        self.rows = {
-            role: (
-                label(ROLES[role].title, "heading"),
-                label(),
-                label(wrap=True),
-                label(look="muted", wrap=True),
-            )
-            for role in SINGLE_ROLES
-        }
-        self._lines = {role: self._line(*parts) for role, parts in self.rows.items()}
+        self._lines: list[_Line] = []
+        self._list = column(gap=0)
         self._actions = box(row(self.onward, self.check, None))
-        parts = (self._title, self._welcome, column(*self._lines.values(), gap=0), self._actions, None)
+        parts = (self._title, self._welcome, self._list, self._actions, None)
         instruments = box(column(scrolled(column(*parts, gap=16, margin=(24, 18, 24, 18)))), "card")
 
         self.by_hand = ByHand(desk)
@@ -108,7 +155,14 @@ class BenchPage(QStackedWidget):
         words = ["--simulate", *(["--realtime"] if values["speed"] == "real time" else [])]
         words += ["--sim", "light=thermal"] if values["light"] == "thermal" else []
         words += ["--sim", f"channels=0-{values['sensors'] - 1}"] if values["sensors"] > 1 else []
-        self.connect_to(partial(self._desk.benches.simulated, **settings, **SPEEDS[values["speed"]]), words)
+        extras = {
+            name: EXTRAS.get(name, values[name])
+            for name in (*EXTRAS, "drift_kelvin_per_hour")
+            if values[name]
+        }
+        words += [word for name, value in extras.items() for word in ("--sim", f"{name}={value}")]
+        settings |= extras | SPEEDS[values["speed"]]
+        self.connect_to(partial(self._desk.benches.simulated, **settings), words)
 
     def connect_to(self, open_it: Callable[[], Bench], arguments: list[str]) -> None:
         self._desk.messages.clear("fault")
@@ -142,16 +196,14 @@ class BenchPage(QStackedWidget):
         self._actions.setVisible(station.connected)
         self.check.setEnabled(not station.jobs)
         self.onward.setVisible(not faults)
-        for role, (_, state, identity, text) in self.rows.items():
-            section, finding = bench and getattr(bench, role), None if checking else findings.get(role)
-            self._lines[role].setVisible(section is not None)
-            if section:
-                state.setText(STATES[finding.state] if finding else "…")
-                set_look(state, finding.state if finding else "muted")
-                identity.setText(re.sub(r"\s*,\s*", ", ", (finding and finding.identity) or section.driver))
-                now = self._now(role) if finding and finding.state == "ok" else ""
-                text.setText(now or (finding.text if finding else " "))
-                set_look(text, finding.state if finding and finding.state != "ok" else "muted")
+        listed = _listed(bench) if bench else []
+        while len(self._lines) < len(listed):
+            self._lines.append(_Line())
+            self._list.addWidget(self._lines[-1])
+        for place, line in enumerate(self._lines):
+            line.setVisible(place < len(listed))
+        for line, (role, name, driver) in zip(self._lines, listed, strict=False):
+            line.describe(name, driver, None if checking else findings.get(role), self._now(role))
 
     def _now(self, role: str) -> str:
         """What has changed since the check."""
@@ -165,17 +217,6 @@ class BenchPage(QStackedWidget):
         if role == "rotator" and angle is not None:
             return f"It stands at {angle:.2f}°."
         return f"It stands at slot {slot}." if role == "wheel" and slot else ""
-
-    def _line(self, *parts: Any) -> Any:
-        grid = QGridLayout()
-        grid.setVerticalSpacing(3)
-        grid.setColumnMinimumWidth(0, self.fontMetrics().horizontalAdvance("0" * 16))
-        grid.setColumnStretch(1, 1)
-        name, state, identity, text = parts
-        for part, line, place in ((name, 0, 0), (identity, 0, 1), (state, 0, 2), (text, 1, 1)):
-            grid.addWidget(part, line, place)
-            part.setAlignment(Qt.AlignmentFlag.AlignTop)
-        return box(column(box(look="rule"), grid, gap=11, margin=(0, 0, 0, 11)))
 
     def _offer(self) -> None:
         paths = [group[0] for group in self._desk.preferences.recent("benches")]

@@ -11,6 +11,7 @@ from daq.live import figures as live_figures
 from daq.live.following import LiveAnalysis
 from daq.live.preview import RecentData
 from daq.plans.spectra import Preview
+from daq.runs.monitor_views import monitors_figure
 from gui.by_hand import ByHand
 from gui.desk import Desk
 from gui.plot.view import FigureView
@@ -59,7 +60,8 @@ class PreviewPage(QWidget):
         self.log = button("Log", None, "A logarithmic scale (Ctrl+L)", "quiet")
         self.log.setCheckable(True)
         self.log.setChecked(True)
-        self.figure = FigureView(desk)
+        self.figure, self.monitors = FigureView(desk), FigureView(desk)
+        self._readings: tuple = ()
         self._save = button("Save", self.save_plot, "Save the plot as PNG or SVG", "quiet")
         numbers = row(
             *zip(self.tiles, TILE_SHARES, strict=True),
@@ -68,7 +70,8 @@ class PreviewPage(QWidget):
             self._save,
             margin=(10, 4, 0, 6),
         )
-        self.setLayout(row(sidebar, (box(column(numbers, (self.figure, 1), margin=8), "card"), 1)))
+        plots = row((self.figure, 2), (self.monitors, 1))
+        self.setLayout(row(sidebar, (box(column(numbers, (plots, 1), margin=8), "card"), 1)))
 
     def save_plot(self) -> None:
         if self.live.source:
@@ -113,12 +116,23 @@ class PreviewPage(QWidget):
             self._drawn = key
             figure = self._figure()
             self.figure.show_figure(figure, growing=True) if figure else self.figure.show_hint(hint)
+        self.monitors.setVisible(live.monitored is not None)
         if time.monotonic() - self._tiles_at > 0.3:
             self._tiles_at = time.monotonic()
+            self._draw_monitors()
             texts = self._numbers(recent) if recent else ["–"] * len(self.tiles)
             for tile, name, text in zip(self.tiles, TILES[live.kind or "attenuation"], texts, strict=True):
                 tile.name.setText(name)
                 tile.number.setText(text)
+
+    def _draw_monitors(self) -> None:
+        if recent := self.live.monitored:
+            before, self._readings = (
+                self._readings,
+                (recent, *(one.rows[-1] for one in recent.monitors.values())),
+            )
+            if before != self._readings:
+                self.monitors.show_figure(replace(monitors_figure(recent), columns=1), growing=True)
 
     def _hint(self) -> str:
         station, bench = self._station, self._station.description
