@@ -117,7 +117,7 @@ def _monitors(runs: Sequence[Run], first_number: int) -> list[Block]:
     blocks: list[Block] = []
     for number, run in enumerate((run for run in runs if run.bench.get("monitors")), first_number):
         table, figure = summary_table(run), monitors_figure(run)
-        whose = f" of {run.path.name}" * (len(runs) > 1)
+        whose = f" of {run.path.name}"
         blocks.append(dataclasses.replace(table, title=table.title + whose))
         blocks += _paged(dataclasses.replace(figure, title=figure.title + whose), number)
     return blocks

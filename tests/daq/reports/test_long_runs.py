@@ -23,9 +23,9 @@ def held(tmp_path_factory):
 def test_a_report_has_the_monitors_the_reference_and_the_steps(held, result):
     blocks = contents_of([result], [held.path], None, {}).blocks
     tables = {one.title: one for one in blocks if isinstance(one, Table)}
-    (figure,) = (one for one in blocks if isinstance(one, Figure) and one.title.endswith("Monitors"))
+    (figure,) = (one for one in blocks if isinstance(one, Figure) and "Monitors" in one.title)
     assert [panel.y_label for panel in figure.panels] == ["µW", "°C", "mV"]
-    _, temperature, correction = tables["Readings"].rows
+    _, temperature, correction = tables["Readings of held.h5"].rows
     assert float(temperature[3]) == pytest.approx(22, abs=0.1)
     assert float(correction[5]) == pytest.approx(-3 * 56, abs=3)
     assert any("reference temperature of 25 °C" in one for one in blocks if isinstance(one, str))
