@@ -14,6 +14,7 @@ from daq.hardware.instruments import Instruments
 from daq.hardware.monitors import MonitorPort
 from daq.hardware.readout_faults import Heard, cause_of_silence
 from daq.processes.urgency import URGENT_HZ, priority
+from daq.runs.monitor_views import prefixed
 from drivers.roles import DiagnosingQdc, Instrument, Qdc, Readout
 
 LISTEN_S = 1.0
@@ -59,7 +60,11 @@ def _try_monitor(port: MonitorPort) -> Finding:
         value = port.read()
     except ERRORS as error:
         return Finding(table, "fault", port.about["identity"], message_of(error))
-    breach, text = port.section.breach(value), f"It reads {value:.5g} {port.unit}".strip()
+    # A limit is given in the bare unit.
+    factor, unit = (
+        (1, port.unit) if (breach := port.section.breach(value)) else prefixed(port.name, port.unit, value)
+    )
+    text = f"It reads {factor * value:.5g} {unit}".strip()
     return Finding(
         table, "warning" if breach else "ok", port.about["identity"], f"{text}{', ' * bool(breach)}{breach}."
     )
@@ -78,8 +83,11 @@ def _try(role: str, instruments: Instruments) -> Finding:
 
 
 def _settings(instrument: Instrument) -> str:
-    shown = ", ".join(f"{name} = {value}" for name, value in instrument.settings().items())
-    return f"It answers: {shown}." if shown else "It answers."
+    shown = ", ".join(
+        f"{name.replace('_', ' ')}: {('yes' if value else 'no') if isinstance(value, bool) else value}"
+        for name, value in instrument.settings().items()
+    )
+    return f"It answers ({shown})." if shown else "It answers."
 
 
 def _check_qdc(instruments: Instruments) -> str:

@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from analysis.figure import Figure
+from analysis.message import has_code
 from analysis.result import Cell, Result, Table, cell_text
 from daq.errors import FileError
 from daq.readers.names import listed
@@ -193,11 +194,7 @@ def _points(run: Run) -> Table:
         table.title.replace(str(run.path), run.path.name),
         tuple(units.get(table.header[place], table.header[place]) for place in kept),
         tuple(tuple(row[place] for place in kept) for row in table.rows),
-        tuple(
-            note
-            for note in table.notes
-            if note.partition(":")[0] not in (*run.start.instruments, *run.monitors)
-        ),
+        tuple(note for note in table.notes if not has_code(note, "instrument")),
     )
 
 

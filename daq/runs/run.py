@@ -148,12 +148,19 @@ class Run(Tally):
         notes = [
             f"Started {about['started']}. Format {self.format_version}. Channels {about['channels']}.",
             *(
-                f"{role}: {settings['identity'] or 'no answer'}"
-                for role, settings in self.start.instruments.items()
+                Message(
+                    "instrument", "{role}: {identity}", role=role, identity=one["identity"] or "no answer"
+                )
+                for role, one in self.start.instruments.items()
             ),
             *(
-                "{}: {readings} readings from {lowest:.5g} to {highest:.5g} {unit}".format(name, **summary)
-                for name, summary in about["monitors"].items()
+                Message(
+                    "instrument",
+                    "{role}: {readings} readings from {lowest:.5g} to {highest:.5g} {unit}",
+                    role=name,
+                    **one,
+                )
+                for name, one in about["monitors"].items()
             ),
             *(
                 f"{label}: {text}"
