@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from analysis.main_numbers import main_numbers
 from analysis.message import Command, Message
 from analysis.result import Result
 from daq.errors import ERRORS
@@ -18,7 +19,6 @@ from daq.runs.stored_message import stored
 Record = dict[str, Any]
 """The fields of a `BatchRow` that do not depend on the limits, as JSON has them."""
 _MOST_LETTERS = 2000
-_NOTHING = Message("nothing_measured", "Nothing could be measured.")
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def work(job: Job) -> list[Record]:
         try:
             result = _analysed(job, run, channel)
             unit = next((spectrum.unit for spectrum in spectra_in(result)), "")
-            records += [about | {"unit": unit} | record for record in _records(result.to_json())]
+            records += [about | {"unit": unit} | record for record in _records(result)]
         except Exception as error:
             records.append(job.failed(error, **about))
     return records
@@ -91,22 +91,16 @@ def _analysed(job: Job, run: Run | None, channel: int | None) -> Result:
         return analyze(run or job.path, channel=channel, **job.options)
 
 
-def _records(document: dict[str, Any]) -> list[Record]:
-    """One for a scan or an I-V curve, and one for each curve of a staircase file."""
-    records = []
-    for part in document.get("curves") or [document.get("recommended", document)]:
-        entries = {name: entry for name, entry in part.items() if isinstance(entry, dict)}
-        # A scan and a staircase name the dark rate differently, and one limit must bind both.
-        values = {name.removesuffix("_hz"): entry for name, entry in entries.items() if "value" in entry}
-        refusals = [entry["refused"] for entry in (part, *entries.values()) if "refused" in entry]
-        records.append(
-            {
-                "curve": part["name"] if len(document.get("curves", ())) > 1 else "",
-                "values": values,
-                "method": part.get("method", ""),
-                "chi2_ndf": part.get("chi2_ndf"),
-                "warnings": list(map(_in_a_row, document["warnings"])),
-                "refused": "" if values else _in_a_row(next(iter(refusals), _NOTHING)),
-            }
-        )
-    return records
+def _records(result: Result) -> list[Record]:
+    return [
+        {
+            "curve": part.curve,
+            # A scan and a staircase name the dark rate differently, and one limit must bind both.
+            "values": {name.removesuffix("_hz"): one.to_json() for name, one in part.values.items()},
+            "method": part.method,
+            "chi2_ndf": part.chi2_ndf,
+            "warnings": list(map(_in_a_row, result.warnings)),
+            "refused": part.refused and _in_a_row(part.refused),
+        }
+        for part in main_numbers(result)
+    ]

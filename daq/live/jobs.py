@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.figure import Figure
+from analysis.main_numbers import headline_numbers
 from analysis.message import Message
 from analysis.method import METHOD_TITLES
 from analysis.quantity import Quantity
@@ -73,15 +74,11 @@ def analyse(request: Request) -> Analysis:
     spectra = {one.name: (one, scan) for scan in scans for one in (*scan.spectra, scan.dark) if one}
     spectrum, scan = spectra.get(request.point, (None, None))
     best = getattr(result, "recommended", None)
-    holder = best or (result.curves[0] if len(getattr(result, "curves", ())) == 1 else result)
-    numbers = {name: value for name, value in vars(holder).items() if isinstance(value, Quantity)}
-    if len(points) == 1 and getattr(points[0], "mean_photons", None):
-        numbers["mean_photons"] = points[0].mean_photons
     return Analysis(
         result.tables(),
         result.figures(),
         warnings,
-        numbers,
+        headline_numbers(result),
         METHOD_TITLES[best.method] if best else "",
         next((one.unit for one, _ in spectra.values()), "ch"),
         {point.name: point.reason for point in points if not point.used},
@@ -117,13 +114,17 @@ def summary(run: Path) -> str:
 
 
 def publish(dataset: Dataset, choices: dict[str, Any], inputs: list[Path], path: Path) -> Path:
+    from daq.results.analyze import evaluate
+
+    return write(evaluate(dataset, choices), inputs, path)
+
+
+def write(result: Any, inputs: list[Path], path: Path) -> Path:
     """A report or an export, as the suffix says."""
     from daq.reports.exporting import EXPORT_SUFFIXES, export
     from daq.reports.reporting import report
-    from daq.results.analyze import evaluate
 
-    write = export if path.suffix.lower() in EXPORT_SUFFIXES else report
-    write(evaluate(dataset, choices), path, inputs=inputs)
+    (export if path.suffix.lower() in EXPORT_SUFFIXES else report)(result, path, inputs=inputs)
     return path
 
 
