@@ -37,6 +37,7 @@ _FLAGS = {
     "bounds": "bound",
     "limits": "limit",
     "executor": "dask",
+    "every_s": "every",
     "calibrations": "calibration",
 }
 """The flags that are not spelt as their arguments are."""

@@ -15,9 +15,13 @@ from analysis.quantity import Quantity as Quantity
 from analysis.result import Result as Result
 from analysis.scan import SpectrumResult as SpectrumResult
 from analysis.spectrum import Spectrum as Spectrum
+from analysis.trend import QuantityTrend as QuantityTrend
+from analysis.trend import TrendResult as TrendResult
+from analysis.trend import TrendRow as TrendRow
 from daq.acquire.acquisition import Acquisition as Acquisition
 from daq.acquire.bench import Bench as Bench
 from daq.acquire.bench import open_bench as open_bench
+from daq.acquire.repeating import RepeatDue as RepeatDue
 from daq.batch.result import BatchResult as BatchResult
 from daq.batch.result import BatchRow as BatchRow
 from daq.batch.running import analyze_batch as analyze_batch
@@ -46,6 +50,7 @@ from daq.results.inputs import read_spectra as read_spectra
 from daq.results.measurements import *  # noqa: F403  (each measurement's plan and result)
 from daq.results.options import AnalyzeKeywords as AnalyzeKeywords
 from daq.results.replay import replay as replay
+from daq.results.trend import trend as trend
 from daq.runs.as_hist import to_hist as to_hist
 from daq.runs.events import Event as Event
 from daq.runs.events import Histogram as Histogram

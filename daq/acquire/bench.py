@@ -9,15 +9,17 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from analysis.message import Command, Message, has_code
+from analysis.message import Command, Message, Option, has_code
 from daq.acquire.acquisition import Acquisition
 from daq.acquire.launch import default_path, launch, relaunch
+from daq.acquire.repeating import Follow, RepeatDue, Series
 from daq.acquire.self_planning import survey_before, with_survey
 from daq.acquire.setter import PromptHandler, check_handler
 from daq.errors import ERRORS, MAY_BE_LIVE, BenchError, PlanError, add_to_message, may_be_live, tell
 from daq.hardware.check import Finding, check_instruments
 from daq.hardware.instruments import Instruments
 from daq.plans.plan import Plan, at_bias
+from daq.plans.schedule import Schedule
 from daq.plans.spectra import Preview
 from daq.processes import interrupts
 from daq.runs.events import Event, Prompt
@@ -63,6 +65,7 @@ class Bench:
         self._instruments = Instruments(description, watchdog)
         self._set_volts: float | None = None
         self._acquisition: Acquisition | None = None
+        self._series: Series | None = None
         self._keep_bias = self._closed = self._told_live = False
         self.resources = ExitStack()
         """Closed with the bench, after its instruments."""
@@ -83,6 +86,7 @@ class Bench:
             return
         with interrupts.deferred():
             self._closed = True
+            self._end_series()
             self.announce_end()
             with ExitStack() as steps:  # The last comes first, and none is skipped.
                 steps.callback(atexit.unregister, self._close_at_exit)
@@ -138,6 +142,42 @@ class Bench:
             plan = with_survey(plan, surveyed)
         return self._follow(lambda: self.start(plan, path), on_event)
 
+    def repeat(
+        self,
+        plan: Plan,
+        repeat: int | None = None,
+        every_s: float | None = None,
+        path: str | Path | None = None,
+        on_event: OnEvent | None = None,
+    ) -> list[Path]:
+        """Take a `plan` again and again, as `run` does. Returns the files of the finished runs, for `trend`.
+
+        An error, Ctrl-C, `bias_off` or `close` ends the series with the bias off, also between two runs.
+
+        Parameters
+        ----------
+        repeat
+            The number of runs. By default it goes on until it is stopped.
+        every_s
+            The time from one start to the next, in s. By default each run follows the last at once.
+        path
+            night.h5 gives night-001.h5, night-002.h5 and so on. By default a new name in the current folder.
+        on_event
+            Gets every event of every run, and a `RepeatDue` before the wait for each.
+
+        Examples
+        --------
+        >>> with sipmlab.simulated_bench() as bench:
+        ...     paths = bench.repeat(sipmlab.AttenuationScan(points=1, shots=500), 2, path="night.h5")
+        >>> [path.name for path in paths]
+        ['night-001.h5', 'night-002.h5']
+        """
+        if not (schedule := Schedule(repeat=repeat, every_s=every_s)):
+            text = "Give {repeat}, {every} or both."
+            raise PlanError(Message("no_schedule", text, repeat=Option("repeat"), every=Option("every_s")))
+        follow = partial(self._follow, on_event=on_event)
+        return self._take_series(plan, schedule, self._path_for(plan, path), follow, on_event)
+
     def resume(
         self,
         run: Run | str | Path,
@@ -155,14 +195,16 @@ class Bench:
     def start(self, plan: Plan, path: str | Path | None = None) -> Acquisition:
         """Begin a `plan` as `run` does, into `path`, and return at once. The caller answers the prompts."""
         self._require_idle()
-        plan = at_bias(plan, self._set_volts, self.description)
+        return self._start(at_bias(plan, self._set_volts, self.description), path)
+
+    def _start(self, plan: Plan, path: str | Path | None, afresh: bool = True) -> Acquisition:
         with self._minding_bias():
             if survey_before(plan, self.description):
                 raise PlanError(
                     "This plan needs a survey of the light first. Use `run`, or give extinction_deg."
                 )
             target = None if isinstance(plan, Preview) else self._path_for(plan, path)
-            self._acquisition = launch(plan, target, self._instruments, self.hands)
+            self._acquisition = launch(plan, target, self._instruments, self.hands, afresh)
         self._keep_bias = plan.keep_bias and target is not None
         return self._acquisition
 
@@ -199,7 +241,7 @@ class Bench:
     def read_bias(self) -> BiasReading:
         """The voltage and the current. If the bias was turned off for a fault, it raises that fault, once."""
         guard = self._instruments.bias
-        if guard.fault and not self._running:
+        if guard.fault and not (self._running or self._series):
             fault, guard.fault = guard.fault, None
             raise fault
         return guard.latest if guard.ours and guard.latest else guard.measure()
@@ -207,6 +249,7 @@ class Bench:
     def bias_off(self) -> None:
         """Stop any run, and ramp down and off, whoever turned the bias on. Any thread may call it."""
         with interrupts.deferred():
+            self._end_series()
             self._end_acquisition(PATIENCE_S)
             try:
                 if self.description.driven("bias"):
@@ -237,7 +280,9 @@ class Bench:
     def _require_idle(self, but_preview: bool = False) -> None:
         if self._closed:
             raise BenchError("The bench is closed. Open it again.")
-        if self._acquisition and self._running and (self._acquisition.path or not but_preview):
+        if self._series or (
+            self._acquisition and self._running and (self._acquisition.path or not but_preview)
+        ):
             raise BenchError("A run is under way on this bench. Stop it first.")
 
     @contextmanager
@@ -288,6 +333,30 @@ class Bench:
             guard.off()
         elif guard and not (guard.ours or self._told_live) and guard.latest and guard.latest.volts:
             tell(_live_at(guard.latest.volts))
+
+    def _take_series(
+        self,
+        plan: Plan,
+        schedule: Schedule,
+        path: Path,
+        follow: Follow,
+        announce: Callable[[RepeatDue], object] | None,
+    ) -> list[Path]:
+        """For `repeat`, and for the window, which follows a run in its own way."""
+        self._require_idle()
+        plan = at_bias(plan, self._set_volts, self.description)
+        series = self._series = Series(plan, schedule, path, self._instruments)
+        try:
+            with self._minding_bias():
+                series.check()
+            series.take(self._start, follow, announce or (lambda _: None))
+        finally:
+            self._series = None
+        return series.finished
+
+    def _end_series(self) -> None:
+        if series := self._series:
+            series.ended, self._keep_bias = True, False
 
     def _end_acquisition(self, seconds: float = math.inf) -> None:
         if self._acquisition and self._running:

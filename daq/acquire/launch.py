@@ -42,9 +42,9 @@ def default_path(plan: Plan, folder: Path, sensor_id: str = "") -> Path:
 
 
 def launch(
-    plan: Plan, path: Path | None, instruments: Instruments, on_prompt: PromptHandler | None
+    plan: Plan, path: Path | None, instruments: Instruments, on_prompt: PromptHandler | None, afresh: bool
 ) -> Acquisition:
-    """Only a preview has no path."""
+    """Only a preview has no path. A run that begins `afresh` forgets an earlier fault of the bias."""
     description = instruments.description
     plan.points_for(description)
     if isinstance(plan, Preview) and plan.hold_overvoltage:
@@ -54,7 +54,7 @@ def launch(
     if any(point.record in ("waveforms", "rate") for point in plan.points_for(description)):
         plan = plan.for_scope(instruments.scope)
     points = plan.points_for(description)
-    qdc = connect_for(plan, points, instruments)
+    qdc = connect_for(plan, points, instruments, afresh)
     plan, compensation = with_compensation(plan, instruments, instruments.temperature)
     start = RunStarted(
         run_id=uuid.uuid4().hex,
@@ -124,7 +124,9 @@ def require_resumable(run: Run) -> None:
         raise FileError(f"{run.path} is damaged, and is left as it is. {lost[0]} Start a new run.")
 
 
-def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments) -> Qdc | None:
+def connect_for(
+    plan: Plan, points: tuple[Point, ...], instruments: Instruments, afresh: bool = True
+) -> Qdc | None:
     """Connect to all that the points need, and check them against it. No output changes."""
     description = instruments.description
     if description.driven("bias"):
@@ -133,7 +135,8 @@ def connect_for(plan: Plan, points: tuple[Point, ...], instruments: Instruments)
             guard.check(*(volts for point in points for volts in biases_of(point)))
         except SafetyError as error:
             raise PlanError(str(error)) from None
-        guard.clear_fault()
+        if afresh:
+            guard.clear_fault()
         step = guard.supply.current_step_amps
         if step > COARSEST_IV_AMPS and any(point.record == "current" for point in points):
             raise PlanError(

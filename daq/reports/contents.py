@@ -14,6 +14,7 @@ from pathlib import Path
 from analysis.figure import Figure
 from analysis.message import has_code
 from analysis.result import Cell, Result, Table, cell_text
+from analysis.trend import TrendResult
 from daq.errors import FileError
 from daq.readers.names import listed
 from daq.reports.methods import method_paragraphs
@@ -66,7 +67,9 @@ class Contents:
 def contents_of(
     results: Sequence[Result], inputs: Sequence[Path], title: str | None, settings: Mapping[str, object]
 ) -> Contents:
-    runs = [Run(path) for path in inputs if is_run(path)]
+    # A trend's first run stands for all. Its warnings say if they differ.
+    described = [results[0].rows[0].path] if isinstance(results[0], TrendResult) else inputs
+    runs = [Run(path) for path in described if is_run(path)]
     tables = [result.tables() for result in results]
     details = [table for group in tables for table in group[1:]]
     figures = [(name, figure) for result in results for name, figure in figures_of(result).items()]

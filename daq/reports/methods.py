@@ -35,6 +35,12 @@ _BY_FIGURE = {
         "Each file, and each channel of a run, is analysed on its own. A row gives the values of the method "
         "that is recommended for it, and passes if each value lies within its limits, whatever its error."
     ),
+    "trend": (
+        "Each run is analysed on its own, and gives the values of the method that is recommended for it. Their "
+        "weighted mean and two separate straight lines, against the runs' starts and against their mean "
+        "temperatures, are fitted by least squares, with the runs' errors taken as independent. "
+        "A poor fit widens its errors by √(χ²/ndf)."
+    ),
     "photons": (
         "The photon-number distribution is the most likely non-negative mixture of the calibrated sensor's "
         "responses to 0, 1, 2, ... photons. The errors include those of the calibration."

@@ -10,6 +10,7 @@ from analysis.figure import Figure
 from analysis.message import message_of
 from analysis.result import Result
 from analysis.spectrum import Spectrum
+from analysis.trend import TrendResult
 from daq.errors import FileError, for_the_front
 from daq.readers.folders import find_files
 from daq.results.analyze import analyze
@@ -29,6 +30,7 @@ def results_of(
     if not items or (len(results) != len(items) and (results or not paths)):
         raise FileError(f"{output}: give results, a run or file names to publish, not {subject!r:.60}.")
     sources = paths + find_files(inputs)
+    sources += [row.path for one in results if isinstance(one, TrendResult) for row in one.rows]
     check_output(output, suffixes, sources)
     return for_the_front(results or [analyze(paths)]), list(dict.fromkeys(sources))
 

@@ -1,5 +1,6 @@
 """One command for each row in the table of measurements. Its flags are the plan's fields."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import sipmlab
 from analysis.message import Option, as_flag, worded
 from daq.errors import PlanError
 from daq.plans.plan import Plan, purpose_of
+from daq.plans.schedule import Schedule
 from daq.results.measurements import MEASUREMENTS, Measurement
 from daq.settings.fields import settings_of
 from sipmlab.cli.analyse import opened
@@ -24,6 +26,11 @@ Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated be
 Realtime = Annotated[
     bool, typer.Option("--realtime", help="Simulate at the laser's rate, not as fast as possible.")
 ]
+SCHEDULE_FLAGS = [
+    replace(flag_of(one), spellings=(as_flag(Option(one.name)),), metavar="SECONDS" if one.unit else "N")
+    for one in settings_of(Schedule)
+]
+LEFT_ON = "The bias is left ON, as asked. `sipmlab bias-off` ramps it down."
 RESULT_SUFFIXES = (".csv", ".txt", ".json", ".tex", ".root", ".html", ".pdf", ".png", ".svg")
 
 
@@ -65,7 +72,7 @@ def chosen_bench(path: Path | None, simulate: bool, settings: dict[str, Any], **
 def show_run(run: "Run", as_json: bool) -> None:
     tell(f"Saved {run.path}")
     if run.plan.get("keep_bias") and "bias" in run.bench:
-        tell("The bias is left ON, as asked. `sipmlab bias-off` ramps it down.")
+        tell(LEFT_ON)
     show(sipmlab.analyze(opened([run], {})), as_json)
 
 
@@ -77,10 +84,22 @@ def take(plan: Plan, bench: "Bench", output: Path | None, as_json: bool) -> None
     show_run(run, as_json)
 
 
+def take_series(plan: Plan, schedule: Schedule, bench: "Bench", output: Path | None, as_json: bool) -> None:
+    """However it ends, the sensor is made safe first, and then the finished runs give their trend."""
+    from sipmlab.cli.progress import progress_bars
+    from sipmlab.cli.series import trend_at_the_end
+
+    with trend_at_the_end(as_json) as note:
+        with bench, progress_bars(also=note) as on_event:
+            bench.repeat(plan, schedule.repeat, schedule.every_s, output, on_event)
+        if plan.keep_bias and bench.description.bias:
+            tell(LEFT_ON)
+
+
 def add_command(measurement: Measurement) -> None:
     plan_type = measurement.plan
 
-    @with_flags(*map(flag_of, settings_of(plan_type)), *SIMULATION_FLAGS)
+    @with_flags(*map(flag_of, settings_of(plan_type)), *SCHEDULE_FLAGS, *SIMULATION_FLAGS)
     def command(
         bench: BenchFile = None,
         simulate: Simulate = False,
@@ -91,17 +110,26 @@ def add_command(measurement: Measurement) -> None:
     ) -> None:
         settings = simulation_settings(values)
         try:
+            schedule = Schedule(**{flag.name: values.pop(flag.name, None) for flag in SCHEDULE_FLAGS})
             plan = plan_type(**values)
         except PlanError as error:
             raise typer.BadParameter(worded(error, as_flag)) from None
         light = values.get("light") or ("thermal" if "modes" in settings else None)
         implied = {"realtime": realtime, "light": light, "channels": values.get("channels")}
-        take(plan, chosen_bench(bench, simulate, settings, **implied), output, as_json)
+        chosen = chosen_bench(bench, simulate, settings, **implied)
+        if schedule:
+            take_series(plan, schedule, chosen, output, as_json)
+        else:
+            take(plan, chosen, output, as_json)
 
     name = plan_type.command
     flags = ((as_flag(Option(*pair)) for pair in example.items()) for example in measurement.examples)
     lines = (" ".join([name, "--simulate", *words]) for words in flags)
-    epilog = examples(*lines, f"{name} --bench bench.toml -o run.h5")
+    epilog = examples(
+        *lines,
+        f"{name} --bench bench.toml -o run.h5",
+        f"{name} --bench bench.toml --repeat 24 --every 1800 -o night.h5",
+    )
     app.command(name, help=purpose_of(plan_type), epilog=epilog)(command)
 
 

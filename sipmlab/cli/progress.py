@@ -1,5 +1,6 @@
 """A run's events as progress bars on standard error, or as plain lines where that is no terminal."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -8,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from analysis.message import as_flag, worded
 from daq.acquire.bench import OnEvent
+from daq.acquire.repeating import RepeatDue
 from daq.plans.plan import bias_in_words
 from daq.results.measurements import MEASUREMENTS
 from daq.runs.events import (
@@ -27,8 +29,10 @@ from daq.runs.run import Run
 
 
 class _Bars:
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
+    def __init__(self, progress: Progress, also: OnEvent | None) -> None:
+        self._progress, self._also = progress, also
+        self._repeat = 0
+        """The run's number in a series, where one line for each run is enough."""
         self._whole = progress.add_task("run", total=None)
         self._point = progress.add_task("setting up", total=None)
         self._taken: dict[int, int] = {}
@@ -40,21 +44,30 @@ class _Bars:
         self._asked = {one.index: one.point.count for one in run.points}
 
     def __call__(self, event: Event) -> None:
+        if self._also:
+            self._also(event)
         # A terminal that has gone must not end the run.
         with suppress(OSError):
             self._show(event)
 
     def _show(self, event: Event) -> None:
         match event:
+            case RepeatDue():
+                self._repeat, of = event.number, f"/{event.of}" if event.of else ""
+                self._progress.reset(self._whole, description=f"run {event.number}{of}")
+                self._progress.reset(
+                    self._point, description=time.strftime("at %H:%M:%S", time.localtime(event.due))
+                )
             case RunStarted():
                 self._taken, self._asked = (
                     {},
                     {index: point.count for index, point in enumerate(event.points)},
                 )
                 title = f"{'SIMULATED ' if 'simulation' in event.bench else ''}{event.plan['kind']} run"
-                self._say(f"{title} {bias_in_words(event.points)}".strip())
-                if (row := MEASUREMENTS.get(event.plan["kind"])) and row.remark:
-                    self._say(row.remark)
+                if self._repeat < 2:
+                    self._say(f"{title} {bias_in_words(event.points)}".strip())
+                    if (row := MEASUREMENTS.get(event.plan["kind"])) and row.remark:
+                        self._say(row.remark)
                 self._progress.reset(self._whole)
             case PointStarted():
                 self._current, self._asked[event.index] = event, event.point.count
@@ -68,7 +81,7 @@ class _Bars:
                 self._advance(event.index, len(event.volts))
             case Reading() if event.rate_hz is not None or event.amps_error is not None:
                 self._advance(event.index, 1)
-            case PointFinished() if self._current and self._progress.disable:
+            case PointFinished() if self._current and self._progress.disable and not self._repeat:
                 self._say(f"{self._current.point.name}: {self._taken.get(event.index, 0)} taken")
             case Notice():
                 self._say(worded(event.text, as_flag))
@@ -89,12 +102,12 @@ class _Bars:
 
 
 @contextmanager
-def progress_bars(resumed: Run | None = None) -> Iterator[OnEvent]:
+def progress_bars(resumed: Run | None = None, also: OnEvent | None = None) -> Iterator[OnEvent]:
     console = Console(stderr=True)
     name = TextColumn("{task.description:>12}", markup=False)
     columns = (name, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    bars = _Bars(progress)
+    bars = _Bars(progress, also)
     if resumed:
         bars.go_on_from(resumed)
     try:

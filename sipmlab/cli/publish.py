@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import sipmlab
-from analysis.message import has_code
+from analysis.message import Option, as_flag, has_code
 from daq.errors import FileError
 from sipmlab.cli.analyse import Details, Inputs, opened
 from sipmlab.cli.app import Json, app, examples, print_json, print_tables, show, tell, warn
@@ -21,13 +21,20 @@ from sipmlab.cli.flags import (
     span,
     with_flags,
 )
+from sipmlab.cli.runs import TREND_FLAGS
 
 Output = Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="Its suffix picks the format.")]
 Each = Annotated[bool, typer.Option("--each", help="Fit each spectrum on its own, as `fit` does.")]
+Trend = Annotated[bool, typer.Option("--trend", help="Give the runs against time, as `trend` does.")]
 
 
 def _analysed(
-    inputs: list[str], each: bool, options: dict[str, Any], output: Path, suffixes: tuple[str, ...]
+    inputs: list[str],
+    each: bool,
+    trend: bool,
+    options: dict[str, Any],
+    output: Path,
+    suffixes: tuple[str, ...],
 ) -> tuple[Any, list[str]]:
     """The result or results, and every file behind them."""
     from daq.reports.subject import warnings_of
@@ -35,9 +42,11 @@ def _analysed(
 
     if each and (clash := {flag.name for flag in SCAN_FLAGS} & set(options)):
         raise typer.BadParameter(f"it does not go with --{min(clash)}.", param_hint="--each")
+    if trend and (clash := {*options, *["each"] * each} - {flag.name for flag in TREND_FLAGS}):
+        raise typer.BadParameter(f"it does not go with {as_flag(Option(min(clash)))}.", param_hint="--trend")
     check_output(output, suffixes)
-    sources = opened(inputs, options)
-    result: Any = sipmlab.fit(sources, **options) if each else sipmlab.analyze(sources, **options)
+    analyse: Any = sipmlab.trend if trend else sipmlab.fit if each else sipmlab.analyze
+    result = analyse(inputs if trend else opened(inputs, options), **options)
     warn(warnings_of(result if each else [result]))
     return result, [*inputs, *(options[name] for name in ("dark", "staircase") if name in options)]
 
@@ -55,6 +64,7 @@ def _say_written(paths: list[Path], as_json: bool) -> None:
         'report "led-*.txt" --dark dark.txt -o led.html',
         "report run.h5 --figure moments -o moments.svg",
         "report run.h5 --figure all -o figures/run.png",
+        'report "night-*.h5" --trend -o night.pdf',
     )
 )
 @with_flags(*ANALYZE_FLAGS)
@@ -66,13 +76,14 @@ def report(
     ] = None,
     title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
     each: Each = False,
+    trend: Trend = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Write a report (.html, .pdf), or single figures (.png, .svg, .pdf)."""
     from daq.reports.reporting import REPORT_SUFFIXES
 
-    result, files = _analysed(inputs, each, options, output, REPORT_SUFFIXES)
+    result, files = _analysed(inputs, each, trend, options, output, REPORT_SUFFIXES)
     written = sipmlab.report(result, output, figure=figure, title=title, inputs=files, settings=options)
     _say_written(written, as_json)
 
@@ -92,13 +103,14 @@ def export(
         str | None, typer.Option(help="Only this table: its number from 1, `spectra` or `monitors`.")
     ] = None,
     each: Each = False,
+    trend: Trend = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Write the results as .csv, .json, .root or .tex."""
     from daq.reports.exporting import EXPORT_SUFFIXES
 
-    result, files = _analysed(inputs, each, options, output, EXPORT_SUFFIXES)
+    result, files = _analysed(inputs, each, trend, options, output, EXPORT_SUFFIXES)
     _say_written([sipmlab.export(result, output, table=table, inputs=files)], as_json)
 
 

@@ -1,15 +1,18 @@
-"""The commands that go on with a stored run, or describe it."""
+"""The commands that go on with a stored run, describe it, or follow several through time."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import sipmlab
+from daq.results.options import ReplayKeywords
 from sipmlab.cli.app import Json, app, examples, print_json, print_tables, show, tell
+from sipmlab.cli.flags import flags_of, with_flags
 from sipmlab.cli.measure import show_run
 
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="The run's HDF5 file.")]
+TREND_FLAGS = flags_of(ReplayKeywords, "model2_fixed")
 
 
 @app.command(epilog=examples("resume run.h5", "resume run.h5 --bench bench.toml"))
@@ -50,3 +53,14 @@ def info(
         print_json(opened.to_json())
     else:
         print_tables([opened.table()])
+
+
+@app.command(epilog=examples('trend "night-*.h5"', "trend runs/ --channel 3 --json"))
+@with_flags(*TREND_FLAGS)
+def trend(
+    runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Runs or a folder; wildcards work.")],
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Give the results of several runs against time and temperature."""
+    show(sipmlab.trend(runs, **options), as_json, details=True)

@@ -13,6 +13,7 @@ import typer
 
 import sipmlab
 from analysis.message import Command, Option, as_argument, as_flag
+from daq.plans.schedule import Schedule
 from daq.results.measurements import MEASUREMENTS
 from daq.results.options import AnalyzeKeywords
 from daq.settings.fields import settings_of
@@ -85,13 +86,13 @@ def test_every_option_is_a_flag(options):
 
 def test_every_option_is_an_argument(options):
     public = [getattr(sipmlab, name) for name in sipmlab.__all__]
-    functions = [*filter(inspect.isfunction, public), *PLANS]
+    functions = [*filter(inspect.isfunction, public), *PLANS, sipmlab.Bench.repeat]
     arguments = {name for function in functions for name in inspect.signature(function).parameters}
     assert not options - arguments - set(AnalyzeKeywords.__annotations__) - {"details"}
 
 
 def test_every_option_is_a_control_or_says_that_it_has_none(options):
-    forms = (fit_panel.MODEL, fit_panel.STAIRCASE, READING, *map(settings_of, PLANS))
+    forms = (fit_panel.MODEL, fit_panel.STAIRCASE, READING, *map(settings_of, [*PLANS, Schedule]))
     controls = {setting.name for form in forms for setting in form} | set(wording.PLACES)
     assert not options - controls - wording.WITHOUT_CONTROL
     assert not controls & wording.WITHOUT_CONTROL
