@@ -143,5 +143,7 @@ class Narrator:
                 messages.remark(
                     f"The run has ended early. What was taken is in {unfinished.name}.{held}", resume
                 )
+        elif station.repeat and not (succeeded or trouble):
+            messages.remark(f"The repeats have ended early.{held}")
         elif succeeded and not station.running:
             QApplication.alert(self._desk.window)

@@ -1,5 +1,6 @@
 """Every plan as a form, with its time, its command line, and the queue."""
 
+import math
 import shlex
 import subprocess
 import sys
@@ -11,9 +12,11 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QGuiApplication
 from PyQt6.QtWidgets import QListWidget, QWidget
 
+from analysis.message import Option, as_flag
 from daq.acquire.self_planning import survey_before
 from daq.errors import ERRORS
 from daq.plans.plan import Plan, at_bias, bias_in_words, purpose_of
+from daq.plans.schedule import Schedule
 from daq.results.measurements import MEASUREMENTS
 from daq.settings.bench_file import BenchDescription
 from daq.settings.fields import settings_of
@@ -32,6 +35,7 @@ class PlanPanel(QWidget):
         self._desk, self._station, self._bench_arguments = desk, desk.station, bench_arguments
         self.plan: Plan | None = None
         """What the form holds, if that suits the bench."""
+        self._schedule = Schedule()
         self._bench: BenchDescription | None = None
         self._working_volts: float | None = None
         self._queued: list[Plan] = []
@@ -44,6 +48,8 @@ class PlanPanel(QWidget):
             form.fill(desk.preferences.get(f"plans/{kind}", {}))
             form.changed.connect(self._check)
         self.kind.currentIndexChanged.connect(self._check)
+        self.repeats = Form(settings_of(Schedule), "")
+        self.repeats.changed.connect(self._check)
 
         self._folder = Elided(look="muted")
         ask_folder = partial(desk.ask_folder, "The folder for new runs", self._set_folder)
@@ -57,7 +63,9 @@ class PlanPanel(QWidget):
         self.problem, self.estimate = label(look="fault", wrap=True), label(look="muted")
         self.bias = label(wrap=True)
         self.start = button("Start", self._start, "Start this plan (F5)", "primary")
-        self.add = button("Add to queue", self._add, "Take it after the others")
+        self.add = button(
+            "Add to queue", self._add, "Take it after the others. A repeated plan is not queued"
+        )
         self.to_bench = button("Connect a bench", partial(desk.go_to, "Bench"), look="primary")
 
         self.queue = QListWidget()
@@ -69,7 +77,15 @@ class PlanPanel(QWidget):
         heading = row((self._queue_title, 1), self.earlier, self.remove, gap=0)
         self._queue_box = box(column(heading, self.queue, self.start_queue, gap=2))
 
-        form_part = column(self.kind, self._about, *self.forms.values(), None, margin=(12, 10, 12, 4))
+        form_part = column(
+            self.kind,
+            self._about,
+            *self.forms.values(),
+            label("Repeat it", "heading"),
+            self.repeats,
+            None,
+            margin=(12, 10, 12, 4),
+        )
         foot = column(
             box(look="rule"),
             self.problem,
@@ -99,7 +115,7 @@ class PlanPanel(QWidget):
         self.to_bench.setVisible(not station.attached)
         self.start.setVisible(station.attached)
         self.start.setEnabled(ready and not station.running)
-        self.add.setEnabled(ready)
+        self.add.setEnabled(ready and not self._schedule)
         self._folder.setText(f"Saves in {station.folder}")
         if station.queue != self._queued or (station.queue and not self._queue_title.text()):
             self._list_queue()
@@ -117,9 +133,11 @@ class PlanPanel(QWidget):
         problem = estimate = bias = ""
         try:
             plan = MEASUREMENTS[kind].plan(**self.forms[kind].values())
+            self._schedule = Schedule(**self.repeats.values())
             if self._bench:
                 plan, bias = self._with_bias(plan, self._bench)
-                estimate = f"About {duration(self._seconds(plan))}"
+                seconds = self._schedule.seconds(self._seconds(plan))
+                estimate = f"About {duration(seconds)}" if math.isfinite(seconds) else "Until it is stopped"
             self.plan = plan
         except ERRORS as error:
             problem = in_window(error)
@@ -148,9 +166,10 @@ class PlanPanel(QWidget):
 
     def _command_line(self) -> str:
         bench = self._bench_arguments() if self._bench else []
-        words = (
-            ["sipmlab", *self.plan.arguments(), *(bench or ["--bench", "bench.toml"])] if self.plan else []
-        )
+        given = ((name, value) for name, value in vars(self._schedule).items() if value is not None)
+        flags = [word for name, value in given for word in (as_flag(Option(name)), f"{value:.10g}")]
+        flags += bench or ["--bench", "bench.toml"]
+        words = ["sipmlab", *self.plan.arguments(), *flags] if self.plan else []
         return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
     def _tell_command(self) -> None:
@@ -173,7 +192,7 @@ class PlanPanel(QWidget):
 
     def _start(self) -> None:
         if self.plan and not self._station.running:
-            self._station.start(self._taken())
+            self._station.start(self._taken(), schedule=self._schedule)
 
     def _add(self) -> None:
         self._station.queue.append(self._taken())

@@ -1,5 +1,6 @@
 """The run under way: its progress, and the buttons that steer it. It is in view on every page."""
 
+import time
 from functools import partial
 
 from PyQt6.QtWidgets import QFrame, QMenu, QProgressBar
@@ -49,7 +50,9 @@ class RunBar(QFrame):
         self.retake = button("Retake…", None, "Take a point again, next. The earlier take is not analysed")
         self.retake.setMenu(menu := QMenu(self))
         menu.aboutToShow.connect(partial(self._offer_retakes, menu))
-        self.stop = button("Stop", station.stop, "End the run with all that was taken, and the bias off (F8)")
+        self.stop = button(
+            "Stop", station.stop, "End the run and its repeats with all that was taken, and the bias off (F8)"
+        )
         status = column(row((self.state, 1), self.left), self.progress, gap=4, margin=(0, 0, 10, 0))
         self.setLayout(row((status, 1), self.pause, self.skip, self.retake, self.stop, margin=(14, 7, 8, 7)))
 
@@ -76,6 +79,13 @@ class RunBar(QFrame):
         tally = station.tally if station.tally and not station.tally.finish else None
         ending = station.stopping or station.closing
         text = place_in(tally) if tally else "Setting up"
+        if repeat := station.repeat:
+            run = f"Run {repeat.number}" + (f" of {repeat.of}" if repeat.of else "")
+            if not tally and (wait_s := repeat.due - time.time()) > 0:
+                text = f"begins at {time.strftime('%H:%M:%S', time.localtime(repeat.due))}, in {duration(wait_s)}"
+                text = f"{run} {text}"
+            else:
+                text = f"{run}: {text}"
         text += f". Then again: {', '.join(station.retakes)}" if station.retakes else ""
         prefix = "Waiting for you: " if station.prompt else "Paused: " if station.paused else ""
         self.state.setText("Ending the run…" if ending else prefix + text)

@@ -20,6 +20,7 @@ LABELS = {
     "hold_overvoltage": "Hold the overvoltage",
     "reference_c": "Reference temperature",
     "breakdown_per_kelvin": "Breakdown slope",
+    "repeat": "Runs",
     "fall_ns": "Fall time",
     "crosstalk_error": "Crosstalk goal",
     "gain_error": "Gain goal",

@@ -9,11 +9,13 @@ from typing import Any
 
 from analysis.message import joined
 from daq.acquire.bench import Bench
+from daq.acquire.repeating import RepeatDue
 from daq.errors import may_be_live
 from daq.hardware.check import Finding
 from daq.live.preview import RecentData
 from daq.live.station_process import ON_VOLTS, Changed, Done, Trouble, serve
 from daq.plans.plan import Plan
+from daq.plans.schedule import Schedule
 from daq.plans.spectra import Preview
 from daq.processes.side_process import SideProcess
 from daq.runs.events import Event, Paused, PointStarted, Prompt, RunFinished, RunResumed, RunStarted
@@ -39,6 +41,8 @@ class Station:
         self.path: Path | None = None
         self.resuming: Path | None = None
         """The run that was last asked to go on."""
+        self.repeat: RepeatDue | None = None
+        """If the last plan was a repeated one: the run that is under way, comes next, or came last."""
         self.recent: RecentData | None = None
         """Of the last preview."""
         self._process: SideProcess | None = None
@@ -124,9 +128,9 @@ class Station:
     def preview(self, plan: Preview) -> None:
         self._job("start_preview", plan)
 
-    def start(self, plan: Plan, path: Path | None = None) -> None:
-        """The queue follows, if this run is completed."""
-        self._job("run", plan, self.folder, path)
+    def start(self, plan: Plan, path: Path | None = None, schedule: Schedule | None = None) -> None:
+        """The queue follows, if this run and its repeats are completed."""
+        self._job("run", plan, self.folder, path, schedule or Schedule())
 
     def start_queue(self) -> None:
         self.start(self.queue.pop(0))

@@ -15,14 +15,13 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.message import has_code, message_of
 from daq.acquire.launch import default_path
-from daq.acquire.self_planning import survey_before, with_survey
 from daq.errors import ERRORS, MAY_BE_LIVE, in_words, tell
 from daq.plans.plan import Plan
+from daq.plans.schedule import Schedule
 from daq.plans.spectra import Preview
 from daq.processes import interrupts
 from daq.processes.side_process import Pipe
 from daq.runs.run import Run
-from daq.runs.runfile.recorder import free_name, refuse_existing
 
 if TYPE_CHECKING:
     from daq.acquire.acquisition import Acquisition
@@ -95,7 +94,7 @@ class _Server:
         self._preview: threading.Thread | None = None
         self._raising = False
         """A job may be about to raise the bias."""
-        self._kept = False
+        self._kept = self._repeating = False
         self._supply_answers = False
         self._read_now = threading.Event()
         self._told = ""
@@ -125,7 +124,9 @@ class _Server:
             self._pipe.send(Done(name, self._attempt(self._bias_off)))
         elif name == "stop":
             self._cancelled = self._received
-            if self._acquisition:
+            if self._repeating:  # Maybe between two runs.
+                self._attempt(self._bias_off)
+            elif self._acquisition:
                 self._acquisition.stop(bias_off=self._acquisition.path is not None)
         elif name == "steer":
             if self._acquisition:
@@ -223,26 +224,26 @@ class _Server:
         self._bench.move(angle_deg, slot)
         self._change(position=self._bench.position())
 
-    def _run(self, plan: Plan, folder: Path, path: Path | None) -> None:
-        description = self._bench.description
-        path = path or default_path(plan, folder, description.sensor.id)
-        if survey := survey_before(plan, description):
-            refuse_existing(path)
-            surveyed = free_name(path.parent, f"{path.stem}-survey")
-            try:
-                self._take(partial(self._bench.start, survey, surveyed))
-                self._kept = True
-                self._take(partial(self._bench.start, with_survey(plan, Run(surveyed)), path))
-            except Exception:
-                if self._kept:
-                    self._bench.bias_off()
-                raise
-        else:
-            self._take(partial(self._bench.start, plan, path))
+    def _run(self, plan: Plan, folder: Path, path: Path | None, schedule: Schedule) -> None:
+        def follow(begin: "Callable[[], Acquisition]") -> None:
+            self._take(begin)
+            self._kept = True  # Between two runs the bias may be on.
+
+        self._end_preview()
+        self._change(repeat=None)
+        path = path or default_path(plan, folder, self._bench.description.sensor.id)
+        self._repeating = bool(schedule)
+        try:
+            self._bench._take_series(plan, schedule, path, follow, lambda due: self._change(repeat=due))
+        finally:
+            self._repeating = False
+        if schedule and self._job <= self._cancelled:
+            raise _Cancelled
         self._kept = plan.keep_bias
 
     def _resume(self, path: Path, force: bool) -> None:
         earlier = Run(path)
+        self._change(repeat=None)
         self._take(partial(self._bench.start_resume, path, force), earlier)
         self._kept = bool(earlier.plan.get("keep_bias"))
 

@@ -126,3 +126,26 @@ def test_the_preview_follows_the_stage_and_stores_nothing(operator, emulated_ben
     operator.wait(lambda: operator.button("Start preview"))
     assert is_off(emulated.emulators["bias"])
     assert not list(tmp_path.glob("*.h5*"))
+
+
+def test_a_repeated_plan_gives_its_trend_and_ends_in_a_wait(operator, emulated_bench, tmp_path):
+    emulated, bench_file = emulated_bench(pace_hz=None)
+    operator.connect(bench_file)
+    operator.start(Points=1, Shots=1000, Runs=2)
+    operator.read("-002.h5")
+    operator.tab("Trend")
+    operator.read("Trend of 2 runs")
+
+    operator.window.measure.plans.show_plan(sipmlab.AttenuationScan(points=1, shots=500, keep_bias=True))
+    operator.fill(Runs=3, Every=3600)
+    operator.click("Command line")
+    assert "--repeat 3 --every 3600 " in QApplication.clipboard().text()
+    for ending in ("F8", "F12"):
+        operator.fill(Sensor=ending)
+        operator.click("Start")
+        operator.read("Run 2 of 3 begins at")
+        assert not is_off(emulated.emulators["bias"])
+        operator.press(ending)
+        operator.wait(lambda: not operator.station.running and is_off(emulated.emulators["bias"]))
+        operator.read("The repeats have ended early")
+        assert len(list(tmp_path.glob(f"*-{ending}-*.h5"))) == 1
