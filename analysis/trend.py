@@ -233,7 +233,7 @@ class TrendResult(Result):
         )
 
     def figures(self) -> dict[str, Figure]:
-        """The quantities against time as "trend", and the monitors as "monitors"."""
+        """The quantities against time as "trend", and the monitors as "monitor-means"."""
         panels = [
             self._panel(
                 label,
@@ -248,7 +248,7 @@ class TrendResult(Result):
         figures = {"trend": Figure("Trend", tuple(panels or [empty]), 2 if panels[1:] else 1, caption)}
         if monitors:
             caption = "Each monitor's mean during each run."
-            figures["monitors"] = Figure("Monitors", tuple(monitors), min(len(monitors), 2), caption)
+            figures["monitor-means"] = Figure("Monitors", tuple(monitors), min(len(monitors), 2), caption)
         return figures
 
     def _monitor_panel(self, name: str, unit: str) -> Panel:
