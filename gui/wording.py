@@ -27,7 +27,6 @@ LABELS = {
     "density_per_deg": "Density slope",
     "sync_volts": "Sync level",
     "picocoulombs_per_channel": "Bin width",
-    "every_s": "Read every",
     "low": "Low limit",
     "high": "High limit",
     "on_limit": "Beyond a limit",

@@ -20,7 +20,7 @@ def test_a_monitor_is_added_in_the_form_and_pauses_a_run_that_holds_its_overvolt
     operator.fill(card, Name="power")
     operator.read("a name of its own")
     operator.click("Remove", form.monitors[0])
-    operator.fill(card, Name="probe", Model="scpi", Address=address, Read_every=0.05)
+    operator.fill(card, Name="probe", Model="scpi", Address=address, Every=0.05)
     operator.fill(card, Low_limit=24.7, Beyond_a_limit="pause")
     operator.fill(card, Options='query = "MEAS:TEMP?", unit = "C"')
     assert card.minimumSizeHint().width() < operator.window.width() <= 1366
