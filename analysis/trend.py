@@ -20,6 +20,8 @@ LEAST_KELVIN = 0.2
 """A slope against the temperature needs this range, twice a usual thermometer's step."""
 LEAST_SIGMAS = 3.0
 """A mean that is nearer to zero is no base for percentages."""
+LEAST_SHARE = 0.9
+"""Of the runs must give a quantity. A fit keeps some only when they come out large, which would bias their mean."""
 _MULTIPLES = {"gain_electrons": "gain", "dark_counts": "dark_rate_hz"}
 """Tables and figures leave these out beside the quantity that says the same."""
 _LABELS = {
@@ -123,6 +125,13 @@ class QuantityTrend:
 
 
 def _trend_of(name: str, rows: Sequence[TrendRow]) -> QuantityTrend:
+    having, analysed = (sum(name in row.values for row in rows), sum(bool(row.values) for row in rows))
+    if having < LEAST_SHARE * analysed:
+        text = "Only {having} of {runs} runs give the {quantity}, and those need not be like the rest."
+        rare = Refusal.of(
+            "few_runs_give_it", text, having=having, runs=analysed, quantity=name.replace("_", " ")
+        )
+        return QuantityTrend(rare, rare, rare, rare, rare)
     rows = [row for row in rows if name in row.values and row.values[name].error]
     if not rows:
         none = Refusal.of("no_errors", "A quantity that is fixed, or has no error, has no trend.")

@@ -66,6 +66,8 @@ class Bench:
         self._set_volts: float | None = None
         self._acquisition: Acquisition | None = None
         self._series: Series | None = None
+        self._stops = 0
+        """How often `bias_off` or `close` was called. A run that was being set up meanwhile must not go on."""
         self._keep_bias = self._closed = self._told_live = False
         self.resources = ExitStack()
         """Closed with the bench, after its instruments."""
@@ -86,7 +88,7 @@ class Bench:
             return
         with interrupts.deferred():
             self._closed = True
-            self._end_series()
+            self._hold_back_new_runs()
             self.announce_end()
             with ExitStack() as steps:  # The last comes first, and none is skipped.
                 steps.callback(atexit.unregister, self._close_at_exit)
@@ -133,6 +135,7 @@ class Bench:
         if isinstance(plan, Preview):
             raise PlanError("A preview has no end and no file. Use `start`, and `stop` it.")
         plan, path = at_bias(plan, self._set_volts, self.description), self._path_for(plan, path)
+        stops = self._stops
         with self._minding_bias():
             if survey := survey_before(plan, self.description):
                 refuse_existing(path)
@@ -140,7 +143,7 @@ class Bench:
             surveyed = self.run(survey, free_name(path.parent, f"{path.stem}-survey"), on_event)
             self._keep_bias = False
             plan = with_survey(plan, surveyed)
-        return self._follow(lambda: self.start(plan, path), on_event)
+        return self._follow(lambda: self._unless_stopped(stops, self.start(plan, path)), on_event)
 
     def repeat(
         self,
@@ -198,6 +201,7 @@ class Bench:
         return self._start(at_bias(plan, self._set_volts, self.description), path)
 
     def _start(self, plan: Plan, path: str | Path | None, afresh: bool = True) -> Acquisition:
+        stops = self._stops
         with self._minding_bias():
             if survey_before(plan, self.description):
                 raise PlanError(
@@ -206,18 +210,25 @@ class Bench:
             target = None if isinstance(plan, Preview) else self._path_for(plan, path)
             self._acquisition = launch(plan, target, self._instruments, self.hands, afresh)
         self._keep_bias = plan.keep_bias and target is not None
-        return self._acquisition
+        return self._unless_stopped(stops, self._acquisition)
 
     def start_resume(
         self, run: Run | str | Path, force: bool = False, *, plan: Plan | None = None
     ) -> Acquisition:
         """Go on with a `run` as `resume` does, with `force` and `plan` as there, and return at once."""
         self._require_idle()
+        stops = self._stops
         with self._minding_bias():
             run = run if isinstance(run, Run) else Run(run)
             self._acquisition = relaunch(run, self._instruments, self.hands, force, plan)
         self._keep_bias = bool(run.plan.get("keep_bias"))
-        return self._acquisition
+        return self._unless_stopped(stops, self._acquisition)
+
+    def _unless_stopped(self, stops: int, acquisition: Acquisition) -> Acquisition:
+        if self._stops != stops:
+            self._keep_bias = False
+            acquisition.stop(bias_off=True)
+        return acquisition
 
     def check(self) -> list[Finding]:
         """Try each instrument. No output changes, and nothing moves."""
@@ -249,7 +260,7 @@ class Bench:
     def bias_off(self) -> None:
         """Stop any run, and ramp down and off, whoever turned the bias on. Any thread may call it."""
         with interrupts.deferred():
-            self._end_series()
+            self._hold_back_new_runs()
             self._end_acquisition(PATIENCE_S)
             try:
                 if self.description.driven("bias"):
@@ -354,7 +365,8 @@ class Bench:
             self._series = None
         return series.finished
 
-    def _end_series(self) -> None:
+    def _hold_back_new_runs(self) -> None:
+        self._stops += 1
         if series := self._series:
             series.ended, self._keep_bias = True, False
 

@@ -2,11 +2,11 @@
 
 import math
 import statistics
-import time
+import threading
 from contextlib import suppress
 from dataclasses import replace
 
-from analysis.message import joined, message_of
+from analysis.message import joined
 from daq.errors import ERRORS, PlanError
 from daq.hardware.compensation import READINGS, Belief, Coefficient, Compensation
 from daq.hardware.instruments import Instruments
@@ -36,18 +36,28 @@ def with_compensation(
     if reference_c is None or (celsius is None and earlier is None):
         raise PlanError(joined(cannot_hold(f"a reading of the monitor {port.name}"), port.failure or ""))
     assert sensor.breakdown_per_kelvin
-    low, high = (
-        far if limit is None or not port.unit else in_celsius(limit, port.unit)
-        for limit, far in ((port.section.low, -math.inf), (port.section.high, math.inf))
+    high = (
+        math.inf if port.section.high is None or not port.unit else in_celsius(port.section.high, port.unit)
     )
-    coefficient = Coefficient(sensor.breakdown_per_kelvin, reference_c, low, high)
-    if celsius is not None and not coefficient.doubt(celsius) and (not earlier or earlier.allows(celsius)):
-        earlier = Belief(celsius)
-    elif earlier is None or coefficient.doubt(earlier.celsius):
-        doubt = coefficient.doubt(earlier.celsius if earlier else celsius or 0.0)
+    coefficient = Coefficient(sensor.breakdown_per_kelvin, reference_c, high)
+    if celsius is not None and not coefficient.doubt(celsius) and (not earlier or earlier.take(celsius)):
+        earlier = Belief(celsius, celsius)
+    elif earlier is None or coefficient.doubt(earlier.followed_c):
+        doubt = coefficient.doubt(earlier.followed_c if earlier else celsius or 0.0)
         raise cannot_hold(f"a temperature that it can believe, and by the monitor {port.name} {doubt}")
-    instruments.temperature = earlier
-    return replace(plan, reference_c=reference_c), Compensation(port.name, coefficient, earlier)
+    belief = instruments.temperature = replace(earlier)
+    threading.Thread(
+        target=_keep_up, args=(belief, port, instruments), name="thermometer", daemon=True
+    ).start()
+    return replace(plan, reference_c=reference_c), Compensation(port.name, coefficient, belief)
+
+
+def _keep_up(belief: Belief, port: MonitorPort, instruments: Instruments) -> None:
+    """Read the thermometer whenever no run does, so that a slow change between two runs is not taken for a jump."""
+    while not port.closed.wait(port.section.every_s) and instruments.temperature is belief:
+        if port.idle_s > 2 * port.section.every_s:
+            with suppress(Exception):  # The next run tells of it.
+                belief.take(in_celsius(port.read(), port.unit))
 
 
 def belief_in(run: Tally) -> Belief | None:
@@ -56,9 +66,7 @@ def belief_in(run: Tally) -> Belief | None:
         return None
     volts = run.monitors[CORRECTION].rows[-1][1]
     celsius = run.plan["reference_c"] + volts / run.bench["sensor"]["breakdown_per_kelvin"]
-    codes = [one.code for one in map(message_of, run.notices) if one.code.startswith("temperature_")]
-    age_s = time.time() - max(one.rows[-1][0] for one in run.monitors.values())
-    return Belief(celsius, time.monotonic() - max(age_s, 0.0), codes[-1:] == ["temperature_not_followed"])
+    return Belief(celsius, celsius)
 
 
 def _thermometer(instruments: Instruments) -> MonitorPort:

@@ -90,6 +90,8 @@ class _Watch:
         section = self._port.section
         text = "The monitor {monitor} gave no reading, and the run went on without it"
         text += " and its limits" * (section.low is not None or section.high is not None)
+        if self._port.name in self._control.held_by:
+            text = "The monitor {monitor} gave no reading, and the run stayed paused"
         text += ", with the bias as it stood" * bool(self._compensation)
         if error:
             self._tell("monitor_lost", text + ". {cause}", cause=in_words(error))

@@ -14,11 +14,17 @@ SETTINGS_BY_HAND = 8
 """Of a survey in which the operator turns the rotator."""
 
 
+class _LeadingSurvey(LightSurvey):
+    def to_dict(self) -> dict[str, Any]:
+        """If it is resumed, no plan follows it that would take the bias over."""
+        return super().to_dict() | {"keep_bias": False}
+
+
 def survey_before(plan: Plan, bench: BenchDescription) -> LightSurvey | None:
     """The survey that a plan needs first, if any. It keeps the bias, for the plan to go on from."""
     if not plan.needs_survey(bench):
         return None
-    survey = LightSurvey(
+    survey = _LeadingSurvey(
         bias_volts=getattr(plan, "bias_volts", None),
         channels=getattr(plan, "channels", ())[:1],
         use_scope=getattr(plan, "use_scope", False),

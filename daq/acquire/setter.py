@@ -43,7 +43,11 @@ class Setter:
         self._compensation = compensation
         self._held: tuple[float, float] | None = None
         """The bias that the plan asks for, and the one that holds its overvoltage, when that was last set."""
-        self._at_limit = False
+        if compensation and (
+            kept := instruments.bias.settled_volts
+        ):  # It follows even before the first point.
+            self._held = 2 * kept - compensation.bias_for(kept), kept
+        self._at_limit = self._has_held = False
         self._acted = ""
         self._trusted: set[str] = set()
         self.blocked: bool | None = False
@@ -144,14 +148,14 @@ class Setter:
             self._held = None
             self.set_bias(volts)
             return
-        if self._held and self._held[0] == volts and not self.bias_is_stale:
+        if self._has_held and self._held and self._held[0] == volts and not self.bias_is_stale:
             return
         wanted, guard = self._compensation.bias_for(volts), self._instruments.bias
         self._held, allowed = (volts, wanted), guard.nearest_allowed(wanted)
         if allowed != wanted and not self._at_limit:
             text = "The overvoltage was not held: that takes {wanted:g} V, past the limit of {limit:g} V."
             self._emit(Notice(Message("bias_at_limit", text, wanted=wanted, limit=allowed)))
-        self._at_limit = allowed != wanted
+        self._at_limit, self._has_held = allowed != wanted, True
         self.set_bias(allowed)
         self._emit(MonitorReading(CORRECTION, round(abs(allowed) - abs(volts), 4), "V"))
 

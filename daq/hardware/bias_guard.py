@@ -86,6 +86,10 @@ class BiasGuard:
         """Whether the output stands at a level that was asked for."""
         return self._target is not None and self.fault is None
 
+    @property
+    def settled_volts(self) -> float | None:
+        return None if self.fault else self._target
+
     def clear_fault(self) -> None:
         """For a new run or a new command. It waits for a ramp down that the fault has begun."""
         with self._lock:

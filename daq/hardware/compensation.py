@@ -6,19 +6,15 @@ temperature can have reached, and stays where it is for the others.
 
 import math
 import statistics
-import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from daq.runs.monitors import POSSIBLE_C
 
 READINGS = 3
 """The bias follows the median of so many, so that no single one moves it."""
-STEP_K = 0.5
-KELVIN_PER_S = 0.1
-"""A reading may differ from the last believed one by the step, and by what a fast climate chamber does since."""
-MOST_JUMP_K = 2.0
-"""But never by more: a probe that has come off the sensor must not be believed once enough time has passed."""
+MOST_JUMP_K = 3.0
+"""From the last believed reading, however long ago. No sensor is so quick, but a probe that comes off it is."""
 MOST_WARMING_K = 10.0
 """Above the reference. It bounds the rise of the bias, even if a probe fails slowly."""
 MOST_COOLING_K = 80.0
@@ -32,16 +28,15 @@ class Coefficient:
     volts_per_kelvin: float
     reference_c: float
     """The temperature at which a plan's biases are set as they stand."""
-    coldest_c: float = -math.inf
     warmest_c: float = math.inf
-    """These two are the thermometer's own limits."""
+    """The thermometer's own limit."""
 
     def doubt(self, celsius: float) -> str:
         """Why a temperature is not to be followed, wherever it came from."""
         if not POSSIBLE_C[0] < celsius < POSSIBLE_C[1]:
             return f"{celsius:.4g} °C is no sensor's temperature. Check its probe"
-        if not self.coldest_c <= celsius <= self.warmest_c:
-            return f"{celsius:.4g} °C is beyond the monitor's limits"
+        if celsius > self.warmest_c:
+            return f"{celsius:.4g} °C is above the monitor's limit"
         if not -MOST_COOLING_K <= celsius - self.reference_c <= MOST_WARMING_K:
             return (
                 f"{celsius:.4g} °C is too far from the reference of {self.reference_c:g} °C. Check its probe, "
@@ -52,17 +47,18 @@ class Coefficient:
 
 @dataclass
 class Belief:
-    """The last temperature that was believed. It outlasts a run."""
+    """The sensor's temperature. It outlasts a run."""
 
     celsius: float
-    since: float = field(default_factory=time.monotonic)
-    in_doubt: bool = False
-    """Whether the latest reading was not believed."""
+    """The last reading that was no jump."""
+    followed_c: float
+    """What the bias was last to be set for."""
 
-    def allows(self, celsius: float, watched: bool = False) -> bool:
-        """Whether the sensor can have got there. While nobody watched, it may have gone further than a jump."""
-        reach = STEP_K + KELVIN_PER_S * (time.monotonic() - self.since)
-        return abs(celsius - self.celsius) <= (min(reach, MOST_JUMP_K) if watched or self.in_doubt else reach)
+    def take(self, celsius: float) -> bool:
+        """Returns whether the sensor can have got there."""
+        if reached := abs(celsius - self.celsius) <= MOST_JUMP_K:
+            self.celsius = celsius
+        return reached
 
 
 class Compensation:
@@ -70,22 +66,19 @@ class Compensation:
 
     def __init__(self, thermometer: str, coefficient: Coefficient, belief: Belief) -> None:
         self.thermometer, self._coefficient, self._belief = thermometer, coefficient, belief
-        self._celsius = belief.celsius
-        self._believed = deque([belief.celsius] * READINGS, READINGS)
+        self._believed = deque([belief.followed_c] * READINGS, READINGS)
 
     def follow(self, celsius: float) -> str:
-        """Returns why the reading is not believed, or nothing."""
+        """Returns why the reading is not followed, or nothing."""
         belief, doubt = self._belief, self._coefficient.doubt(celsius)
-        if not doubt and not belief.allows(celsius, watched=True):
+        if not belief.take(celsius) and not doubt:
             doubt = f"it has jumped from {belief.celsius:.4g} to {celsius:.4g} °C. Check its probe"
-        belief.in_doubt = bool(doubt)
         if not doubt:
             self._believed.append(celsius)
-            self._celsius = statistics.median(self._believed)
-            belief.celsius, belief.since = celsius, time.monotonic()
+            belief.followed_c = statistics.median(self._believed)
         return doubt
 
     def bias_for(self, volts: float) -> float:
         """With the sign of `volts`, the bias at the reference temperature. It may be past the bench's limit."""
-        shift = self._coefficient.volts_per_kelvin * (self._celsius - self._coefficient.reference_c)
+        shift = self._coefficient.volts_per_kelvin * (self._belief.followed_c - self._coefficient.reference_c)
         return math.copysign(round(max(abs(volts) + shift, 0.0), 4), volts)

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -48,7 +49,12 @@ class MonitorPort:
         """Of its last reading."""
         self._shares, self._lock = turns is not None, turns or threading.Lock()
         self._driver: Monitor | None = None
-        self._closed = False
+        self.closed = threading.Event()
+        self._read_at = time.monotonic()
+
+    @property
+    def idle_s(self) -> float:
+        return 0.0 if self._lock.locked() else time.monotonic() - self._read_at
 
     def read(self) -> float:
         with self._lock:
@@ -59,18 +65,19 @@ class MonitorPort:
                 self.failure = error
                 raise
             finally:
-                if self._shares or self._closed:
+                self._read_at = time.monotonic()
+                if self._shares or self.closed.is_set():
                     self._let_go()
 
     def close(self) -> None:
         """A reading that is waiting for its answer lets go by itself."""
-        self._closed = True
+        self.closed.set()
         if self._lock.acquire(timeout=CLOSE_S):
             self._let_go()
             self._lock.release()
 
     def _read(self) -> float:
-        if self._closed:
+        if self.closed.is_set():
             raise BenchError("The bench is closed. Open it again.")
         self._driver = driver = self._driver or self._build()
         if "unit" not in self.about:

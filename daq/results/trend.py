@@ -15,14 +15,14 @@ from analysis.method import MethodResult
 from analysis.quantity import Quantity
 from analysis.trend import TrendResult, TrendRow
 from daq.errors import FileError, in_words
+from daq.hardware.compensation import MOST_JUMP_K
 from daq.plans.plan import biases_of
 from daq.plans.spectra import LightSurvey
 from daq.readers.folders import find_files
 from daq.results.analyze import analyze
 from daq.results.options import ReplayKeywords, documented, split_options
 from daq.results.sources import FilePath
-from daq.runs.events import MonitorReading, PointStarted
-from daq.runs.monitors import CORRECTION, MonitorReadings, temperatures
+from daq.runs.monitors import MonitorReadings, temperatures
 from daq.runs.run import Run, is_run
 from daq.runs.tally import PointTally, Tally, drift_of
 
@@ -103,14 +103,9 @@ def digest_of(path: Path, **options: Any) -> Digest:
 
 
 def _without_data(run: Run) -> Tally:
-    """For `drift_of`, which counts only the readings during a point."""
+    """What `drift_of` needs stays."""
     run.all_points = {index: PointTally(index, one.point) for index, one in run.all_points.items()}
     run.current = None
-    if run.finish and run.complete:  # A short run may have no such reading, so its last ones count too.
-        run.add(PointStarted(0, run.start.points[0], time=run.finish.time))
-        for name in run.monitors.keys() - {CORRECTION}:
-            last = statistics.median(run.monitors[name].values[-3:])
-            run.add(MonitorReading(name, last, run.monitors[name].unit, time=run.finish.time))
     return run
 
 
@@ -125,8 +120,22 @@ def trend_of(digests: Sequence[Digest], warnings: Iterable[Message] = ()) -> Tre
         )
     drift = drift_of([one.run for one in digests]) if digests[1:] else None
     across = [drift.within("Over all runs: {}")] if drift else []
-    found = (*warnings, *_differences(digests), *across, *_own_warnings(digests))
-    return TrendResult(tuple(one.row for one in digests), found)
+    rows = [one.row for one in digests]
+    spikes = list(_without_spikes(rows))
+    return TrendResult(
+        tuple(rows), (*warnings, *_differences(digests), *spikes, *across, *_own_warnings(digests))
+    )
+
+
+def _without_spikes(rows: list[TrendRow]) -> Iterator[Message]:
+    """Takes the temperature from each row whose neighbours belie it, as one such would decide a slope."""
+    text = "{run} reads {celsius:.4g} °C, unlike the runs around it. It is left out of the slopes per kelvin."
+    celsius = [math.nan if row.temperature_c is None else row.temperature_c for row in rows]
+    for place in range(1, len(rows) - 1):
+        before, own, after = celsius[place - 1 : place + 2]
+        if abs(own - statistics.median([before, own, after])) > MOST_JUMP_K:
+            rows[place] = replace(rows[place], temperature_c=None)
+            yield Message("temperature_spike", text, run=rows[place].path.name, celsius=own)
 
 
 def _mean_of(readings: MonitorReadings) -> Quantity:

@@ -81,7 +81,7 @@ def in_celsius(values: Values, unit: str) -> Values:
 def thermometers(sensor: Mapping[str, Any], units: Mapping[str, str]) -> list[str]:
     """The monitors that may show the sensor's temperature: the one that the bench file names, or else all."""
     named = sensor.get("thermometer")
-    return [name for name, unit in units.items() if scale_of(unit) and named in (None, name)]
+    return [name for name, unit in sorted(units.items()) if scale_of(unit) and named in (None, name)]
 
 
 def temperatures(
@@ -96,13 +96,17 @@ def temperatures(
     if len(celsius) >= 3:  # One wrong reading is no drift.
         neighbours = celsius[:-2], celsius[2:]  # Held between them, a reading is the median of the three.
         celsius = np.pad(np.clip(celsius[1:-1], np.minimum(*neighbours), np.maximum(*neighbours)), 1, "edge")
-    kept = np.zeros(len(times), bool)
-    for start, end in spans:
-        kept[np.searchsorted(times, start) : np.searchsorted(times, end, "right")] = True
-    kept &= (POSSIBLE_C[0] < celsius) & (celsius < POSSIBLE_C[1])
+    asked = np.full(len(times), np.nan)
+    for start, end in spans:  # The last reading before a span holds at its start.
+        inside = slice(
+            max(np.searchsorted(times, start, "right") - 1, 0), np.searchsorted(times, end, "right")
+        )
+        asked[inside] = np.maximum(times[inside], start)
+    kept = np.isfinite(asked) & (POSSIBLE_C[0] < celsius) & (celsius < POSSIBLE_C[1])
     moved_at, moved_volts = monitors.get(CORRECTION, MonitorReadings("V")).columns()
-    corrections = np.append(0.0, moved_volts)[np.searchsorted(moved_at, times, "right")]
-    return np.array([celsius, corrections])[:, kept]
+    return np.array(
+        [celsius[kept], np.append(0.0, moved_volts)[np.searchsorted(moved_at, asked[kept], "right")]]
+    )
 
 
 def drift_warning(

@@ -155,3 +155,24 @@ def test_a_night_that_warms_by_three_kelvin(hold):
     assert [row.values["gain"].value for row in trend.rows] == pytest.approx(expected, rel=0.01)
     assert trend.quantities["gain"].per_kelvin.value / truth == pytest.approx(-lost_per_kelvin, abs=0.004)
     assert ("temperature_drift" in [one.code for one in trend.warnings]) != hold
+
+
+@pytest.mark.parametrize("how", ["bias_off", "close"])
+def test_a_single_run_that_is_being_set_up_does_not_outlive_bias_off(monkeypatch, how):
+    with opened(monitors="scpi") as (bench, emulated):
+
+        def slow_set_up(_):
+            (other := threading.Thread(target=getattr(bench, how))).start()
+            other.join()
+
+        monkeypatch.setattr("daq.hardware.instruments.Instruments.try_monitors", slow_set_up)
+        assert bench.run(replace(KEEPING, shots=10**8), "run.h5").outcome == "stopped"
+        assert is_off(emulated.emulators["bias"])
+
+
+def test_a_resumed_survey_does_not_keep_the_bias():
+    with opened({"rotator": {"extinction_deg": None}}) as (bench, emulated):
+        with pytest.raises(ZeroDivisionError):
+            bench.run(SHORT, "run.h5", lambda event: 1 / (not isinstance(event, sipmlab.PointStarted)))
+        assert bench.resume("run-survey.h5", force=True).complete
+        assert is_off(emulated.emulators["bias"])

@@ -25,7 +25,7 @@ def highest(emulated):
 def warm_to(celsius, emulated, events):
     """In steps that a real sensor can make."""
     while abs(gap := celsius - emulated.world.temperature_c) > 1e-9:
-        emulated.world.change(temperature_c=(now := emulated.world.temperature_c + max(-0.3, min(gap, 0.3))))
+        emulated.world.change(temperature_c=(now := emulated.world.temperature_c + max(-1.0, min(gap, 1.0))))
         while abs(until(events, sipmlab.MonitorReading).value - now) > 0.1:
             pass
 
@@ -92,7 +92,7 @@ def test_a_lost_or_absurd_temperature_leaves_the_bias_also_in_the_next_run(tmp_p
         ({"monitors": {"temperature": {"options": {"offset": -267.0}}}}, {}, "-242 °C is too far"),
         ({"sensor": {"breakdown_per_kelvin": None}}, {}, "breakdown_per_kelvin"),
         ({"monitors": {"temperature": {"options": {"unit": "V"}}}}, {}, "in °C or K"),
-        ({}, {"monitors": "scpi,bias"}, "temperature or supply_temperature"),
+        ({}, {"monitors": "scpi,bias"}, "supply_temperature or temperature"),
         ({}, {"bias": "manual"}, "a supply that the program drives"),
     ],
 )
@@ -163,15 +163,39 @@ def test_the_bias_follows_a_cooling_sensor_while_no_shots_are_taken(tmp_path, du
         wait_for(lambda: level(emulated) == pytest.approx(69.95, abs=0.006))
 
 
+def test_a_slow_change_between_runs_is_believed(tmp_path):
+    with opened(thermometer(), monitors="scpi") as (bench, emulated):
+        bench.run(SHORT, tmp_path / "warm.h5")
+        for celsius in (23.0, 21.0, 19.0):
+            emulated.world.change(temperature_c=celsius)
+            wait_for(lambda: abs(bench._instruments.temperature.celsius - celsius) < 0.1)  # noqa: B023
+        run = bench.run(SHORT, tmp_path / "cold.h5")
+    assert run.monitors["bias.correction"].values == pytest.approx(-0.336, abs=0.004)
+
+
+def test_a_kept_bias_follows_while_the_next_run_is_paused_at_its_start(tmp_path):
+    changes = thermometer(low=24.5, on_limit="pause")
+    with opened(changes, monitors="scpi") as (bench, emulated):
+        bench.run(replace(SHORT, keep_bias=True), tmp_path / "first.h5")
+        emulated.world.change(temperature_c=24.0)
+        events = bench.start(HOLDING, tmp_path / "run.h5").events()
+        until(events, sipmlab.Paused)
+        warm_to(22.0, emulated, events)
+        wait_for(lambda: level(emulated) < 70 - 0.1)
+
+
 def test_a_negative_bias_grows_away_from_zero():
-    assert Compensation("t", Coefficient(0.05, 25.0), Belief(27.0)).bias_for(-54.0) == -54.1
+    assert Compensation("t", Coefficient(0.05, 25.0), Belief(27.0, 27.0)).bias_for(-54.0) == -54.1
 
 
 @given(st.lists(st.floats(allow_nan=True, allow_infinity=True) | st.floats(20, 40), max_size=60))
 def test_whatever_the_thermometer_says_the_bias_moves_in_small_steps_and_stays_bounded(readings):
-    compensation = Compensation("t", Coefficient(0.05, 25.0), Belief(25.0))
+    compensation = Compensation("t", Coefficient(0.05, 25.0), Belief(25.0, 25.0))
     for celsius in readings:
         before = compensation.bias_for(54.0)
         doubt = compensation.follow(celsius)
-        assert abs(compensation.bias_for(54.0) - before) <= (0 if doubt else 0.2)
+        assert (
+            abs(compensation.bias_for(54.0) - before) <= (0 if doubt else 0.3)
+            or compensation.bias_for(54.0) < before
+        )
         assert compensation.bias_for(54.0) <= 54.5

@@ -55,7 +55,7 @@ def test_no_warning_for_a_drift_that_is_followed_small_a_glitch_in_a_pause_or_no
     assert not warnings(NIGHT, followed=True)
     assert not warnings(25 + (NIGHT - 25) / 30)
     assert not warnings([25.0, 25.0, 60.0, 25.0, 25.0])
-    pause = [sipmlab.Paused(True, time=3.5), sipmlab.Paused(False, time=6.5)]
+    pause = [sipmlab.Paused(True, time=3.5), sipmlab.Paused(False, time=7.5)]
     assert not warnings([25.0] * 3 + [30.0] * 3 + [25.0] * 3, more=pause)
     assert not warnings(NIGHT, unit="W")
 

@@ -215,9 +215,9 @@ def test_damage_anywhere_never_becomes_wrong_data(taken, tmp_path):
 def test_a_newer_format_and_other_files_say_what_they_are(taken, tmp_path):
     shutil.copy(taken[0].path, path := tmp_path / "run.h5")
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     for read in (sipmlab.open_run, sipmlab.analyze):
-        with pytest.raises(FileError, match="newer run format 2"):
+        with pytest.raises(FileError, match="newer run format 99"):
             read(path)
     h5py.File(path, "w").close()
     with pytest.raises(FileError, match="not a sipmlab run"):
