@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from analysis.message import Message
+from analysis.method import Refusal
 from analysis.quantity import Quantity
 from analysis.result import Result
 
@@ -24,10 +25,11 @@ def main_numbers(result: Result) -> list[MainNumbers]:
     """One set for a scan or an I-V curve, and one for each curve of a staircase file."""
     document: dict[str, Any] = result.to_json()
     parts, found = document.get("curves") or [document.get("recommended", document)], []
-    for part in parts:
+    holders = getattr(result, "curves", ()) or [getattr(result, "recommended", result)]
+    for part, holder in zip(parts, holders, strict=True):
         entries = {name: entry for name, entry in part.items() if isinstance(entry, dict)}
         values = {name: Quantity(**entry) for name, entry in entries.items() if "value" in entry}
-        refusals = (entry["refused"] for entry in (part, *entries.values()) if "refused" in entry)
+        refusals = (one.reason for one in (holder, *vars(holder).values()) if isinstance(one, Refusal))
         curve, refused = part["name"] if parts[1:] else "", "" if values else next(refusals, _NOTHING)
         found.append(MainNumbers(values, curve, part.get("method", ""), part.get("chi2_ndf"), refused))
     return found

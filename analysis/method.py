@@ -82,12 +82,11 @@ class Refusal:
         return False
 
     def to_json(self) -> dict[str, object]:
-        return {"refused": self.reason, "code": self.code}
+        return {"refused": str(self.reason), "code": self.code}
 
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_NOT_MEASURED = Quantity(np.nan, None, "not measured")
 
 
 def attempt(method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | Refusal:
@@ -140,7 +139,7 @@ class MethodResult:
     """
 
     method: str
-    gain: Quantity = _NOT_MEASURED
+    gain: Quantity = None  # type: ignore[assignment]  # Every method gives one, so no script need ask.
     crosstalk: Quantity | None = None
     dark_counts: Quantity | None = None
     modes: Quantity | None = None

@@ -32,14 +32,17 @@ def finite(document: Any) -> Any:
     if hasattr(document, "to_json"):
         return finite(document.to_json())
     if isinstance(document, Mapping):
-        if isinstance(warnings := document.get("warnings"), list | tuple):
+        if (
+            isinstance(warnings := document.get("warnings"), list | tuple)
+            and "warning_details" not in document
+        ):
             document = {**document, "warning_details": [details_of(warning) for warning in warnings]}
         return {key: finite(value) for key, value in document.items()}
     if isinstance(document, list | tuple):
         return [finite(value) for value in document]
     if isinstance(document, float):
         return float(document) if math.isfinite(document) else None
-    return document
+    return str(document) if isinstance(document, Message) else document  # YAML and HDF5 take no subclass.
 
 
 def _plain(fact: Any) -> Any:

@@ -89,7 +89,7 @@ class TrendRow:
                 for name, one in self.monitors.items()
             },
             "temperature_c": self.temperature_c,
-        } | ({"reason": self.reason} if self.reason else {})
+        } | ({"reason": str(self.reason)} if self.reason else {})
 
 
 @dataclass(frozen=True)

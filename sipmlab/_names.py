@@ -7,7 +7,9 @@ which is why `__import__` itself is wrapped.
 
 import builtins
 import sys
+import traceback
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import module_from_spec
@@ -19,7 +21,7 @@ ALWAYS_NEEDED = ("analysis", "daq", "drivers")
 PACKAGES = (*ALWAYS_NEEDED, "gui", "simulators")
 ROOT = Path(__file__).resolve().parents[1]
 
-_plain_import = builtins.__import__
+_plain_import = getattr(builtins.__import__, "plain", builtins.__import__)  # A reload must not wrap twice.
 
 
 def claim() -> None:
@@ -28,6 +30,7 @@ def claim() -> None:
         _load_ours(name)
     # Warnings skip a frame with such a file name, and so still point at the importing line.
     _import.__code__ = _import.__code__.replace(co_filename="<sipmlab's wrapper of importlib._bootstrap>")
+    vars(_import)["plain"] = _plain_import
     builtins.__import__ = _import
     sys.meta_path.append(_LastFinder)
 
@@ -37,7 +40,13 @@ def give_way(name: str) -> None:
 
     Python prefers an installed package to the user's folder without an `__init__.py`.
     """
-    if theirs := _their_spec(name):
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    asked = [frame.f_locals["name"] for frame in frames if frame.f_code.co_name == "_find_and_load"]
+    inner = next((one for one in asked if one.startswith(f"{name}.")), "")
+    if inner and not _their_spec(inner) and PathFinder.find_spec(inner.split(".")[1], [str(ROOT / name)]):
+        with suppress(ImportError):  # Ours is meant, as when a worker unpickles a result.
+            __import__("sipmlab")
+    elif theirs := _their_spec(name):
         _load(theirs)
 
 
@@ -65,8 +74,8 @@ def _choose(name: str, importer: str | None) -> None:
     if _is_ours(importer):
         _load_ours(package)
     elif loaded is None:
-        if _their_spec(name):
-            give_way(package)
+        if theirs := _their_spec(name):
+            _load(_their_spec(package) or theirs)
         else:
             _load_ours(package)
     elif _is_ours(getattr(loaded, "__file__", None)) and _their_spec(name):

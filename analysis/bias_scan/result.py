@@ -63,7 +63,7 @@ class BiasPoint:
     def to_json(self) -> dict[str, object]:
         document = {"name": self.name, "bias_volts": self.bias_volts, "shots": self.shots, "used": self.used}
         if self.reason:
-            return document | {"reason": self.reason, "gain": Refusal(self.reason).to_json()}
+            return document | {"reason": str(self.reason), "gain": Refusal(self.reason).to_json()}
         numbers = {name: value.to_json() for name in QUANTITIES if (value := getattr(self, name))}
         return document | numbers | {"chi2_ndf": self.scan.recommended.to_json().get("chi2_ndf")}
 

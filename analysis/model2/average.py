@@ -11,7 +11,7 @@ from analysis.errors import NotApplicable, refused
 from analysis.inspection.one_spectrum import Inspection
 from analysis.inspection.peaks import Peaks
 from analysis.least_squares import widening
-from analysis.message import Message, joined
+from analysis.message import Message
 from analysis.method import MethodResult, Refusal
 from analysis.model1.result import modes_from_inverse
 from analysis.model2.areas import AreaFit, Limits, Numbered, fit_along_valley, fit_areas
@@ -61,7 +61,7 @@ class ModelTwo(MethodResult):
     area_fit: AreaFit | None = None
 
     def to_json(self) -> dict[str, object]:
-        return super().to_json() | ({"note": joined(*self.warnings)} if self.warnings else {})
+        return super().to_json() | ({"note": " ".join(self.warnings)} if self.warnings else {})
 
 
 def weighted_mean(values: Sequence[Quantity]) -> Quantity:

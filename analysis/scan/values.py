@@ -35,7 +35,7 @@ class PointResult:
     def to_json(self) -> dict[str, object]:
         document: dict[str, object] = {"name": self.name, "shots": self.shots, "used": self.used}
         if self.reason:
-            document["reason"] = self.reason
+            document["reason"] = str(self.reason)
         for key in ("mean", "fano", "symmetry", "mean_photons", "model2"):
             document[key] = getattr(self, key).to_json()
         document["mean_photons_by"] = {name: value.to_json() for name, value in self.mean_photons_by.items()}

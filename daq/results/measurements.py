@@ -179,10 +179,14 @@ def kinds_of_files() -> tuple[str, ...]:
 
 
 def measurement_of(kind: str) -> Measurement:
-    """Of a run, which a later version may have taken."""
-    if kind not in MEASUREMENTS:
-        raise FileError(f"This version of sipmlab cannot analyse a run of the kind {kind}. Upgrade it.")
-    return MEASUREMENTS[kind]
+    """Of a run, which a later version or a script's own subclass of a plan may have taken."""
+    return MEASUREMENTS.get(kind) or Measurement(Plan, _by_what_it_holds)
+
+
+def _by_what_it_holds(data: Dataset, *_: object) -> Result:
+    if data.iv or data.waveforms:
+        return _iv(data) if data.iv else _pulses(data)
+    raise FileError(f"This version of sipmlab cannot analyse a run of the kind {data.kind}. Upgrade it.")
 
 
 def plan_from_dict(stored: dict[str, Any]) -> Plan:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.message import Command, Message
-from analysis.result import Table
-from daq.errors import FileError
+from analysis.result import Table, finite
+from daq.errors import FileError, for_the_front
 from daq.files.locks import holder_of
 from daq.runs.as_hist import to_hist
 from daq.runs.events import Event, Shots
@@ -100,7 +100,7 @@ class Run(Tally):
 
     def to_json(self) -> dict[str, Any]:
         """What `sipmlab info --json` prints."""
-        return {
+        document = {
             "path": str(self.path),
             "format_version": self.format_version,
             "kind": self.kind,
@@ -120,6 +120,7 @@ class Run(Tally):
             "notices": self.notices,
             "damage": self.damage,
         }
+        return finite(for_the_front(document))
 
     @property
     def outcome(self) -> str:

@@ -1,6 +1,7 @@
 """Checks that hold for every result."""
 
 import json
+import marshal
 import pickle
 
 import numpy as np
@@ -15,6 +16,7 @@ def _has_a_code(part):
 def assert_presentable(result):
     """It survives a pickle, prints, has JSON without NaN, and no panel is empty without a hint."""
     result = pickle.loads(pickle.dumps(result))
+    assert marshal.dumps(result.to_json())  # Like YAML and HDF5, it takes no subclass of a plain type.
     assert str(result) and result._repr_html_() and all(map(str, result.tables()))
     document = json.loads(json.dumps(result.to_json(), allow_nan=False), object_hook=_has_a_code)
     assert document["warnings"] == list(result.warnings)

@@ -1,6 +1,7 @@
 """What `import sipmlab` brings along, and how it gets on with a lab's own `analysis.py` or `daq/`."""
 
 import os
+import pickle
 import subprocess
 import sys
 
@@ -104,6 +105,15 @@ def test_our_objects_and_modules_are_found_beside_a_users_file(tmp_path):
     lay_out(tmp_path, "file")
     pickled = "import pickle; assert pickle.loads(pickle.dumps(sipmlab.FileError)) is sipmlab.FileError"
     assert refused_line(tmp_path, USE, pickled, "from drivers.errors import LinkError") is None
+
+
+@pytest.mark.parametrize("name", ["analyze", "Quantity"])
+def test_a_worker_unpickles_our_objects_beside_a_users_folder(tmp_path, name):
+    lay_out(tmp_path, "folder")
+    sent = pickle.dumps(getattr(sipmlab, name))
+    assert (
+        refused_line(tmp_path, f"import pickle; assert pickle.loads({sent!r}).__name__ == {name!r}") is None
+    )
 
 
 @pytest.mark.parametrize(("shape", "said"), [("folder", "1 passed"), ("package", "rename yours")])

@@ -104,3 +104,13 @@ def test_the_live_view_draws_a_spectrum_of_a_bias_scan(tmp_path):
         run = bench.run(plan, tmp_path / "bias.h5")
     shown = analyse(Request(0, dataset_of(run), {}, "70V", None))
     assert (shown.spectrum.title, shown.spectrum_shots) == ("70V", 1000)
+
+
+def test_a_scripts_subclass_with_a_kind_of_its_own_is_analysed_by_what_it_holds(tmp_path):
+    class Ours(sipmlab.IvScan):
+        kind = "ours"
+
+    with sipmlab.simulated_bench(seed=1) as bench:
+        run = bench.run(Ours(points=40), tmp_path / "run.h5")
+    assert run.kind == "ours" and isinstance(sipmlab.analyze(run), sipmlab.IvResult)
+    assert sipmlab.replay(run).to_json() == sipmlab.analyze(run).to_json()
