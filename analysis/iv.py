@@ -35,7 +35,7 @@ class IvResult(Result):
     """In volts, positive for either sign of the bias."""
     slopes: tuple[Curve, ...] = ()
     """d ln I / dV of each sweep."""
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def points(self) -> tuple[tuple[float, float], ...]:

@@ -10,7 +10,6 @@ from analysis.distributions import Floats
 from analysis.errors import refused
 from analysis.figure import Curve, Figure, Panel
 from analysis.least_squares import Solution, fit_linear, propagate, widening
-from analysis.message import Message
 from analysis.method import Refusal, attempt
 from analysis.moments import moments_of
 from analysis.quantity import Quantity
@@ -31,11 +30,11 @@ class LightSurveyResult(Result):
     brightest: Quantity | Refusal
     """The share of the full light up to which the shots fit the range."""
     figure: Figure
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def tables(self) -> tuple[Table, ...]:
         rows = {"extinction angle (°)": self.extinction_deg, "share of the light that fits": self.brightest}
-        notes = tuple(value.reason for value in rows.values() if isinstance(value, Refusal))
+        notes = tuple(value.message for value in rows.values() if isinstance(value, Refusal))
         return (
             Table(
                 "Light survey", ("quantity", "value"), tuple((k, v or None) for k, v in rows.items()), notes

@@ -29,7 +29,7 @@ def main_numbers(result: Result) -> list[MainNumbers]:
     for part, holder in zip(parts, holders, strict=True):
         entries = {name: entry for name, entry in part.items() if isinstance(entry, dict)}
         values = {name: Quantity(**entry) for name, entry in entries.items() if "value" in entry}
-        refusals = (one.reason for one in (holder, *vars(holder).values()) if isinstance(one, Refusal))
+        refusals = (one.message for one in (holder, *vars(holder).values()) if isinstance(one, Refusal))
         curve, refused = part["name"] if parts[1:] else "", "" if values else next(refusals, _NOTHING)
         found.append(MainNumbers(values, curve, part.get("method", ""), part.get("chi2_ndf"), refused))
     return found

@@ -3,8 +3,8 @@
 import copy
 import string
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, Self, TypeVar
+from dataclasses import dataclass, field, is_dataclass
+from typing import Any, Self, TypeVar, cast
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Message(str):
 
     Examples
     --------
-    >>> warning = sipmlab.analyze("scan.h5", leave_out="point-99").warnings[0]
+    >>> warning = sipmlab.analyze("scan.h5", leave_out="point-99").messages[0]
     >>> warning.code, [option.name for option in warning.options]
     ('unknown_point', ['leave_out'])
     """
@@ -154,12 +154,11 @@ def reworded(whole: T, wording: Wording) -> T:
     one: Any = whole
     parts: dict[Any, Any]
     if isinstance(one, Message) and one.options:
-        one = Message._filled(one.code, one.template, reworded(one.facts, wording), wording)
-        return one
+        return cast(T, Message._filled(one.code, one.template, reworded(one.facts, wording), wording))
     if isinstance(one, dict | list | tuple):
         parts = one if isinstance(one, dict) else dict(enumerate(one))
     elif is_dataclass(one) and not isinstance(one, type):
-        parts = {entry.name: getattr(one, entry.name) for entry in fields(one)}
+        parts = vars(one)
     else:
         return whole
     changed = {key: new for key, old in parts.items() if (new := reworded(old, wording)) is not old}
@@ -173,6 +172,8 @@ def reworded(whole: T, wording: Wording) -> T:
         one = copy.copy(one)
         for name, part in changed.items():
             object.__setattr__(one, name, part)
+        if changed.keys() & {"message", "messages"}:
+            one.__post_init__()  # A result and a refusal have the same words as plain text too.
     return one
 
 

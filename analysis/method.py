@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Literal, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
@@ -38,7 +39,7 @@ class _Missing:
     """Lets a script read `result.recommended.gain` without first proving that there is no refusal."""
 
     def __get__(self, refusal: "Refusal | None", owner: type) -> NoReturn:
-        raise NoValue(refusal.reason if refusal is not None else "A refusal has no numbers.")
+        raise NoValue(refusal.message if refusal is not None else "A refusal has no numbers.")
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Refusal:
         The cause and the remedy, in words.
     code
         Names the cause, and stays when the words change.
+    message
+        The reason as a `Message`, with its facts and options.
 
     Examples
     --------
@@ -67,7 +70,10 @@ class Refusal:
     def of(cls, code: str, template: str, /, **facts: object) -> "Refusal":
         return cls(Message(code, template, **facts))
 
-    @property
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reason", str(self.message))
+
+    @cached_property
     def message(self) -> Message:
         return message_of(self.reason)
 
@@ -82,7 +88,7 @@ class Refusal:
         return False
 
     def to_json(self) -> dict[str, object]:
-        return {"refused": str(self.reason), "code": self.code}
+        return {"refused": self.reason, "code": self.code}
 
 
 P = ParamSpec("P")

@@ -6,6 +6,7 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -109,20 +110,26 @@ class Result(ABC):
     Attributes
     ----------
     warnings
-        Each is a `Message`: a text with a `code` and `facts`.
+        As plain text.
+    messages
+        The same, each as a `Message` with its `code`, `facts` and `options`.
 
     Examples
     --------
     >>> result = sipmlab.analyze("scan.h5", leave_out="point-99")
-    >>> result.warnings[0].code, result.to_json()["warning_details"][0]["facts"]
+    >>> result.messages[0].code, result.to_json()["warning_details"][0]["facts"]
     ('unknown_point', {'names': ['point-99']})
     """
 
-    warnings: tuple[Message, ...]
+    warnings: tuple[str, ...]
 
     def __post_init__(self) -> None:
         if "warnings" in vars(self):  # A subclass may have them as a property.
-            object.__setattr__(self, "warnings", tuple(map(message_of, self.warnings)))
+            object.__setattr__(self, "warnings", tuple(map(str, self.messages)))
+
+    @cached_property
+    def messages(self) -> tuple[Message, ...]:
+        return tuple(map(message_of, self.warnings))
 
     @abstractmethod
     def tables(self) -> tuple[Table, ...]:
@@ -138,7 +145,7 @@ class Result(ABC):
 
     def _document(self, *attributes: str, **more: object) -> dict[str, object]:
         """For `to_json`: the attributes of these names, further parts, and the warnings."""
-        return finite({name: getattr(self, name) for name in attributes} | more | {"warnings": self.warnings})
+        return finite({name: getattr(self, name) for name in attributes} | more | {"warnings": self.messages})
 
     def __repr__(self) -> str:
         return "\n".join([str(self.tables()[0]), *(_wrapped(f"Warning: {text}") for text in self.warnings)])

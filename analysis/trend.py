@@ -177,7 +177,7 @@ class TrendResult(Result):
     rows
         A `TrendRow` for each run, in the order of their starts.
     warnings
-        Each is a `Message`. One that the runs have themselves comes once, with the fact `runs_with_it`.
+        One that the runs have themselves comes once, and in `messages` has the fact `runs_with_it`.
 
     Examples
     --------
@@ -187,7 +187,7 @@ class TrendResult(Result):
     """
 
     rows: tuple[TrendRow, ...]
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def quantities(self) -> dict[str, QuantityTrend]:
@@ -214,7 +214,7 @@ class TrendResult(Result):
             )
             chi2_ndf = round(one.chi2_ndf, 2) if isinstance(one.chi2_ndf, float) else None
             lines.append((label, mean, one.largest_departure_percent or None, chi2_ndf, per_hour, per_kelvin))
-            reasons += [part.reason for part in vars(one).values() if isinstance(part, Refusal)]
+            reasons += [part.message for part in vars(one).values() if isinstance(part, Refusal)]
         first, last, count = _clock(self.rows[0].time), _clock(self.rows[-1].time), len(self.rows)
         title = f"Trend of {count} run{'s' * (count > 1)}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
         header = ("quantity", "mean", "largest departure (%)", "χ²/ndf", "per hour", "per kelvin")
@@ -285,7 +285,7 @@ class TrendResult(Result):
             {
                 "quantities": {name: one.to_json() for name, one in self.quantities.items()},
                 "runs": [row.to_json() for row in self.rows],
-                "warnings": self.warnings,
+                "warnings": self.messages,
             }
         )
 

@@ -44,7 +44,7 @@ def night(supply: str, thermometer: str, hold: bool, seed: int, folder: Path) ->
     off = np.array([100 * (row.values["gain"].value / truth - 1) for row in trend.rows])
     step_mk = 1e3 * kelvin_per_hour / 3600 * np.median(np.diff(first.monitors[name].times))
     late_s = max(row.time - trend.rows[0].time - EVERY_S * place for place, row in enumerate(trend.rows))
-    codes = [warning.code for warning in trend.warnings]
+    codes = [warning.code for warning in trend.messages]
     met = ("temperature_drift" in codes) != hold and (not hold or np.abs(off).max() <= MOST_PERCENT)
     print(
         f"{supply}, {'held' if hold else 'not held'}: {len(paths)} runs, {warmed:.2f} K, {step_mk:.2f} mK between "

@@ -48,7 +48,7 @@ class TrendView(QFrame):
                 if part:
                     view.show_figure(replace(figures["trend"], panels=part, columns=len(part)))
             self.table.show_table(result.tables()[0])
-            say(self._warnings, "\n".join(f"⚠ {text}" for text in reworded(result.warnings, as_control)))
+            say(self._warnings, "\n".join(f"⚠ {text}" for text in reworded(result.messages, as_control)))
 
     def save_report(self) -> None:
         def save(path: Path) -> None:

@@ -191,7 +191,7 @@ def _with_efficiencies(points: list[BiasPoint]) -> list[BiasPoint]:
 def _warnings(points: Sequence[BiasPoint], darks: Sequence[Spectrum]) -> list[Message]:
     said = []
     for point in points:
-        own = point.scan.warnings
+        own = point.scan.messages
         if not point.used:
             reason = message_of(point.reason)
             own = (

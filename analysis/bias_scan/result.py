@@ -85,7 +85,7 @@ class BiasScanResult(Result):
     working_point: WorkingPoint | Refusal
     points: tuple[BiasPoint, ...]
     """In the order given."""
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def unit(self) -> str:
@@ -96,12 +96,12 @@ class BiasScanResult(Result):
         minor = {"afterpulse", "mean_photons", *(["dark_counts"] if "dark_rate_hz" in names else [])}
         breakdown, working = self.breakdown, self.working_point
         notes = (
-            joined("No breakdown voltage.", breakdown.reason)
+            joined("No breakdown voltage.", breakdown.message)
             if isinstance(breakdown, Refusal)
             else Message("recommended_value", "Breakdown: {value} V", value=breakdown),
             f"Suggested working point: {working.bias_volts:.2f} V. {working.reason}"
-            if working
-            else joined("No working point.", working.reason),
+            if not isinstance(working, Refusal)
+            else joined("No working point.", working.message),
         )
         summary = self._table("Bias scan", [name for name in names if name not in minor], notes)
         more = [name for name in names if name in minor]

@@ -64,7 +64,7 @@ class Calibration(Result):
     unit: str = "ch"
     bias_volts: float | None = None
     gate_ns: float | None = None
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
     sensor_id: str = ""
     channel: int | None = None
     simulated: bool = False
@@ -73,7 +73,7 @@ class Calibration(Result):
     def from_scan(cls, result: "ScanResult") -> "Calibration":
         fit = result.full_fit
         if isinstance(fit, Refusal):
-            raise AnalysisError(joined("A calibration needs the full fit of the scan.", fit.reason))
+            raise AnalysisError(joined("A calibration needs the full fit of the scan.", fit.message))
         if not fit.has_pedestal or not fit.spectra:
             raise AnalysisError(
                 "A calibration needs lit spectra with a pedestal. Trigger on the light source."
@@ -95,7 +95,7 @@ class Calibration(Result):
             spectrum.unit,
             spectrum.bias_volts,
             spectrum.gate_ns,
-            result.warnings,
+            result.messages,
         )
 
     @classmethod

@@ -61,7 +61,7 @@ class Correlation(Result):
     joint
         The shots by their two charges, in cells.
     warnings
-        Each is a `Message`: a text with a `code` and `facts`.
+        As plain text. `messages` has their codes and facts.
 
     Examples
     --------
@@ -80,14 +80,14 @@ class Correlation(Result):
     shots: int
     name: str = "shots"
     joint: Image | None = None
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def tables(self) -> tuple[Table, ...]:
         numbers = {title: getattr(self, name) for name, title in TITLES.items()}
         return (summary_table(f"Correlation of {self.name}", numbers),)
 
     def figures(self) -> dict[str, Figure]:
-        hint = self.correlation.reason if isinstance(self.correlation, Refusal) and not self.joint else ""
+        hint = self.correlation.message if isinstance(self.correlation, Refusal) and not self.joint else ""
         panel = Panel(
             "charge of a (cells)", "charge of b (cells)", title=self.name, image=self.joint, hint=hint
         )
@@ -131,7 +131,7 @@ def correlate(
     if isinstance(result, Refusal):
         refusal = Refusal(result.message.about(name))
         return Correlation(refusal, refusal, refusal, refusal, refusal, len(a), name)
-    return replace(result, name=name, warnings=tuple(text.about(name) for text in result.warnings))
+    return replace(result, name=name, warnings=tuple(text.about(name) for text in result.messages))
 
 
 def _correlate(

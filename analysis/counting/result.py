@@ -9,7 +9,6 @@ from scipy.special import gammaln, xlogy
 
 from analysis.figure import Curve, Figure, Panel
 from analysis.full_fit.parameters import Array
-from analysis.message import Message
 from analysis.method import Refusal
 from analysis.quantity import Quantity
 from analysis.result import Result, Table
@@ -49,7 +48,9 @@ class PhotonDistribution:
 def summary_table(title: str, numbers: dict[str, Quantity | Refusal], *others: object) -> Table:
     """The reasons of refusals, also of those among `others`, are the notes."""
     rows = tuple((name, number if isinstance(number, Quantity) else None) for name, number in numbers.items())
-    reasons = dict.fromkeys(each.reason for each in (*numbers.values(), *others) if isinstance(each, Refusal))
+    reasons = dict.fromkeys(
+        each.message for each in (*numbers.values(), *others) if isinstance(each, Refusal)
+    )
     return Table(title, ("quantity", "value"), rows, tuple(reasons))
 
 
@@ -58,7 +59,7 @@ def overview(title: str, titles: Mapping[str, str], results: Sequence[Any]) -> T
     names = [name for name in titles if any(getattr(one, name) is not None for one in results)]
     cells = [[getattr(one, name) for name in names] for one in results]
     rows = tuple((one.name, *(cell or None for cell in row)) for one, row in zip(results, cells, strict=True))
-    reasons = dict.fromkeys(cell.reason for row in cells for cell in row if isinstance(cell, Refusal))
+    reasons = dict.fromkeys(cell.message for row in cells for cell in row if isinstance(cell, Refusal))
     return Table(title, ("point", *(titles[name] for name in names)), rows, tuple(reasons))
 
 
@@ -83,7 +84,7 @@ class PhotonStatistics(Result):
     chi2_ndf
         The fit's χ² for each degree of freedom.
     warnings
-        Each is a `Message`: a text with a `code` and `facts`.
+        As plain text. `messages` has their codes and facts.
 
     Examples
     --------
@@ -102,7 +103,7 @@ class PhotonStatistics(Result):
     incident_distribution: PhotonDistribution | Refusal | None = None
     expected: Array | None = None
     chi2_ndf: float | None = None
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -145,7 +146,7 @@ class PhotonStatistics(Result):
 
 def _panel(title: str, distribution: PhotonDistribution | Refusal) -> Panel:
     if isinstance(distribution, Refusal):
-        return Panel(title.lower(), "probability", hint=distribution.reason)
+        return Panel(title.lower(), "probability", hint=distribution.message)
     chances = distribution.probabilities
     numbers = np.arange(len(chances), dtype=np.float64)
     mean = chances @ numbers

@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from analysis.figure import Curve, Figure, Panel
-from analysis.message import Message
 from analysis.method import Refusal
 from analysis.pulses.shape import Gate
 from analysis.quantity import Quantity
@@ -32,7 +31,7 @@ class PulseResult(Result):
     pulses: int = 0
     triggered: bool = False
     """The pulses come at one time in each record. If not, they were searched for."""
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def fall_ns(self) -> Quantity | Refusal:
@@ -52,7 +51,7 @@ class PulseResult(Result):
             "suggested gate length (ns)": round(gate.length_ns) if isinstance(gate, Gate) else gate,
         }
         rows = tuple((name, None if isinstance(cell, Refusal) else cell) for name, cell in numbers.items())
-        reasons = dict.fromkeys(cell.reason for cell in numbers.values() if isinstance(cell, Refusal))
+        reasons = dict.fromkeys(cell.message for cell in numbers.values() if isinstance(cell, Refusal))
         notes = tuple(f"{self.name}: {reason}" for reason in reasons)
         return (
             Table(titled("Pulses", self.name, "pulses", "waveforms"), ("quantity", "value"), rows, notes),

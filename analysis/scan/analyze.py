@@ -184,7 +184,7 @@ def fit_spectrum(spectrum: Spectrum, options: FitOptions = NO_OPTIONS) -> Spectr
         scan.full_fit,
         scan.recommended,
         scan.points[0].mean_photons,
-        scan.warnings,
+        scan.messages,
         scan.light,
         options,
         scan,

@@ -43,7 +43,7 @@ def _why_empty(scan: ScanValues, method: str) -> str:
     if not scan.points:
         return "No lit point yet."
     if isinstance(result, Refusal):
-        return joined(f"{METHOD_TITLES[method]}:", result.reason)
+        return joined(f"{METHOD_TITLES[method]}:", result.message)
     return "The pedestal is not known."
 
 

@@ -6,7 +6,6 @@ from typing import Literal
 from analysis.errors import AnalysisError
 from analysis.figure import Figure
 from analysis.full_fit import FullFit
-from analysis.message import Message
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model2.average import ModelTwo
 from analysis.options import FitOptions, Light
@@ -35,7 +34,7 @@ class ScanResult(ScanValues, Result):
         The lit points in the order given, each with `name`, `shots`, `used`, `mean`, `fano`, `symmetry` and
         `mean_photons`.
     warnings
-        Each is a `Message`: a text with a `code` and `facts`.
+        As plain text. `messages` has their codes and facts.
     light
         "coherent" or "thermal", as given or as found.
     options
@@ -101,7 +100,7 @@ class SpectrumResult(Result):
     mean_photons
         The mean number of detected photons in one shot.
     warnings
-        Each is a `Message`: a text with a `code` and `facts`.
+        As plain text. `messages` has their codes and facts.
     light
         "coherent" or "thermal", as given or as found.
     options
@@ -121,7 +120,7 @@ class SpectrumResult(Result):
     full_fit: FullFit | Refusal
     recommended: MethodResult | Refusal
     mean_photons: Quantity | Refusal
-    warnings: tuple[Message, ...]
+    warnings: tuple[str, ...]
     light: Light
     options: FitOptions
     scan: ScanResult

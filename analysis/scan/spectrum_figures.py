@@ -93,7 +93,7 @@ def _residuals(spectrum: Spectrum, fit: Drawn | Refusal) -> Panel:
     """Signed roots of each bin's deviance: about standard normal, even for few counts."""
     panel = Panel(f"charge ({spectrum.unit})", "residual (σ)", residuals=True)
     if not fit:
-        return replace(panel, hint=fit.reason)
+        return replace(panel, hint=fit.message)
     shown = _shown(spectrum)
     fitted = fit.expected[shown] > 0
     x, counts, expected = (

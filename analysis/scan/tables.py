@@ -76,7 +76,7 @@ def _method_notes(scan: ScanValues, methods: Mapping[str, MethodResult | Refusal
         notes.append("Model I corrected uses the branching law, since first-order crosstalk has no root.")
     if model2 := methods["model2"]:
         notes += [joined("Model II gives only the gain.", reason) for reason in model2.warnings]
-    refusals = {name: method.reason for name, method in methods.items() if isinstance(method, Refusal)}
+    refusals = {name: method.message for name, method in methods.items() if isinstance(method, Refusal)}
     for reason in dict.fromkeys(refusals.values()):
         titles = Names(METHOD_TITLES[name] for name in refusals if refusals[name] == reason)
         notes.append(joined(f"{titles} refused.", reason))
@@ -143,7 +143,7 @@ def fidelities(scan: ScanValues) -> Table:
         cells = (len(peaks.peaks), peaks.gain, _bare(peaks.crosstalk)) if peaks else (None, None, None)
         rows.append((point.name, *(None if f is None else f"{f:.5f}" for f in values), *cells))
         if isinstance(peaks, Refusal) and point.used:
-            notes.append(joined(f"Model II does without {point.name}: ", peaks.reason, ".", between=""))
+            notes.append(joined(f"Model II does without {point.name}: ", peaks.message, ".", between=""))
     if any(point.distribution and point.distribution.method != "model1" for point in scan.points):
         notes.append("The first two fidelities are those of Model I corrected.")
     header = ("point", "I: fidelity", "without crosstalk", "II: fidelity", "peaks", "gain", "crosstalk")

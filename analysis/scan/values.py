@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from analysis.full_fit import FullFit
 from analysis.inspection.one_spectrum import Inspection
-from analysis.message import Message
 from analysis.method import METHOD_TITLES, MethodResult, Refusal
 from analysis.model1.result import CellDistribution, ModelOne
 from analysis.model2.average import ModelTwo, SpectrumPeaks
@@ -57,7 +56,7 @@ class ScanValues:
     full_fit: FullFit | Refusal
     recommended: MethodResult | Refusal
     points: tuple[PointResult, ...]
-    warnings: tuple[Message, ...]
+    warnings: tuple[str, ...]
     light: Light
     options: FitOptions
     spectra: tuple[Spectrum, ...]

@@ -53,7 +53,7 @@ class StaircaseCurve:
 @dataclass(frozen=True, eq=False, repr=False)
 class StaircaseResult(Result):
     curves: tuple[StaircaseCurve, ...]
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
     notes: tuple[Message, ...] = ()
     """On what had to be assumed."""
 
@@ -66,7 +66,7 @@ class StaircaseResult(Result):
             raise AnalysisError(f"A gate of {gate_ns} ns holds no dark counts. Give its length in ns.")
         curve = self._curve_at(bias_volts)
         if isinstance(curve.dark_rate, Refusal):
-            raise AnalysisError(joined(f"{curve.name} gives no values to fix:", curve.dark_rate.reason))
+            raise AnalysisError(joined(f"{curve.name} gives no values to fix:", curve.dark_rate.message))
         fixed = {"dark_counts": curve.dark_rate.value * gate_ns * 1e-9}
         if isinstance(curve.crosstalk, Quantity):
             fixed["crosstalk"] = max(curve.crosstalk.value, 0.0)
@@ -108,7 +108,7 @@ class StaircaseResult(Result):
         )
         header = ("curve", "dark rate (kHz)", "crosstalk", "ν1 counted (kHz)", "ν2/ν1 counted", "one cell")
         notes = tuple(
-            joined(f"{curve.name}:", curve.crosstalk.reason)
+            joined(f"{curve.name}:", curve.crosstalk.message)
             for curve in self.curves
             if isinstance(curve.crosstalk, Refusal)
         )

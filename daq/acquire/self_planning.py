@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from analysis.message import joined
 from analysis.method import Refusal
 from daq.errors import PlanError
 from daq.plans.plan import Plan
@@ -49,11 +50,11 @@ def with_survey(plan: Plan, survey: Tally) -> Plan:
     changes: dict[str, Any] = {}
     if dataset.period_deg:
         if isinstance(found.extinction_deg, Refusal):
-            raise PlanError(f"The survey found no extinction angle: {found.extinction_deg.reason}")
+            raise PlanError(joined("The survey found no extinction angle:", found.extinction_deg.message))
         changes["extinction_deg"] = round(found.extinction_deg.value, 2)
     if isinstance(plan, AttenuationScan):
         if plan.auto and isinstance(found.brightest, Refusal):
-            raise PlanError(f"The survey found no light that fits the QDC: {found.brightest.reason}")
+            raise PlanError(joined("The survey found no light that fits the QDC:", found.brightest.message))
         fitting = found.brightest.value if found.brightest else 1.0
         changes |= {"auto": False, "brightest": min(plan.brightest, round(fitting, 6))}
     return replace(plan, **changes)

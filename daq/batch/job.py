@@ -99,7 +99,7 @@ def _records(result: Result) -> list[Record]:
             "values": {name.removesuffix("_hz"): one.to_json() for name, one in part.values.items()},
             "method": part.method,
             "chi2_ndf": part.chi2_ndf,
-            "warnings": list(map(_in_a_row, result.warnings)),
+            "warnings": list(map(_in_a_row, result.messages)),
             "refused": part.refused and _in_a_row(part.refused),
         }
         for part in main_numbers(result)

@@ -130,7 +130,7 @@ class BatchResult(Result):
     rows: tuple[BatchRow, ...]
     limits: Limits
     skipped: int = 0
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def _units(self) -> list[str]:
         return list(dict.fromkeys(row.unit for row in self.rows if "gain" in row.values))

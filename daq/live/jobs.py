@@ -62,7 +62,7 @@ def analyse(request: Request) -> Analysis:
         previous = result if request.warm and kind == request.dataset.kind else None
         kind, result = request.dataset.kind, evaluate(request.dataset, request.choices, previous)
     _last[request.view] = kind, result
-    warnings = tuple(result.warnings)
+    warnings = tuple(result.messages)
     if request.save_as:
         try:
             save_results(*request.save_as, request.choices, result)

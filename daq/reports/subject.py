@@ -40,7 +40,7 @@ def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
     texts = []
     for result in results:
         name = getattr(result, "name", "") if len(results) > 1 else ""
-        texts += [message_of(warning).among_several(name) for warning in result.warnings]
+        texts += [message_of(warning).among_several(name) for warning in result.messages]
     return for_the_front(tuple(dict.fromkeys(texts)))
 
 

@@ -131,7 +131,7 @@ def evaluate(dataset: Dataset, choices: dict[str, Any] | None = None, previous: 
 
 def with_notes(result: Any, notes: Sequence[str]) -> Any:
     """What the readers have remarked comes before the result's own warnings. Nothing is said twice."""
-    return replace(result, warnings=tuple(dict.fromkeys([*notes, *result.warnings]))) if notes else result
+    return replace(result, warnings=tuple(dict.fromkeys([*notes, *result.messages]))) if notes else result
 
 
 def _with_staircase(choices: dict[str, Any], staircase: Any, dataset: Dataset) -> dict[str, Any]:

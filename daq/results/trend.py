@@ -91,7 +91,7 @@ def digest_of(path: Path, **options: Any) -> Digest:
     )
     try:
         result = analyze(run, **options)
-        main, warnings = main_numbers(result)[0], result.warnings
+        main, warnings = main_numbers(result)[0], result.messages
         values = {k: one for k, one in headline_numbers(result).items() if k in _OF_A_FIT or not main.method}
         values.pop("fall_ns", None)  # A staircase assumes it, and a pulse's fall time says the same.
         row = replace(row, values=values, reason=main.refused, unit=getattr(result, "unit", ""))

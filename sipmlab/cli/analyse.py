@@ -50,7 +50,7 @@ def fit(inputs: Inputs, as_json: Json = False, details: Details = False, **optio
         print_json([result.to_json() for result in results])
     for result in results:
         if as_json:
-            for warning in result.warnings:
+            for warning in result.messages:
                 tell(joined("Warning:", warning.among_several(result.name)))
         else:
             show(result, as_json, details)

@@ -69,4 +69,4 @@ def show(result: Any, as_json: bool, details: bool = False) -> None:
         print_json(result.to_json())
     else:
         print_tables(result.tables()[: None if details else 1])
-    warn(result.warnings)
+    warn(result.messages)

@@ -123,7 +123,7 @@ def _show(title: str, titles: Mapping[str, str], results: list[Any], as_json: bo
         print_tables(table for one in results for table in one.tables()[: None if details else 1])
     else:
         print(overview(title, titles, results))
-    warn(dict.fromkeys(warning for result in results for warning in result.warnings))
+    warn(dict.fromkeys(warning for result in results for warning in result.messages))
 
 
 def _check(output: Path | None, inputs: list[Any]) -> None:

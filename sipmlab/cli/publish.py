@@ -210,7 +210,7 @@ def batch(
     if result.skipped:
         tell(f"{result.skipped} files were done before, and skipped.")
     show(result, as_json, details)
-    if not (as_json or details) and any(has_code(one, "rows_have_warnings") for one in result.warnings):
+    if not (as_json or details) and any(has_code(one, "rows_have_warnings") for one in result.messages):
         tell("--details prints them.")
     if all(row.verdict == "error" for row in result.rows):
         raise FileError("No input could be analysed. The warnings above say why.")

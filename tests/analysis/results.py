@@ -16,11 +16,13 @@ def _has_a_code(part):
 def assert_presentable(result):
     """It survives a pickle, prints, has JSON without NaN, and no panel is empty without a hint."""
     result = pickle.loads(pickle.dumps(result))
-    assert marshal.dumps(result.to_json())  # Like YAML and HDF5, it takes no subclass of a plain type.
+    assert marshal.dumps(
+        (result.to_json(), result.warnings)
+    )  # Like YAML and HDF5, it takes no subclass of a plain type.
     assert str(result) and result._repr_html_() and all(map(str, result.tables()))
     document = json.loads(json.dumps(result.to_json(), allow_nan=False), object_hook=_has_a_code)
     assert document["warnings"] == list(result.warnings)
-    assert [one["code"] for one in document["warning_details"]] == [one.code for one in result.warnings]
+    assert [one["code"] for one in document["warning_details"]] == [one.code for one in result.messages]
     for figure in result.figures().values():
         for panel in figure.panels:
             assert panel.curves or panel.image or panel.hint

@@ -242,7 +242,7 @@ def test_a_saved_calibration_keeps_the_codes_of_its_warnings(calibration):
     document = json.loads(json.dumps(replace(calibration, warnings=(said,)).to_json()))
     assert Calibration.from_json(document).to_json() == document
     del document["warning_details"]
-    (older,) = Calibration.from_json(document).warnings
+    (older,) = Calibration.from_json(document).messages
     assert (older, older.code) == (said, "remark")
 
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,12 @@ def test_the_numbers_are_those_of_weighted_fits():
     for slope, x in ((gain.per_hour, range(4)), (gain.per_kelvin, celsius)):
         line, covariance = np.polyfit(x, values, 1, w=1 / errors, cov="unscaled")
         assert (slope.value, slope.error) == pytest.approx((line[0], covariance[0, 0] ** 0.5))
+
+
+def test_a_quantity_that_few_runs_give_has_no_trend():
+    first, *rest = trend_of([75.0] * 4, [0.1] * 4).rows
+    first = replace(first, values=first.values | {"afterpulse": Quantity(0.008, 0.002)})
+    assert TrendResult((first, *rest)).quantities["afterpulse"].mean.code == "few_runs_give_it"
 
 
 def test_a_scatter_beyond_the_errors_widens_those_of_the_mean():

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 import shlex
 from typing import NamedTuple
 from unittest import mock
@@ -42,4 +43,7 @@ def sipmlab(line, *more):
             main()
         except SystemExit as end:
             status = end.code or 0
+    assert not re.search(r"`[a-z_]+=|`(sipmlab|Bench)\.\w+\(", out.getvalue() + err.getvalue()), (
+        "Python's wording"
+    )
     return Outcome(status, out.getvalue(), err.getvalue())

@@ -116,7 +116,7 @@ def spectrum(tmp_path):
 
 
 def test_one_warning_on_three_fronts(spectrum):
-    (warning,) = sipmlab.analyze(spectrum, leave_out="nope").warnings
+    (warning,) = sipmlab.analyze(spectrum, leave_out="nope").messages
     said = "There is no point nope to leave out. Check {}."
     assert warning == said.format("`leave_out=`")
     assert wording.in_window(warning) == said.format("“Points in the fit”")

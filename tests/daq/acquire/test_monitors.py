@@ -23,7 +23,7 @@ def until(events, wanted):
 
 
 def codes(run):
-    return [one.code for one in sipmlab.analyze(run).warnings]
+    return [one.code for one in sipmlab.analyze(run).messages]
 
 
 @pytest.mark.parametrize("bias", ["a7585", "c11204"])

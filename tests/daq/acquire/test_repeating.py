@@ -154,7 +154,7 @@ def test_a_night_that_warms_by_three_kelvin(hold):
     expected = [truth * (1 - lost_per_kelvin * kelvin) for kelvin in (0, 1.5, 3)]
     assert [row.values["gain"].value for row in trend.rows] == pytest.approx(expected, rel=0.01)
     assert trend.quantities["gain"].per_kelvin.value / truth == pytest.approx(-lost_per_kelvin, abs=0.004)
-    assert ("temperature_drift" in [one.code for one in trend.warnings]) != hold
+    assert ("temperature_drift" in [one.code for one in trend.messages]) != hold
 
 
 @pytest.mark.parametrize("how", ["bias_off", "close"])

@@ -127,7 +127,7 @@ def test_a_drift_that_is_not_followed_gets_a_warning(tmp_path):
             readings = (one for one in events if abs(getattr(one, "value", 0) - celsius) < 0.1)
             list(islice(readings, 3))
     (warning,) = (
-        one for one in sipmlab.analyze(tmp_path / "run.h5").warnings if one.code == "temperature_drift"
+        one for one in sipmlab.analyze(tmp_path / "run.h5").messages if one.code == "temperature_drift"
     )
     assert warning.facts["millivolts"] == pytest.approx(168, abs=5)
     assert warning.options[0].name == "hold_overvoltage"

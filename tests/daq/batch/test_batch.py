@@ -222,7 +222,7 @@ def test_a_file_names_an_option_as_its_writer_would(sweeps, tmp_path, suffix, mo
     flags, arguments = ((tmp_path / f"{name}{suffix}").read_text("utf-8") for name in ("command", "script"))
     assert ("-cells" in flags, "cells=" in flags) == (True, False)
     assert ("-cells" in arguments, "cells=" in arguments) == (False, True)
-    assert {(one.code, one.options) for one in result.warnings} == {("unclear", (Option("cells"),))}
+    assert {(one.code, one.options) for one in result.messages} == {("unclear", (Option("cells"),))}
 
 
 def test_a_users_executor_is_left_open(sweeps):

@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 import sipmlab
+from daq.results.trend import digest_of, trend_of
 from tests.sipmlab.command import sipmlab as command
 
 PLAN = sipmlab.AttenuationScan(points=1, shots=2000, light="coherent", brightest=0.4)
@@ -28,17 +29,27 @@ def test_a_row_holds_what_the_run_gives_on_its_own_and_a_warning_comes_once(runs
     assert [row.path.stem for row in trend.rows] == ["b", "a"]
     assert trend.rows[1].values["gain"] == sipmlab.analyze(runs["a"]).recommended.gain
     assert trend.rows[0].monitors["temperature"].value == pytest.approx(25, abs=0.1)
-    (warning,) = trend.warnings
+    (warning,) = trend.messages
     assert (warning.code, warning.facts["runs_with_it"], len(warning.options)) == ("unknown_point", 2, 1)
 
 
 def test_runs_that_differ_get_a_warning_and_two_kinds_are_refused(runs):
-    warnings = sipmlab.trend([runs["a"], runs["other"]]).warnings
+    warnings = sipmlab.trend([runs["a"], runs["other"]]).messages
     assert {one.facts["what"] for one in warnings if one.code == "runs_differ"} == {"plan", "bias", "sensor"}
     with pytest.raises(sipmlab.FileError, match="one kind"):
         sipmlab.trend([runs["a"], runs["iv"]])
     with pytest.raises(TypeError, match="cels"):
         sipmlab.trend(runs["a"], cels=100)
+
+
+def test_a_temperature_that_the_runs_around_it_belie_decides_no_slope(runs):
+    digest = digest_of(runs["a"])
+    rows = [
+        replace(digest.row, time=hour, temperature_c=c) for hour, c in enumerate([20.0, 21.0, 82.0, 23.0])
+    ]
+    trend = trend_of([digest._replace(row=row) for row in rows])
+    assert [row.temperature_c for row in trend.rows] == [20, 21, None, 23]
+    assert "temperature_spike" in [one.code for one in trend.messages]
 
 
 def test_a_failed_analysis_or_a_stray_file_costs_only_its_row(runs, tmp_path, monkeypatch):
@@ -48,7 +59,7 @@ def test_a_failed_analysis_or_a_stray_file_costs_only_its_row(runs, tmp_path, mo
     monkeypatch.setattr("daq.results.trend.analyze", analyze)
     (tmp_path / "notes.h5").write_text("no run")
     trend = sipmlab.trend([runs["a"], runs["b"], tmp_path / "notes.h5"])
-    assert [one.code for one in trend.warnings] == ["run_left_out", "no_result"]
+    assert [one.code for one in trend.messages] == ["run_left_out", "no_result"]
     assert "ZeroDivisionError" in trend.rows[0].line() and "gain" in trend.rows[1].line()
     assert len(trend.figures()["trend"].panels[0].curves[0].x) == 1
     assert command("trend", tmp_path / "notes.h5").status == 1
