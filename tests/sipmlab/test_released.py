@@ -23,10 +23,11 @@ def arguments_of(name, function):
 
 
 def members_of(name, kind):
+    inherited = [Exception, *(base for base in (str, dict) if issubclass(kind, base))]
     if dataclasses.is_dataclass(kind):
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(kind) if field.name[0] != "_")
     for member, value in inspect.getmembers_static(kind):
-        if member[0] != "_" and not hasattr(Exception, member):
+        if member[0] != "_" and not any(hasattr(base, member) for base in inherited):
             yield f"{name}.{member}"
             if inspect.isfunction(value):
                 yield from arguments_of(f"{name}.{member}", value)

@@ -121,7 +121,7 @@ def test_other_kinds_of_file_get_their_own_method_and_figure(tmp_path, text, met
 
 
 def test_a_warning_among_several_names_its_result_also_where_its_words_hold_that_name():
-    results = [SimpleNamespace(name=name, warnings=("The light drifts.",)) for name in ("light", "dark")]
+    results = [SimpleNamespace(name=name, messages=("The light drifts.",)) for name in ("light", "dark")]
     assert warnings_of(results) == ("light: The light drifts.", "dark: The light drifts.")
     assert warnings_of(results[:1]) == ("The light drifts.",)
 
