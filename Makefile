@@ -11,8 +11,12 @@ demo: .venv/.product
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/qt-libraries.sh window || true; fi
 	$(BIN)/sipmlab demo
 
+# Many tests wait for an instrument, so two cores keep three busy. The fault sequences run alone: they judge
+# the ramp by when an emulator reads each step, and one that is starved reads two at once.
+ALONE := tests/daq/hardware/test_fault_sequences.py
 test: .venv/.dev qt
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 3 --dist worksteal --ignore $(ALONE)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q $(ALONE)
 
 # ONLY names some tests, as pytest takes them. WINDOWS is where the Windows Python is kept.
 WINDOWS ?= .windows
